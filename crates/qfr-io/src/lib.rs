@@ -1,0 +1,1 @@
+//! Tables in, covariate encoding, and the design record.
