@@ -1,0 +1,84 @@
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+
+use crate::{Eigen, Error, RANK_CUT, cholesky, cross_product, eigen::symmetrized, product, solver};
+
+/// Cholesky pivots above this leave the rank in no doubt, so no eigenvalues are needed.
+const SAFE_PIVOT: f64 = 1e-4;
+
+/// A map `W` that turns the columns of `X` into an orthonormal basis `XW` of their span.
+#[derive(Debug, Clone)]
+pub struct Whitening(Array2<f64>);
+
+impl Whitening {
+    /// From `gram = XᵀX`, by the solver. The columns of `X` should be on like scales.
+    ///
+    /// # Errors
+    /// If the matrix is not square or not finite.
+    pub fn new(gram: ArrayView2<f64>) -> Result<Self, Error> {
+        let gram = symmetrized(gram)?;
+        match cholesky::inverse_factor(gram.view(), SAFE_PIVOT) {
+            Some(map) => Ok(Self(map)),
+            None => Ok(Self(solver::eigen(gram)?.truncated(RANK_CUT).inverse_root())),
+        }
+    }
+
+    /// As [`Whitening::new`], with the same bits on every machine.
+    ///
+    /// # Errors
+    /// If the matrix is not square or not finite.
+    pub fn reproducible(gram: ArrayView2<f64>) -> Result<Self, Error> {
+        Ok(Self(Eigen::new(gram)?.truncated(RANK_CUT).inverse_root()))
+    }
+
+    /// `W`, columns × rank. `WWᵀ` is the pseudo-inverse of `XᵀX`.
+    pub fn map(&self) -> ArrayView2<'_, f64> {
+        self.0.view()
+    }
+}
+
+/// Least squares on fixed regressors of any rank, for any number of responses.
+#[derive(Debug, Clone)]
+pub struct LeastSquares {
+    whitening: Whitening,
+    basis: Array2<f64>,
+}
+
+impl LeastSquares {
+    /// Prepares a fit on the columns of `regressors`. No intercept is added.
+    ///
+    /// # Errors
+    /// If a regressor is not finite.
+    pub fn new(regressors: ArrayView2<f64>) -> Result<Self, Error> {
+        let whitening = Whitening::new(cross_product(regressors).view())?;
+        let basis = product(regressors, whitening.map());
+        Ok(Self { whitening, basis })
+    }
+
+    /// An orthonormal basis of the regressors' span, rows × rank.
+    pub fn basis(&self) -> ArrayView2<'_, f64> {
+        self.basis.view()
+    }
+
+    /// The map from the regressors to [`LeastSquares::basis`].
+    pub fn whitening(&self) -> &Whitening {
+        &self.whitening
+    }
+
+    /// The diagonal of the hat matrix.
+    pub fn leverages(&self) -> Vec<f64> {
+        self.basis.rows().into_iter().map(|row| row.dot(&row)).collect()
+    }
+
+    /// The coefficients of least norm, and the residuals.
+    ///
+    /// # Panics
+    /// If `response` does not have one value for each row.
+    pub fn fit(&self, response: ArrayView1<f64>) -> (Array1<f64>, Array1<f64>) {
+        assert_eq!(response.len(), self.basis.nrows(), "lengths differ");
+        let mut coordinates = Array1::zeros(self.basis.ncols());
+        for (row, &value) in self.basis.rows().into_iter().zip(response) {
+            coordinates.scaled_add(value, &row);
+        }
+        (self.whitening.map().dot(&coordinates), &response - &self.basis.dot(&coordinates))
+    }
+}

@@ -1,0 +1,110 @@
+//! Householder reduction and implicit QR for symmetric matrices, in a fixed order of
+//! IEEE operations. Written here because no library promises the same bits everywhere.
+
+use crate::product::{add_scaled, dot};
+
+const SWEEPS_PER_VALUE: usize = 60;
+
+/// Eigenvalues, unsorted, and eigenvectors as the matching rows. `matrix` is row-major,
+/// symmetric and scaled to entries of at most one. `None` if the iteration stalls.
+#[inline(always)]
+pub(crate) fn decompose(mut matrix: Vec<f64>, order: usize) -> Option<(Vec<f64>, Vec<f64>)> {
+    let (mut diagonal, mut beside) = reduce(&mut matrix, order);
+    let mut vectors = accumulate(&matrix, order);
+    let size = diagonal.iter().chain(&beside).fold(0.0, |top, value| value.abs().max(top));
+    let negligible = |value: f64| value.abs() <= f64::EPSILON * 0.25 * size;
+    let mut sweeps = 0;
+    for last in (1..order).rev() {
+        while !negligible(beside[last - 1]) {
+            let first = (0..last).rev().find(|&i| negligible(beside[i])).map_or(0, |i| i + 1);
+            sweep(&mut diagonal[first..=last], &mut beside[first..last], &mut vectors[first * order..], order);
+            sweeps += 1;
+            if sweeps > SWEEPS_PER_VALUE * order {
+                return None;
+            }
+        }
+    }
+    Some((diagonal, vectors))
+}
+
+/// Returns the tridiagonal form. Row `k` is left holding its reflector `u`, scaled so that
+/// the reflection is `I − uuᵀ`, to the right of the diagonal.
+#[inline(always)]
+fn reduce(matrix: &mut [f64], order: usize) -> (Vec<f64>, Vec<f64>) {
+    let (mut diagonal, mut beside) = (vec![0.0; order], vec![0.0; order]);
+    let mut image = vec![0.0; order];
+    for step in 0..order {
+        let (row, below) = matrix[step * order..].split_at_mut(order);
+        diagonal[step] = row[step];
+        let reflector = &mut row[step + 1..];
+        let length = dot(reflector, reflector).sqrt();
+        if length < 1e-140 {
+            reflector.fill(0.0);
+            continue;
+        }
+        beside[step] = -length.copysign(reflector[0]);
+        reflector[0] -= beside[step];
+        let scale = 1.0 / (length * reflector[0].abs()).sqrt();
+        reflector.iter_mut().for_each(|entry| *entry *= scale);
+
+        let image = &mut image[step + 1..];
+        image.fill(0.0);
+        for (other, &factor) in below.chunks_exact(order).zip(&*reflector) {
+            add_scaled(image, factor, &other[step + 1..]);
+        }
+        add_scaled(image, -0.5 * dot(image, reflector), reflector);
+        for (index, other) in below.chunks_exact_mut(order).enumerate() {
+            let (along, across) = (reflector[index], image[index]);
+            for ((entry, u), w) in other[step + 1..].iter_mut().zip(&*reflector).zip(&*image) {
+                *entry -= along * w + across * u;
+            }
+        }
+    }
+    (diagonal, beside)
+}
+
+/// The transpose of the product of the reflections.
+#[inline(always)]
+fn accumulate(reflectors: &[f64], order: usize) -> Vec<f64> {
+    let mut vectors = vec![0.0; order * order];
+    vectors.iter_mut().step_by(order + 1).for_each(|entry| *entry = 1.0);
+    for step in (0..order).rev() {
+        let reflector = &reflectors[step * order..][step + 1..order];
+        for row in vectors.chunks_exact_mut(order).skip(step + 1) {
+            let tail = &mut row[step + 1..];
+            add_scaled(tail, -dot(tail, reflector), reflector);
+        }
+    }
+    vectors
+}
+
+/// One QR step with Wilkinson's shift on an unreduced block.
+#[inline(always)]
+fn sweep(diagonal: &mut [f64], beside: &mut [f64], vectors: &mut [f64], order: usize) {
+    let last = beside.len();
+    let half_gap = 0.5 * (diagonal[last - 1] - diagonal[last]);
+    let coupling = beside[last - 1] * beside[last - 1];
+    let root = (half_gap * half_gap + coupling).sqrt().copysign(half_gap);
+    let shift = diagonal[last] - coupling / (half_gap + root);
+    let (mut lead, mut bulge) = (diagonal[0] - shift, beside[0]);
+    for k in 0..last {
+        let radius = (lead * lead + bulge * bulge).sqrt();
+        let (cos, sin) = if radius > 1e-150 { (lead / radius, bulge / radius) } else { (1.0, 0.0) };
+        if k > 0 {
+            beside[k - 1] = radius;
+        }
+        let mixed = sin * (diagonal[k + 1] - diagonal[k]) + 2.0 * cos * beside[k];
+        diagonal[k] += sin * mixed;
+        diagonal[k + 1] -= sin * mixed;
+        beside[k] = cos * mixed - beside[k];
+        lead = beside[k];
+        if k + 1 < last {
+            bulge = sin * beside[k + 1];
+            beside[k + 1] *= cos;
+        }
+        let (upper, lower) = vectors[k * order..][..2 * order].split_at_mut(order);
+        for (a, b) in upper.iter_mut().zip(lower) {
+            (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
+        }
+    }
+}
