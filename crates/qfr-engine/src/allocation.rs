@@ -1,0 +1,62 @@
+//! How many to treat in each block.
+
+use rand::Rng;
+
+use crate::streams::Stream;
+
+/// Absorbs the binary rounding of a decimal share: 0.29 of 100 is 29.
+const SLACK: f64 = 1e-7;
+
+/// The nearest whole number to `share` of `total`, halves going down.
+pub(crate) fn count_for(share: f64, total: usize) -> usize {
+    (share * total as f64 - 0.5 - SLACK).ceil() as usize
+}
+
+/// The whole part of `share` of `size`, and the fraction left over.
+fn split(share: f64, size: usize) -> (usize, f64) {
+    let exact = share * size as f64;
+    let whole = (exact + SLACK).floor();
+    (whole as usize, if exact - whole > SLACK { exact - whole } else { 0.0 })
+}
+
+/// The blocks to merge into one, so that every block is sure of both arms however it is rounded.
+pub(crate) fn blocks_to_pool(sizes: &[usize], share: f64) -> Vec<usize> {
+    let is_sure = |size: usize| {
+        let (whole, fraction) = split(share, size);
+        whole >= 1 && whole + usize::from(fraction > 0.0) < size
+    };
+    let (mut sure, mut pooled): (Vec<usize>, Vec<usize>) = (0..sizes.len()).partition(|&block| is_sure(sizes[block]));
+    if !pooled.is_empty() && !is_sure(pooled.iter().map(|&block| sizes[block]).sum()) {
+        sure.sort_by_key(|&block| sizes[block]);
+        pooled.extend(sure.first());
+    }
+    if pooled.len() > 1 { pooled } else { Vec::new() }
+}
+
+/// Counts that sum to `total`, each `share` of its block rounded up or down at random.
+pub(crate) fn block_counts(sizes: &[usize], share: f64, total: usize, seed: u64) -> Vec<usize> {
+    let (mut counts, fractions): (Vec<usize>, Vec<f64>) = sizes.iter().map(|&size| split(share, size)).unzip();
+    let uneven: Vec<usize> = (0..sizes.len()).filter(|&block| fractions[block] > 0.0).collect();
+    let left_over = total.saturating_sub(counts.iter().sum());
+    let (wanted, expected, room) = (left_over as f64, fractions.iter().sum::<f64>(), uneven.len() as f64);
+    // The two differ only when the total was itself rounded; the uneven blocks share that.
+    let chance = |fraction: f64| {
+        if wanted <= expected {
+            fraction * wanted / expected
+        } else {
+            1.0 - (1.0 - fraction) * (room - wanted) / (room - expected)
+        }
+    };
+    // Systematic sampling gives each block its chance and the total exactly.
+    let mut position = (f64::from(Stream::BlockCounts.open(seed).next_u32()) + 0.5) / (1u64 << 32) as f64;
+    let mut given = 0;
+    for (index, &block) in uneven.iter().enumerate() {
+        position += chance(fractions[block]);
+        let all_needed = left_over - given >= uneven.len() - index;
+        if given < left_over && (position as usize > given || all_needed) {
+            counts[block] += 1;
+            given += 1;
+        }
+    }
+    counts
+}

@@ -1,0 +1,228 @@
+use std::sync::Arc;
+
+use ndarray::{Array1, Array2, ArrayView2, s};
+use qfr_linalg::{Eigen, Moments, RANK_CUT, cross_product, product};
+
+use crate::error::{Error, check_length, check_range};
+use crate::{BaseDesign, Covariates};
+
+/// Rows handled at a time, so that no standardized copy of a large table is ever whole.
+pub(crate) const CHUNK: usize = 4096;
+/// A standardized column that varies less than this within blocks varies by rounding alone.
+const FLAT: f64 = 1e-11;
+
+/// Covariates under a base design, with the eigenstructure of Σ = Cov(v). Cheap to clone.
+///
+/// With clusters, the columns are cluster totals of the centred covariates, and `cluster size` is
+/// one more column if it varies.
+#[derive(Debug, Clone)]
+pub struct Experiment(Arc<Parts>);
+
+#[derive(Debug)]
+struct Parts {
+    rows: Rows,
+    columns: Vec<String>,
+    spectrum: Eigen,
+}
+
+/// One row a cluster, standardized and centred in its block on demand.
+#[derive(Debug)]
+struct Rows {
+    covariates: Covariates,
+    base: BaseDesign,
+    totals: Option<Array2<f64>>,
+    moments: Moments,
+    block_means: Array2<f64>,
+    varies: Vec<bool>,
+}
+
+impl Experiment {
+    /// Standardizes the covariates and decomposes Σ in its range.
+    ///
+    /// # Errors
+    /// If the covariates do not have one row for each unit of `base`.
+    pub fn new(covariates: Covariates, base: BaseDesign) -> Result<Self, Error> {
+        check_length("rows of covariates", base.units(), covariates.values().nrows())?;
+        let mut columns = covariates.names().to_vec();
+        let rows = Rows::new(covariates, base);
+        columns.resize(rows.varies.len(), "cluster size".to_owned());
+
+        // Σ is the cross product of the rows under these factors.
+        let factors = rows
+            .block_factors(|weight, size, treated| weight / (treated * (size - treated) * (size - 1.0) / size).sqrt());
+        let clusters: Vec<usize> = (0..rows.base.clusters()).collect();
+        let spectrum = if clusters.len() < columns.len() {
+            Eigen::of_cross_product(rows.scaled(&clusters, &factors).view(), RANK_CUT)?
+        } else {
+            let mut covariance = Array2::zeros((columns.len(), columns.len()));
+            for chunk in clusters.chunks(CHUNK) {
+                covariance += &cross_product(rows.scaled(chunk, &factors).view());
+            }
+            Eigen::new(covariance.view())?.truncated(RANK_CUT)
+        };
+        Ok(Self(Arc::new(Parts { rows, columns, spectrum })))
+    }
+
+    /// The covariates as given.
+    pub fn covariates(&self) -> &Covariates {
+        &self.0.rows.covariates
+    }
+
+    /// The base design.
+    pub fn base(&self) -> &BaseDesign {
+        &self.0.rows.base
+    }
+
+    /// The names of the columns that are balanced. Weights, β and matrices follow this order.
+    pub fn columns(&self) -> &[String] {
+        &self.0.columns
+    }
+
+    /// The columns that no assignment can unbalance: those constant within every block.
+    pub fn constant_columns(&self) -> Vec<&str> {
+        let columns = self.columns().iter().zip(&self.0.rows.varies);
+        columns.filter(|(_, varies)| !**varies).map(|(name, _)| name.as_str()).collect()
+    }
+
+    /// The rank of Σ.
+    pub fn rank(&self) -> usize {
+        self.eigenvalues().len()
+    }
+
+    /// The nonzero eigenvalues λ of Σ, largest first.
+    pub fn eigenvalues(&self) -> &[f64] {
+        self.0.spectrum.values()
+    }
+
+    /// The matching eigenvectors Γ, columns × rank.
+    pub fn eigenvectors(&self) -> ArrayView2<'_, f64> {
+        self.0.spectrum.vectors()
+    }
+
+    /// Each cluster's principal components, centred in its block and scaled so that √n times their
+    /// differences in means are uncorrelated with variance one. Clusters × rank.
+    pub fn scores(&self) -> Array2<f64> {
+        let map = self.0.spectrum.inverse_root();
+        let unscaled = vec![1.0; self.base().block_sizes().len()];
+        let clusters: Vec<usize> = (0..self.base().clusters()).collect();
+        let mut scores = Array2::zeros((clusters.len(), self.rank()));
+        for chunk in clusters.chunks(CHUNK) {
+            let rows = product(self.0.rows.scaled(chunk, &unscaled).view(), map.view());
+            scores.slice_mut(s![chunk[0]..chunk[0] + chunk.len(), ..]).assign(&rows);
+        }
+        scores
+    }
+
+    /// Each column's treated mean less its control mean, in standard deviations, with blocks
+    /// weighted by their size.
+    ///
+    /// # Errors
+    /// If the base design could not have produced `assignment`.
+    pub fn standardized_differences(&self, assignment: &[bool]) -> Result<Vec<f64>, Error> {
+        let arms = self.base().cluster_arms(assignment)?;
+        let treated: Vec<usize> = (0..arms.len()).filter(|&cluster| arms[cluster]).collect();
+        let mut sum = Array1::zeros(self.columns().len());
+        for rows in self.contributions(&treated) {
+            sum += &rows.sum_axis(ndarray::Axis(0));
+        }
+        Ok((sum / self.size().sqrt()).to_vec())
+    }
+
+    /// The n in v: the number of clusters in blocks that have both arms.
+    pub fn size(&self) -> f64 {
+        self.0.rows.size()
+    }
+
+    /// What each of `clusters` adds to v when it is treated, a chunk at a time.
+    pub(crate) fn contributions(&self, clusters: &[usize]) -> impl Iterator<Item = Array2<f64>> {
+        let factors = self.0.rows.block_factors(|weight, size, treated| weight * size / (treated * (size - treated)));
+        clusters.chunks(CHUNK).map(move |chunk| self.0.rows.scaled(chunk, &factors))
+    }
+
+    pub(crate) fn spectrum(&self) -> &Eigen {
+        &self.0.spectrum
+    }
+
+    /// What one standard deviation of each column is worth in the covariate's own units, per unit.
+    pub(crate) fn own_units(&self) -> Array1<f64> {
+        let mean_size = self.base().units() as f64 / self.base().clusters() as f64;
+        ndarray::aview1(self.0.rows.moments.deviations()).to_owned() / mean_size
+    }
+
+    /// Λ^½Γᵀβ for a β in the covariates' own units: its coordinates on the whitened components.
+    pub(crate) fn whitened_beta(&self, beta: &[f64]) -> Result<Array2<f64>, Error> {
+        check_length("coefficients in β", self.columns().len(), beta.len())?;
+        for (name, &value) in self.columns().iter().zip(beta) {
+            check_range(format_args!("the coefficient of '{name}'"), value, true, "finite")?;
+        }
+        let standardized = (self.own_units() * ndarray::aview1(beta)).insert_axis(ndarray::Axis(0));
+        Ok(product(standardized.view(), self.spectrum().root().view()))
+    }
+}
+
+impl Rows {
+    fn new(covariates: Covariates, base: BaseDesign) -> Self {
+        let totals = base.is_clustered().then(|| cluster_totals(covariates.values(), &base));
+        let values = totals.as_ref().map_or(covariates.values(), |totals| totals.view());
+        let moments = Moments::of(values);
+        let mut block_means = Array2::<f64>::zeros((base.block_sizes().len(), values.ncols()));
+        let mut varies = vec![false; values.ncols()];
+        for (row, &block) in values.rows().into_iter().zip(base.block_of_cluster()) {
+            let size = base.block_sizes()[block] as f64;
+            for (column, mean) in block_means.row_mut(block).iter_mut().enumerate() {
+                *mean += moments.standardize(column, row[column]) / size;
+            }
+        }
+        for (row, &block) in values.rows().into_iter().zip(base.block_of_cluster()) {
+            for (column, varies) in varies.iter_mut().enumerate().filter(|(_, varies)| !**varies) {
+                *varies = (moments.standardize(column, row[column]) - block_means[[block, column]]).abs() > FLAT;
+            }
+        }
+        Self { covariates, base, totals, moments, block_means, varies }
+    }
+
+    fn size(&self) -> f64 {
+        self.base.mixed_blocks().map(|(size, _)| size as f64).sum()
+    }
+
+    /// `factor(√n · n_b/n, n_b, n_1b)` for each block, and zero for a block in one arm.
+    fn block_factors(&self, factor: impl Fn(f64, f64, f64) -> f64) -> Vec<f64> {
+        let root = self.size().sqrt();
+        let of_block = |(size, treated): (usize, usize)| {
+            if treated == 0 || treated == size { 0.0 } else { factor(size as f64 / root, size as f64, treated as f64) }
+        };
+        self.base.blocks().map(of_block).collect()
+    }
+
+    fn scaled(&self, clusters: &[usize], factors: &[f64]) -> Array2<f64> {
+        let values = self.totals.as_ref().map_or(self.covariates.values(), |totals| totals.view());
+        let mut out = Array2::zeros((clusters.len(), values.ncols()));
+        for (mut target, &cluster) in out.rows_mut().into_iter().zip(clusters) {
+            let block = self.base.block_of_cluster()[cluster];
+            let (row, means) = (values.row(cluster), self.block_means.row(block));
+            for (column, entry) in target.iter_mut().enumerate().filter(|(column, _)| self.varies[*column]) {
+                *entry = factors[block] * (self.moments.standardize(column, row[column]) - means[column]);
+            }
+        }
+        out
+    }
+}
+
+fn cluster_totals(values: ArrayView2<f64>, base: &BaseDesign) -> Array2<f64> {
+    let (moments, width) = (Moments::of(values), values.ncols());
+    let mut totals = Array2::zeros((base.clusters(), width + 1));
+    for (row, &cluster) in values.rows().into_iter().zip(base.cluster_of_unit()) {
+        for (column, mean) in moments.means().iter().enumerate() {
+            totals[[cluster, column]] += row[column] - mean;
+        }
+        totals[[cluster, width]] += 1.0;
+    }
+    // Totals that cancel, as of a covariate centred in each cluster, must not be rescaled from noise.
+    for (mut column, deviation) in totals.columns_mut().into_iter().zip(moments.deviations()) {
+        if column.iter().all(|total: &f64| total.abs() <= 1e-9 * deviation) {
+            column.fill(0.0);
+        }
+    }
+    let sizes_vary = totals.column(width).iter().any(|&size| size != totals[[0, width]]);
+    totals.slice_move(s![.., ..width + usize::from(sizes_vary)])
+}

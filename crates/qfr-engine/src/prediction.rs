@@ -1,0 +1,157 @@
+use ndarray::{Array2, Axis, aview1};
+use qfr_linalg::{cross_product, eigenvalues, product};
+use qfr_threshold::Law;
+
+use crate::{Design, Error};
+
+/// What a design does to the covariance of v in large samples, at the threshold in use.
+///
+/// Variances are those of √n times a difference in means, so dividing by [`Experiment::size`]
+/// gives a squared standard error. Numbers refer to Schindl and Branson's results.
+///
+/// [`Experiment::size`]: crate::Experiment::size
+#[derive(Debug, Clone)]
+pub struct Prediction<'a> {
+    pub(crate) design: &'a Design,
+    nu: Vec<f64>,
+}
+
+impl Design {
+    /// The large-sample theory of this design.
+    pub fn prediction(&self) -> Prediction<'_> {
+        let mut nu = self.law().and_then(|law| law.nu(self.threshold()).ok()).unwrap_or_default();
+        nu.resize(self.experiment().rank(), 1.0);
+        Prediction { design: self, nu }
+    }
+}
+
+impl Prediction<'_> {
+    /// ν_j = E[Z_j² | Q ≤ a] for each dimension of Σ's range, largest η first. These are also the
+    /// generalized eigenvalues of the covariance against Σ (Corollary 1).
+    pub fn nu(&self) -> &[f64] {
+        &self.nu
+    }
+
+    /// The covariance of v after rerandomization, columns × columns (Theorems 1 and 7).
+    pub fn covariance(&self) -> Array2<f64> {
+        let vectors = self.design.experiment().eigenvectors();
+        product(product(vectors, self.component_covariance().view()).view(), vectors.t())
+    }
+
+    /// Each column's variance over its variance without rerandomization; 1 where that is zero.
+    pub fn variance_ratios(&self) -> Vec<f64> {
+        let (before, after) = self.variances(&self.design.experiment().spectrum().root());
+        before.iter().zip(after).map(|(&before, after)| if before > 1e-20 { after / before } else { 1.0 }).collect()
+    }
+
+    /// The standard deviation of each column's standardized difference without rerandomization.
+    pub fn base_deviations(&self) -> Vec<f64> {
+        let experiment = self.design.experiment();
+        (experiment.spectrum().root().pow2().sum_axis(Axis(1)) / experiment.size()).sqrt().to_vec()
+    }
+
+    /// The Frobenius norm of the covariance, which Euclidean minimizes as α → 0 (Theorem 2).
+    pub fn frobenius_norm(&self) -> f64 {
+        self.component_covariance().pow2().sum().sqrt()
+    }
+
+    /// Σ (1 − ν_j), which Mahalanobis maximizes (Theorem 3).
+    pub fn total_reduction(&self) -> f64 {
+        self.nu.iter().map(|nu| 1.0 - nu).sum()
+    }
+
+    /// The top eigenvalue of the covariance: the most that a standardized β of length one can add.
+    ///
+    /// # Errors
+    /// If the solver fails.
+    pub fn worst_case_variance(&self) -> Result<f64, Error> {
+        top_eigenvalue(&self.component_covariance())
+    }
+
+    /// βᵀ Cov(v) β, for β in the covariates' own units. The estimator's variance is this plus a
+    /// residual that no rule changes (Proposition 1).
+    ///
+    /// # Errors
+    /// If `beta` is not one finite number a column.
+    pub fn explained_variance(&self, beta: &[f64]) -> Result<f64, Error> {
+        Ok(self.variances_for(beta)?.1)
+    }
+
+    /// How much lower the estimator's variance is than without rerandomization (Theorem 4).
+    ///
+    /// # Errors
+    /// If `beta` is not one finite number a column.
+    pub fn variance_reduction(&self, beta: &[f64]) -> Result<f64, Error> {
+        let (before, after) = self.variances_for(beta)?;
+        Ok(before - after)
+    }
+
+    /// The estimator's variance here less that under `other`. Against the same criterion on fewer
+    /// components, a positive gap says to drop the rest (Proposition 2, for any A).
+    ///
+    /// # Errors
+    /// If `beta` is not one finite number a column.
+    pub fn variance_gap(&self, other: &Prediction, beta: &[f64]) -> Result<f64, Error> {
+        Ok(self.explained_variance(beta)? - other.explained_variance(beta)?)
+    }
+
+    /// The explained variance under A = ββᵀ at the same large-sample acceptance, which no rule
+    /// beats (Theorem 5).
+    ///
+    /// # Errors
+    /// If `beta` is not one finite number a column.
+    pub fn oracle_variance(&self, beta: &[f64]) -> Result<f64, Error> {
+        Ok(self.oracle_nu()? * self.variances_for(beta)?.0)
+    }
+
+    /// The largest excess over the oracle's variance for a standardized β of length one, which
+    /// Euclidean minimizes as α → 0 (Theorem 6).
+    ///
+    /// # Errors
+    /// If the solver fails.
+    pub fn worst_case_regret(&self) -> Result<f64, Error> {
+        let oracle = Array2::from_diag(&aview1(self.design.experiment().eigenvalues())) * self.oracle_nu()?;
+        top_eigenvalue(&(self.component_covariance() - oracle))
+    }
+
+    /// The explained variance without and with rerandomization.
+    pub(crate) fn variances_for(&self, beta: &[f64]) -> Result<(f64, f64), Error> {
+        let (before, after) = self.variances(&self.design.experiment().whitened_beta(beta)?);
+        Ok((before[0], after[0]))
+    }
+
+    fn oracle_nu(&self) -> Result<f64, Error> {
+        let accept = self.design.law().map_or(1.0, |law| law.cdf(self.design.threshold()));
+        let law = Law::new(&[1.0])?;
+        Ok(law.nu(law.quantile(accept.max(f64::MIN_POSITIVE))?)?[0])
+    }
+
+    /// The variance, without and with the rule, of each row's combination of whitened components.
+    fn variances(&self, combinations: &Array2<f64>) -> (Vec<f64>, Vec<f64>) {
+        let before = combinations.pow2().sum_axis(Axis(1)).to_vec();
+        let loadings = product(combinations.view(), self.design.directions()).pow2();
+        let has_free_directions = loadings.ncols() < self.nu.len();
+        let after = loadings.rows().into_iter().zip(&before).map(|(loadings, before)| {
+            let free = if has_free_directions { (before - loadings.sum()).max(0.0) } else { 0.0 };
+            free + loadings.iter().zip(&self.nu).map(|(loading, nu)| loading * nu).sum::<f64>()
+        });
+        let after = after.collect();
+        (before, after)
+    }
+
+    /// The covariance of the principal components, rank × rank.
+    fn component_covariance(&self) -> Array2<f64> {
+        let values = aview1(self.design.experiment().eigenvalues());
+        let constrained = &self.design.directions().t() * &values.sqrt();
+        let kept = aview1(&self.nu[..constrained.nrows()]).sqrt().insert_axis(Axis(1));
+        let mut covariance = cross_product((&constrained * &kept).view());
+        if constrained.nrows() < values.len() {
+            covariance += &(Array2::from_diag(&values) - cross_product(constrained.view()));
+        }
+        covariance
+    }
+}
+
+fn top_eigenvalue(matrix: &Array2<f64>) -> Result<f64, Error> {
+    Ok(eigenvalues(matrix.view())?.first().copied().unwrap_or(0.0))
+}

@@ -1,0 +1,235 @@
+//! Runs numbered candidates through the screen and the scorer, in batches across threads.
+
+use std::ops::Range;
+use std::sync::Mutex;
+
+use fearless_simd::dispatch;
+use rayon::prelude::*;
+
+use super::batch::{Batch, LANES};
+use super::screen::{self, Screen};
+use super::{Sampler, Source, listed, random};
+use crate::streams::{FIXED_SEED, Stream};
+use crate::{Error, Progress, Run, Stage};
+
+/// Large enough that each table line fetched is used many times.
+const BATCH: u64 = 4096;
+const MOST_BATCH_BYTES: u64 = 64 << 20;
+/// Counted seconds between progress reports.
+const ROUND_SECONDS: f64 = 0.2;
+const MOST_HITS_A_ROUND: f64 = 2048.0;
+
+#[derive(Default)]
+struct Workspace {
+    batch: Batch,
+    live: Vec<u32>,
+    bits: Vec<u32>,
+    treated: Vec<usize>,
+    screen: screen::Scratch,
+}
+
+/// One pass over a source, keeping candidates with Q at most `limit`.
+struct Sweep<'a> {
+    sampler: &'a Sampler,
+    source: Source,
+    limit: f64,
+    screen: Option<&'a Screen>,
+    workspaces: Mutex<Vec<Workspace>>,
+}
+
+impl Sampler {
+    /// `visit(number, bits)` for each of the first `total` candidates with Q at most `limit`.
+    pub fn scan<T: Send>(
+        &self,
+        source: Source,
+        total: u64,
+        limit: f64,
+        progress: (&Run, Stage),
+        visit: impl Fn(u64, &[u32]) -> T + Sync,
+    ) -> Vec<T> {
+        self.sweep(source, limit, total as f64).all(total, progress, |number, bits, _| visit(number, bits))
+    }
+
+    /// Each Q that is at most `limit` among the first `total` candidates.
+    pub fn imbalances(&self, source: Source, total: u64, limit: f64, run: &Run) -> Vec<f64> {
+        let score =
+            |_, bits: &[u32], known: Option<f64>| known.unwrap_or_else(|| self.scorer().score(bits, &mut Vec::new()));
+        self.sweep(source, limit, total as f64).all(total, (run, Stage::Calibrating), score)
+    }
+
+    /// `visit(number, bits)` for the first `wanted` acceptable candidates, expected at `rate`.
+    pub fn search<T: Send>(
+        &self,
+        source: Source,
+        wanted: usize,
+        threshold: f64,
+        rate: f64,
+        run: &Run,
+        visit: impl Fn(u64, &[u32]) -> T + Sync,
+    ) -> Result<Vec<T>, Error> {
+        let (limit, expected) = (self.candidate_limit(run), wanted as f64 / rate);
+        // A rule that yields nothing in a thousand times its due is given up sooner.
+        let patience = run.max_candidates.unwrap_or(limit.min((1e3 / rate).max(1.0 / self.seconds(1.0)) as u64));
+        let sweep = self.sweep(source, self.with_ties(threshold), expected);
+        let expected_seconds = self.seconds(expected);
+        let report = |done: usize| {
+            run.report(Progress { stage: Stage::Drawing, done: done as u64, total: wanted as u64, expected_seconds })
+        };
+        let (mut hits, mut next) = (Vec::new(), 0);
+        while hits.len() < wanted && next < if hits.is_empty() { patience } else { limit } {
+            report(hits.len());
+            let rate = (hits.len() + 1) as f64 / (next as f64 + 1.0 / rate);
+            let still_needed = ((wanted - hits.len()) as f64).min(MOST_HITS_A_ROUND) / rate;
+            let end = limit.min(
+                next + sweep.round_size().min((still_needed as u64).next_multiple_of(LANES as u64).max(LANES as u64)),
+            );
+            hits.extend(sweep.range(next..end, &|number, bits, _| visit(number, bits)));
+            next = end;
+        }
+        report(wanted);
+        hits.truncate(wanted);
+        match hits.len() {
+            found if found == wanted => Ok(hits),
+            0 => Err(self.nothing_accepted(threshold, patience)),
+            found => Err(Error::TooFewFound { found, wanted, limit }),
+        }
+    }
+
+    /// The share of a short trial that `threshold` accepts.
+    pub fn probe(&self, threshold: f64) -> f64 {
+        let (source, total) = self.trial();
+        self.imbalances(source, total, self.with_ties(threshold), &Run::default()).len() as f64 / total as f64
+    }
+
+    /// The error for a rule that accepted none of `candidates`, with the least Q in sight.
+    pub fn nothing_accepted(&self, threshold: f64, candidates: u64) -> Error {
+        let least_of = |(source, total), bound| {
+            self.imbalances(source, total, bound, &Run::default()).into_iter().fold(bound, f64::min)
+        };
+        let first = least_of((self.trial().0, 256), f64::INFINITY);
+        let least = least_of(self.trial(), first);
+        match self.listable {
+            Some(assignments) if least > self.with_ties(threshold) => {
+                Error::NoneAcceptable { threshold, assignments, least }
+            }
+            _ => Error::NoneFound { threshold, candidates, least },
+        }
+    }
+
+    /// The bits of one candidate.
+    pub fn candidate(&self, source: Source, number: u64) -> Vec<u32> {
+        let (mut batch, mut bits) = (Batch::default(), Vec::new());
+        let lane = number % LANES as u64;
+        self.fill(&mut batch, source, number - lane..number + 1);
+        batch.read(lane as usize, &mut bits);
+        bits
+    }
+
+    fn trial(&self) -> (Source, u64) {
+        let sample =
+            (Source::Random(FIXED_SEED, Stream::Diagnostics), (ROUND_SECONDS / self.seconds(1.0)).max(256.0) as u64);
+        self.listable.map_or(sample, |total| (Source::Listed, total))
+    }
+
+    /// `numbers` starts at a tile's first candidate.
+    pub(super) fn fill(&self, batch: &mut Batch, source: Source, numbers: Range<u64>) {
+        let count = (numbers.end - numbers.start) as usize;
+        batch.reset(self.layout.words(), count);
+        match source {
+            Source::Listed => listed::fill(batch, &self.layout, numbers.start, count),
+            Source::Random(seed, stream) => {
+                let (keys, tile) = (stream.open(seed), numbers.start / LANES as u64);
+                dispatch!(self.kernel.level(), simd => random::fill(simd, batch, &self.layout, keys, tile));
+            }
+        }
+    }
+
+    fn sweep(&self, source: Source, limit: f64, expected: f64) -> Sweep<'_> {
+        let can_screen = limit.is_finite() && !self.is_joint_test && self.law.is_some();
+        let screen = can_screen.then(|| self.scorer()).and_then(|scorer| {
+            let is_stored = Screen::is_stored(scorer);
+            // Building tables costs about as much as scoring this many candidates directly.
+            let pays = expected >= if is_stored { 500.0 } else { 64.0 };
+            let build = || Screen::new(scorer, self.kernel, self.form.weights[0], limit, is_stored);
+            if pays { Some(self.screen.get_or_init(build)) } else { self.screen.get() }
+        });
+        Sweep { sampler: self, source, limit, screen, workspaces: Mutex::default() }
+    }
+}
+
+impl Sweep<'_> {
+    fn batch_size(&self) -> u64 {
+        let fitting = MOST_BATCH_BYTES / (4 * self.sampler.layout.words() as u64);
+        let size = if self.screen.is_some() { BATCH } else { (1e-4 / self.sampler.seconds(1.0)) as u64 };
+        size.min(fitting).max(1).next_multiple_of(LANES as u64)
+    }
+
+    fn round_size(&self) -> u64 {
+        let batches = (ROUND_SECONDS / self.sampler.seconds(self.batch_size() as f64)) as u64;
+        self.batch_size() * batches.clamp(1, 256) * rayon::current_num_threads() as u64
+    }
+
+    fn all<T: Send>(
+        &self,
+        total: u64,
+        (run, stage): (&Run, Stage),
+        visit: impl Fn(u64, &[u32], Option<f64>) -> T + Sync,
+    ) -> Vec<T> {
+        let expected_seconds = self.sampler.seconds(total as f64);
+        let mut hits = Vec::new();
+        for done in (0..total).step_by(self.round_size() as usize) {
+            run.report(Progress { stage, done, total, expected_seconds });
+            hits.extend(self.range(done..total.min(done + self.round_size()), &visit));
+        }
+        run.report(Progress { stage, done: total, total, expected_seconds });
+        hits
+    }
+
+    /// `visit` also gets Q, unless there is no limit and so no need to compute it.
+    fn range<T: Send>(
+        &self,
+        numbers: Range<u64>,
+        visit: &(impl Fn(u64, &[u32], Option<f64>) -> T + Sync),
+    ) -> impl Iterator<Item = T> {
+        // Equal batches, as many for each thread.
+        let count = numbers.end - numbers.start;
+        let batches = count.div_ceil(self.batch_size()).next_multiple_of(rayon::current_num_threads() as u64);
+        let size = count.div_ceil(batches).next_multiple_of(LANES as u64);
+        let run_batch = |index: usize| {
+            let start = numbers.start + index as u64 * size;
+            let pool = || self.workspaces.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+            let mut workspace = pool().pop().unwrap_or_default();
+            let hits = self.batch(start..numbers.end.min(start + size), &mut workspace, visit);
+            pool().push(workspace);
+            hits
+        };
+        let hits: Vec<Vec<T>> =
+            (0..count.div_ceil(size) as usize).into_par_iter().with_max_len(1).map(run_batch).collect();
+        hits.into_iter().flatten()
+    }
+
+    fn batch<T>(
+        &self,
+        numbers: Range<u64>,
+        workspace: &mut Workspace,
+        visit: &impl Fn(u64, &[u32], Option<f64>) -> T,
+    ) -> Vec<T> {
+        let (sampler, Workspace { batch, live, bits, treated, screen: scratch }) = (self.sampler, workspace);
+        sampler.fill(batch, self.source, numbers.clone());
+        live.clear();
+        live.extend(0..(numbers.end - numbers.start) as u32);
+        if let Some(screen) = self.screen {
+            let scorer = sampler.scorer();
+            dispatch!(sampler.kernel.level(), simd => screen.filter(simd, scorer, batch, self.limit, live, scratch));
+        }
+        let mut hits = Vec::new();
+        for &candidate in live.iter() {
+            batch.read(candidate as usize, bits);
+            let imbalance = self.limit.is_finite().then(|| sampler.scorer().score(bits, treated));
+            if imbalance.is_none_or(|imbalance| imbalance <= self.limit) {
+                hits.push(visit(numbers.start + u64::from(candidate), bits, imbalance));
+            }
+        }
+        hits
+    }
+}

@@ -1,0 +1,157 @@
+//! Subset sums of a few rows at a time, as wrapping integers.
+
+use fearless_simd::{SimdIntElement, f32x16, i16x32, i32x16, prelude::*};
+
+use super::scorer::Scorer;
+
+/// Adding this leaves a float's nearest integer, modulo 2⁵¹, in its low bits.
+const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+
+/// The integer that a column's sum is kept in.
+pub(crate) trait Cell: SimdIntElement + Default {
+    /// Half the number of values.
+    const RANGE: f64;
+    /// One [`Line`] in registers. Addition wraps.
+    type Vector<S: Simd>: SimdInt<S, Element = Self>;
+    fn from_low_bits(bits: u64) -> Self;
+    /// Parts that add up to the squared length.
+    fn squares<S: Simd>(vector: Self::Vector<S>) -> f32x16<S>;
+}
+
+impl Cell for i16 {
+    const RANGE: f64 = -(Self::MIN as f64);
+    type Vector<S: Simd> = i16x32<S>;
+
+    #[inline(always)]
+    fn from_low_bits(bits: u64) -> Self {
+        bits as Self
+    }
+
+    #[inline(always)]
+    fn squares<S: Simd>(vector: i16x32<S>) -> f32x16<S> {
+        // Two cells at their minimum wrap to −2³¹, which has the right size.
+        vector.pairwise_dot_product(vector).to_float::<f32x16<S>>().abs()
+    }
+}
+
+impl Cell for i32 {
+    const RANGE: f64 = -(Self::MIN as f64);
+    type Vector<S: Simd> = i32x16<S>;
+
+    #[inline(always)]
+    fn from_low_bits(bits: u64) -> Self {
+        bits as Self
+    }
+
+    #[inline(always)]
+    fn squares<S: Simd>(vector: i32x16<S>) -> f32x16<S> {
+        let values: f32x16<S> = vector.to_float();
+        values * values
+    }
+}
+
+/// `WIDTH` columns in one cache line.
+#[derive(Debug, Clone, Copy)]
+#[repr(align(64))]
+pub(crate) struct Line<C, const WIDTH: usize>(pub [C; WIDTH]);
+
+impl<C: Cell, const WIDTH: usize> Line<C, WIDTH> {
+    #[inline(always)]
+    pub fn zero() -> Self {
+        Self([C::default(); WIDTH])
+    }
+
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> C::Vector<S> {
+        C::Vector::from_slice(simd, &self.0)
+    }
+
+    #[inline(always)]
+    fn rounded(values: &[f64; WIDTH]) -> Self {
+        let mut line = Self::zero();
+        for (cell, value) in line.0.iter_mut().zip(values) {
+            *cell = C::from_low_bits((value + ROUNDER).to_bits());
+        }
+        line
+    }
+}
+
+/// A word's 32 slots are looked up in fields of these many bits. Bytes would need fewer look-ups,
+/// but their tables do not fit the L1 cache.
+const FIELD_BITS: [usize; 4] = [8, 8, 8, 8];
+
+/// A field's first bit in the word, first line in the table, and number of lines.
+pub(crate) const FIELDS: [(usize, usize, usize); FIELD_BITS.len()] = {
+    let mut fields = [(0, 0, 0); FIELD_BITS.len()];
+    let (mut index, mut bit, mut line) = (0, 0, 0);
+    while index < fields.len() {
+        fields[index] = (bit, line, 1 << FIELD_BITS[index]);
+        bit += FIELD_BITS[index];
+        line += 1 << FIELD_BITS[index];
+        index += 1;
+    }
+    fields
+};
+pub(crate) const TABLE_LINES: usize = FIELDS[FIELDS.len() - 1].1 + FIELDS[FIELDS.len() - 1].2;
+
+/// For each field of one word, the sum of every subset of its slots.
+pub(crate) type Table<C, const WIDTH: usize> = [Line<C, WIDTH>; TABLE_LINES];
+
+/// One slot's scaled row in one band of columns; zero past the last of either.
+#[inline(always)]
+fn scaled_row<const WIDTH: usize>(scorer: &Scorer, slot: usize, band: usize, scale: f64) -> [f64; WIDTH] {
+    let mut row = [0.0; WIDTH];
+    if slot < scorer.slots {
+        for (cells, octet) in row.as_chunks_mut::<8>().0.iter_mut().zip(&scorer.row(slot)[band * WIDTH / 8..]) {
+            cells.iter_mut().zip(&octet.0).for_each(|(cell, value)| *cell = value * scale);
+        }
+    }
+    row
+}
+
+/// Rounds each subset's sum once. Returns the sum over fields of the longest rounding error.
+#[inline(always)]
+pub(crate) fn round_sums(table: &mut Table<i16, 32>, scorer: &Scorer, word: usize, band: usize, scale: f64) -> f64 {
+    let (mut sums, mut total) = ([[0.0; 32]; 1 << FIELD_BITS[0]], 0.0);
+    for (first_bit, first_line, lines) in FIELDS {
+        let mut worst = 0.0f64;
+        for bit in 0..lines.ilog2() as usize {
+            let row = scaled_row::<32>(scorer, 32 * word + first_bit + bit, band, scale);
+            let (without, with) = sums.split_at_mut(1 << bit);
+            for ((sum, rest), line) in with.iter_mut().zip(&*without).zip(&mut table[first_line + (1 << bit)..]) {
+                let mut errors = [0.0; 32];
+                for column in 0..32 {
+                    sum[column] = rest[column] + row[column];
+                    errors[column] = sum[column] + ROUNDER - ROUNDER - sum[column];
+                }
+                *line = Line::rounded(sum);
+                worst = worst.max(qfr_linalg::dot(&errors, &errors));
+            }
+        }
+        total += worst.sqrt();
+    }
+    total
+}
+
+/// Rounds each row and sums exactly: quick enough to redo for each batch. Each row errs by at
+/// most ½ a column.
+#[inline(always)]
+pub(crate) fn sum_rounded<S: Simd>(
+    simd: S,
+    table: &mut Table<i32, 16>,
+    scorer: &Scorer,
+    word: usize,
+    band: usize,
+    scale: f64,
+) {
+    for (first_bit, first_line, lines) in FIELDS {
+        for bit in 0..lines.ilog2() as usize {
+            let row =
+                Line::<i32, 16>::rounded(&scaled_row(scorer, 32 * word + first_bit + bit, band, scale)).load(simd);
+            let (without, with) = table[first_line..].split_at_mut(1 << bit);
+            for (target, source) in with.iter_mut().zip(&*without) {
+                (source.load(simd) + row).store_slice(&mut target.0);
+            }
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! The screen and the kernels against plain scoring.
+
+use ndarray::Array2;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use rand::Rng;
+
+use super::*;
+use crate::form::Reduced;
+use crate::{BaseDesign, Covariates, Criterion, Stage};
+
+fn experiment(units: usize, columns: usize, blocks: usize, shape: u8, seed: u64) -> Experiment {
+    let mut rng = Stream::Draws.open(seed);
+    let values = Array2::from_shape_simple_fn((units, columns), || {
+        let uniform = (f64::from(rng.next_u32()) + 0.5) / 2f64.powi(32);
+        match shape {
+            0 => uniform,
+            1 => uniform.powi(-2),
+            _ => (uniform * 2.5).floor(),
+        }
+    });
+    let covariates = Covariates::new((0..columns).map(|column| column.to_string()).collect(), values).unwrap();
+    let base =
+        BaseDesign::builder(units).blocks((0..units).map(|unit| unit % blocks)).share([0.5, 0.3][seed as usize % 2]);
+    Experiment::new(covariates, base.build(seed).unwrap()).unwrap()
+}
+
+fn sampler(experiment: &Experiment, criterion: &Criterion, kernel: Kernel) -> Sampler {
+    let form = Reduced::new(criterion, experiment).unwrap().form(experiment.rank(), experiment.rank()).unwrap();
+    Sampler { kernel, ..Sampler::new(experiment.clone(), form, false).unwrap() }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 96, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn no_screen_or_kernel_changes_a_decision(
+        units in 11..300usize,
+        columns in prop_oneof![1..4usize, 4..80usize],
+        blocks in prop_oneof![Just(1usize), 2..5usize],
+        shape in 0..3u8,
+        criterion in prop_oneof![Just(Criterion::Mahalanobis), Just(Criterion::Euclidean), Just(Criterion::Power(3.0))],
+        position in prop_oneof![0..20usize, 0..1000usize],
+        seed in any::<u64>(),
+    ) {
+        let experiment = experiment(units, columns, blocks, shape, seed);
+        let (source, total, run) = (Source::Random(seed, Stream::Draws), 1000, Run::default());
+        let plain = sampler(&experiment, &criterion, Kernel::available()[0]).imbalances(source, total, f64::INFINITY, &run);
+        // The limit is a candidate's own Q, to the last bit.
+        let mut sorted = plain.clone();
+        sorted.sort_by(f64::total_cmp);
+        let limit = sorted[position];
+        let expected: Vec<u64> = (0..total).filter(|&number| plain[number as usize] <= limit).collect();
+        for kernel in Kernel::available() {
+            for is_stored in [true, false] {
+                let sampler = sampler(&experiment, &criterion, kernel);
+                sampler.screen.get_or_init(|| Screen::new(sampler.scorer(), kernel, sampler.form.weights[0], limit, is_stored));
+                prop_assert_eq!(&sampler.scan(source, total, limit, (&run, Stage::Drawing), |number, _| number), &expected);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_screen_lets_few_bad_candidates_through() {
+    let experiment = experiment(500, 50, 1, 0, 2);
+    let sampler = sampler(&experiment, &Criterion::Mahalanobis, Kernel::current());
+    let limit = sampler.law().unwrap().quantile(0.05).unwrap();
+    let source = Source::Random(1, Stream::Draws);
+    let accepted = sampler.imbalances(source, 4096, limit, &Run::default()).len();
+    let mut batch = batch::Batch::default();
+    sampler.fill(&mut batch, source, 0..4096);
+    for is_stored in [true, false] {
+        let mut live = (0..4096).collect();
+        let screen = Screen::new(sampler.scorer(), Kernel::current(), 1.0, limit, is_stored);
+        let scratch = &mut screen::Scratch::default();
+        fearless_simd::dispatch!(Kernel::current().level(), simd => screen.filter(simd, sampler.scorer(), &batch, limit, &mut live, scratch));
+        assert!(accepted > 100 && live.len() < accepted * 3 / 2, "{} pass for {accepted}", live.len());
+    }
+}

@@ -1,0 +1,147 @@
+//! From an acceptance probability to a threshold, and back.
+
+use crate::calibration::{calibrate, count_accepted};
+use crate::sampler::{Sampler, Source};
+use crate::streams::{FIXED_SEED, Stream};
+use crate::{Error, Run};
+
+/// Accepted candidates behind a calibrated threshold: a relative error of 2.2% in the acceptance.
+const CALIBRATION_HITS: f64 = 2000.0;
+/// Counted seconds of work that `auto` may spend calibrating, and that measuring may spend.
+const CALIBRATION_BUDGET: f64 = 20.0;
+const MEASUREMENT_BUDGET: f64 = 3.0;
+/// Normal values that the Monte Carlo recipe may draw.
+const SIMULATION_BUDGET: f64 = 4e8;
+
+/// How an acceptance probability α becomes a threshold. None depends on the assignment's seed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum ThresholdMethod {
+    /// `Calibrated`, unless the large-sample law is as good or calibration would take too long.
+    #[default]
+    Auto,
+    /// The quantile of Q over the design's own assignments: all of them if they can be listed, else
+    /// 2,000/α drawn at random. The threshold lies midway to the next larger Q.
+    Calibrated,
+    /// The exact quantile of the large-sample law. Too strict when d is not small beside n.
+    Asymptotic,
+    /// The paper's simulated quantile of that law.
+    MonteCarlo,
+    /// The paper's Gamma approximation to that law. Much too strict with unequal weights.
+    Gamma,
+}
+
+impl ThresholdMethod {
+    /// The name used on the command line and in records.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Calibrated => "calibrated",
+            Self::Asymptotic => "asymptotic",
+            Self::MonteCarlo => "monte-carlo",
+            Self::Gamma => "gamma",
+        }
+    }
+}
+
+/// The share of the base design's assignments that a rule accepts, and how that is known.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Acceptance {
+    /// There is no threshold.
+    Everything,
+    /// Exactly: this many accepted, out of all this many.
+    Enumerated(u64, u64),
+    /// This many accepted, out of this many drawn at random.
+    Sampled(u64, u64),
+    /// Not measured: the probability under the large-sample law.
+    Nominal(f64),
+}
+
+impl Acceptance {
+    /// The share accepted.
+    pub fn probability(self) -> f64 {
+        match self {
+            Self::Everything => 1.0,
+            Self::Enumerated(accepted, of) | Self::Sampled(accepted, of) => accepted as f64 / of as f64,
+            Self::Nominal(probability) => probability,
+        }
+    }
+
+    /// Whether the share comes from the large-sample law alone.
+    pub fn is_nominal(self) -> bool {
+        matches!(self, Self::Nominal(_))
+    }
+}
+
+/// The threshold, the method that `Auto` stood for, and the acceptance if it came with them.
+pub(crate) fn choose(
+    sampler: &Sampler,
+    accept: f64,
+    method: ThresholdMethod,
+    run: &Run,
+) -> Result<(f64, ThresholdMethod, Option<Acceptance>), Error> {
+    let law = sampler.law()?;
+    let needed = (CALIBRATION_HITS / accept).ceil();
+    let threshold = match method {
+        ThresholdMethod::Auto => {
+            let large_sample = law.quantile(accept)?;
+            let is_affordable = sampler.seconds(needed) <= CALIBRATION_BUDGET;
+            if sampler.listable.is_some() || (is_affordable && !law_is_as_good(sampler, large_sample)) {
+                return choose(sampler, accept, ThresholdMethod::Calibrated, run);
+            }
+            return Ok((large_sample, ThresholdMethod::Asymptotic, Some(Acceptance::Nominal(accept))));
+        }
+        ThresholdMethod::Calibrated => {
+            let (source, total) = population(sampler, needed);
+            if sampler.listable.is_none() && sampler.seconds(needed) > CALIBRATION_BUDGET {
+                sampler.check_affordable(needed, run)?;
+            }
+            let (threshold, accepted) = calibrate(sampler, source, total, accept, run)?;
+            return Ok((threshold, method, Some(acceptance(source, accepted, total))));
+        }
+        ThresholdMethod::Asymptotic => law.quantile(accept)?,
+        ThresholdMethod::Gamma => law.gamma_quantile(accept)?,
+        ThresholdMethod::MonteCarlo => {
+            let draws = needed.max(1e5).min(SIMULATION_BUDGET / law.weights().len() as f64).min(5e7);
+            law.monte_carlo_quantile(accept, draws as usize, &mut Stream::MonteCarlo.open(FIXED_SEED))?
+        }
+    };
+    Ok((threshold, method, None))
+}
+
+/// The acceptance of a threshold that was not calibrated.
+pub(crate) fn assess(sampler: &Sampler, threshold: f64, measure: bool, run: &Run) -> Result<Acceptance, Error> {
+    let nominal = sampler.law()?.cdf(threshold);
+    let needed = (CALIBRATION_HITS / nominal).ceil();
+    if !measure || (sampler.listable.is_none() && sampler.seconds(needed) > MEASUREMENT_BUDGET) {
+        return Ok(Acceptance::Nominal(nominal));
+    }
+    let (source, total) = population(sampler, needed);
+    let accepted = count_accepted(sampler, source, total, threshold, run);
+    if accepted == 0 && sampler.listable.is_some() {
+        return Err(sampler.nothing_accepted(threshold, total));
+    }
+    Ok(acceptance(source, accepted, total))
+}
+
+fn population(sampler: &Sampler, needed: f64) -> (Source, u64) {
+    match sampler.listable {
+        Some(total) => (Source::Listed, total),
+        None => (Source::Random(FIXED_SEED, Stream::Calibration), needed as u64),
+    }
+}
+
+fn acceptance(source: Source, accepted: u64, total: u64) -> Acceptance {
+    match source {
+        Source::Listed => Acceptance::Enumerated(accepted, total),
+        Source::Random(..) => Acceptance::Sampled(accepted, total),
+    }
+}
+
+/// The law's relative error in α is about 3d/n at 1%. It also fails when single units move Q by a
+/// good part of the threshold, as outliers and rare categories do.
+fn law_is_as_good(sampler: &Sampler, threshold: f64) -> bool {
+    sampler.experiment.size() >= (200.0 * sampler.form.weights.len() as f64).max(1e4)
+        && sampler.scorer().influences().iter().all(|&influence| influence <= 2e-3 * threshold)
+}
