@@ -1,0 +1,56 @@
+//! Normal and Student tails.
+
+use std::f64::consts::{PI, SQRT_2};
+
+use statrs::function::{beta::beta_reg, erf::erfc_inv};
+
+use crate::roots::solve;
+
+/// Above this, the incomplete beta function converges slowly, and a transform to the normal is
+/// good to seven digits.
+const MANY_DEGREES: f64 = 5000.0;
+
+pub(crate) fn normal_tail(z: f64) -> f64 {
+    0.5 * libm::erfc(z / SQRT_2)
+}
+
+pub(crate) fn normal_density(z: f64) -> f64 {
+    libm::exp(-0.5 * z * z) / (2.0 * PI).sqrt()
+}
+
+/// The z with this upper tail.
+pub(crate) fn normal_deviate(tail: f64) -> f64 {
+    SQRT_2 * erfc_inv(2.0 * tail)
+}
+
+/// P(T > t) for t ≥ 0.
+pub(crate) fn student_tail(t: f64, freedom: f64) -> f64 {
+    if freedom > MANY_DEGREES {
+        return normal_tail(((freedom - 0.5) * libm::log1p(t * t / freedom)).sqrt());
+    }
+    0.5 * beta_reg(0.5 * freedom, 0.5, (freedom / (freedom + t * t)).clamp(0.0, 1.0))
+}
+
+/// The t with this upper tail.
+pub(crate) fn student_deviate(tail: f64, freedom: f64) -> f64 {
+    if tail > 0.5 {
+        return -student_deviate(1.0 - tail, freedom);
+    }
+    let log_peak = libm::lgamma(0.5 * freedom + 0.5) - libm::lgamma(0.5 * freedom) - 0.5 * libm::log(PI * freedom);
+    let density = |t: f64| libm::exp(log_peak - 0.5 * (freedom + 1.0) * libm::log1p(t * t / freedom));
+    // Cauchy's tail, the heaviest, is under 1/t.
+    solve(|t| (tail - student_tail(t, freedom), density(t)), [0.0, 1.0 / tail], normal_deviate(tail))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn student_quantiles_match_closed_forms_and_tables() {
+        let cauchy = (PI * 0.475).tan();
+        for (freedom, expected) in [(1.0, cauchy), (10.0, 2.228_138_852), (4999.0, 1.960_438_6), (1e6, 1.959_966_4)] {
+            assert!((student_deviate(0.025, freedom) - expected).abs() < 1e-7, "{freedom}");
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! The difference in means under the base design alone.
+
+use crate::Estimate;
+use crate::distributions::{student_deviate, student_tail};
+use crate::options::Question;
+use crate::sample::{Block, Sample, between_small_blocks};
+
+/// The observed variance in the sample's units, and what bears on its reliability.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Neyman {
+    pub variance: f64,
+    pub freedom: f64,
+    /// The estimated skewness of the difference in means.
+    pub skewness: f64,
+}
+
+impl Neyman {
+    pub fn new(sample: &Sample, arms: &[bool], blocks: &[Block]) -> Option<Self> {
+        let between = between_small_blocks(blocks)?[0];
+        let correlation = intracluster_correlation(sample, arms, blocks);
+        let (mut cells, mut third_moment) = (vec![(0.0, Vec::new()); 2 * blocks.len()], 0.0);
+        for (cluster, [deviation, _], leverage) in sample.deviations(arms, &sample.totals, blocks) {
+            let (variance, members) = &mut cells[2 * sample.base.block_of_cluster()[cluster] + usize::from(arms[cluster])];
+            let size = sample.sizes[cluster];
+            *variance += deviation * deviation / (1.0 - leverage);
+            members.push((leverage, size * (1.0 + (size - 1.0) * correlation)));
+            third_moment += deviation.powi(3) * if arms[cluster] { 1.0 } else { -1.0 };
+        }
+        let small = blocks.iter().filter(|block| block.is_small());
+        let total: f64 = small.clone().map(|block| block.weight).sum();
+        cells.push((between, small.map(|block| (block.weight / total, block.weight)).collect()));
+
+        // Welch and Satterthwaite's rule across the independent parts.
+        let variance: f64 = cells.iter().map(|cell| cell.0).sum();
+        let parts = cells.iter().filter(|cell| cell.0 > 0.0);
+        let spread: f64 = parts.map(|(part, members)| (part / variance).powi(2) / cell_freedom(members)).sum();
+        let (freedom, skewness) = if variance > 0.0 { (1.0 / spread, third_moment / (variance * variance.sqrt())) } else { (1.0, 0.0) };
+        Some(Self { variance, freedom, skewness })
+    }
+}
+
+/// Bell and McCaffrey's degrees of freedom for the CR2 variance of one weighted mean, from each
+/// member's leverage and the variance of its total. With equal members it is their number less one.
+fn cell_freedom(members: &[(f64, f64)]) -> f64 {
+    if members.len() < 2 {
+        return 1.0;
+    }
+    // The residual totals have covariance diag(s) + hvᵀ + vhᵀ.
+    let total: f64 = members.iter().map(|member| member.1).sum();
+    let [mut trace, mut diagonal, mut hh, mut vv, mut hv] = [0.0; 5];
+    for &(h, s) in members {
+        let (inflation, v) = (1.0 / (1.0 - h), 0.5 * h * total - s);
+        trace += inflation * (s + 2.0 * h * v);
+        diagonal += inflation * inflation * s * (s + 4.0 * h * v);
+        hh += inflation * h * h;
+        vv += inflation * v * v;
+        hv += inflation * h * v;
+    }
+    (trace * trace / (diagonal + 2.0 * (hh * vv + hv * hv))).max(1.0)
+}
+
+/// The correlation of residuals within clusters, which Imbens and Kolesár put into those degrees
+/// of freedom: it makes large clusters count for more, and so the clusters for fewer.
+fn intracluster_correlation(sample: &Sample, arms: &[bool], blocks: &[Block]) -> f64 {
+    let mean = |cluster: usize| blocks[sample.base.block_of_cluster()[cluster]].cells[usize::from(arms[cluster])].mean[0];
+    let is_used = |cluster: usize| blocks[sample.base.block_of_cluster()[cluster]].is_large();
+    let units = sample.values.iter().zip(sample.base.cluster_of_unit()).filter(|&([y, _], &cluster)| !y.is_nan() && is_used(cluster));
+    let squares: f64 = units.map(|([y, _], &cluster)| (y - mean(cluster)).powi(2)).sum();
+    let [mut products, mut pairs, mut count] = [-squares, 0.0, 0.0];
+    for (cluster, &size) in sample.sizes.iter().enumerate().filter(|&(cluster, _)| is_used(cluster)) {
+        products += (sample.totals[cluster][0] - size * mean(cluster)).powi(2);
+        pairs += size * (size - 1.0);
+        count += size;
+    }
+    if pairs > 0.0 && squares > 0.0 { (products / pairs / (squares / count)).clamp(0.0, 1.0) } else { 0.0 }
+}
+
+pub(crate) fn student_estimate(estimate: f64, std_error: f64, freedom: f64, question: Question) -> Estimate {
+    let p_value = if std_error == 0.0 && estimate == question.null {
+        1.0
+    } else {
+        question.p_value(estimate, |error| student_tail(error / std_error, freedom))
+    };
+    let interval = question.interval(estimate, std_error * student_deviate(question.tail(), freedom));
+    Estimate { estimate, std_error, degrees_of_freedom: freedom, interval, p_value }
+}

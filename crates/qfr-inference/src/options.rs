@@ -1,0 +1,129 @@
+/// A named outcome with one value a unit. NaN marks a missing one.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Outcome {
+    pub(crate) name: String,
+    pub(crate) values: Vec<f64>,
+}
+
+impl Outcome {
+    /// Values are in the order of the design's units.
+    pub fn new(name: impl Into<String>, values: Vec<f64>) -> Self {
+        Self { name: name.into(), values }
+    }
+}
+
+/// Which intervals that account for the rule to compute.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum Method {
+    /// Both; where drawing assignments is hopeless, the asymptotic one with a note.
+    #[default]
+    Both,
+    /// The randomization test and its inversion.
+    Randomization,
+    /// The large-sample law under the rule.
+    Asymptotic,
+}
+
+/// The statistic of the randomization test. Each is exact for a constant effect.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Statistic {
+    /// The difference in means. The default when 45–55% are treated.
+    Difference,
+    /// The difference over its Neyman standard error, which also allows for effects that vary.
+    /// The default otherwise.
+    Studentized,
+    /// Lin's estimate over its robust standard error, refitted for every draw.
+    Lin,
+}
+
+impl Statistic {
+    /// The name used on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Difference => "difference",
+            Self::Studentized => "studentized",
+            Self::Lin => "lin",
+        }
+    }
+}
+
+/// The alternative to the null effect. A one-sided test gives a one-sided bound.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum Alternative {
+    /// The effect differs from the null.
+    #[default]
+    TwoSided,
+    /// The effect is above the null.
+    Greater,
+    /// The effect is below the null.
+    Less,
+}
+
+impl Alternative {
+    /// The name used on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::TwoSided => "two-sided",
+            Self::Greater => "greater",
+            Self::Less => "less",
+        }
+    }
+
+    /// A statistic turned so that larger is more extreme.
+    pub(crate) fn orient(self, statistic: f64) -> f64 {
+        match self {
+            Self::TwoSided => statistic.abs(),
+            Self::Greater => statistic,
+            Self::Less => -statistic,
+        }
+    }
+}
+
+/// What to do about missing outcomes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum MissingOutcomes {
+    /// Refuse them.
+    #[default]
+    Error,
+    /// Redraw over all units and compute on the observed ones. This assumes that treatment does
+    /// not change who is observed.
+    Drop,
+}
+
+/// The hypothesis and level that every interval shares.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Question {
+    pub level: f64,
+    pub null: f64,
+    pub alternative: Alternative,
+}
+
+impl Question {
+    /// The probability beyond each finite end of an interval.
+    pub fn tail(self) -> f64 {
+        (1.0 - self.level) / if self.alternative == Alternative::TwoSided { 2.0 } else { 1.0 }
+    }
+
+    pub fn interval(self, estimate: f64, reach: f64) -> [f64; 2] {
+        match self.alternative {
+            Alternative::TwoSided => [estimate - reach, estimate + reach],
+            Alternative::Greater => [estimate - reach, f64::INFINITY],
+            Alternative::Less => [f64::NEG_INFINITY, estimate + reach],
+        }
+    }
+
+    /// The p-value of `estimate`, given the upper tail of its symmetric error.
+    pub fn p_value(self, estimate: f64, upper_tail: impl Fn(f64) -> f64) -> f64 {
+        let error = self.alternative.orient(estimate - self.null);
+        let tail = upper_tail(error.abs());
+        match self.alternative {
+            Alternative::TwoSided => (2.0 * tail).min(1.0),
+            _ if error >= 0.0 => tail,
+            _ => 1.0 - tail,
+        }
+    }
+}
