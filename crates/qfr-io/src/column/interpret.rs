@@ -1,0 +1,221 @@
+//! Deciding what a column is, once all of it has been seen.
+
+use std::collections::HashSet;
+
+use super::{Labels, Mixed, NONE, Origin, date, number};
+use crate::{
+    Covariate, Result,
+    wording::{listed, quoted},
+};
+
+const OR_CATEGORICAL: &str = "or name the column in --categorical";
+
+/// The column as numbers, with NaN for a missing one.
+pub(crate) fn as_numbers(
+    mut column: Mixed,
+    origin: Origin<'_>,
+    notices: &mut Vec<String>,
+) -> Result<Vec<f64>> {
+    column.check(origin)?;
+    if let Some(cell) = &column.dates.first {
+        return Err(origin.cell(cell.index, &cell.text, "is a date, not a number"));
+    }
+    if let Some(cell) = &column.labelled.first {
+        let code = column.values[cell.index];
+        notices.push(origin.notice(&format!(
+            "Stata's codes are used, such as {code} for {}",
+            quoted(&cell.text)
+        )));
+        return Ok(column.values);
+    }
+    // Among measurements, "no" is a stray word and not a zero.
+    let is_binary = column
+        .values
+        .iter()
+        .all(|&value| value.is_nan() || value == 0.0 || value == 1.0);
+    for &(index, word) in &column.word_cells {
+        let (index, word) = (index as usize, &column.words[word as usize]);
+        column.values[index] =
+            match word.to_ascii_lowercase().as_str() {
+                "true" | "yes" if is_binary => 1.0,
+                "false" | "no" if is_binary => 0.0,
+                _ => return Err(origin.cell(
+                    index,
+                    word,
+                    "is not a finite number; correct it, or empty the cell if the value is missing",
+                )),
+            };
+    }
+    Ok(column.values)
+}
+
+/// The column as a covariate, or nothing if it is a category that must be read again as text.
+pub(crate) fn as_covariate(
+    mut column: Mixed,
+    origin: Origin<'_>,
+    notices: &mut Vec<String>,
+) -> Result<Option<Covariate>> {
+    column.check(origin)?;
+    column.values.shrink_to_fit();
+    if column.labelled.count > 0 {
+        if column.numbers.count == 0 {
+            return Ok(Some(Covariate::from_labels(origin.name, labels_of(column))));
+        }
+        notices.push(origin.notice(&format!(
+            "only some values have labels ({}), so all are taken as numbers; recode any that mean missing, {OR_CATEGORICAL}",
+            listed(&column.words)
+        )));
+        return Covariate::number(origin.name, column.values).map(Some);
+    }
+
+    // A few words are enough to rule out a column of a million names.
+    let has_dates = column
+        .words
+        .iter()
+        .take(100)
+        .any(|word| date::parse(word).is_some());
+    let readings: Vec<_> = column
+        .words
+        .iter()
+        .map(|word| has_dates.then(|| date::parse(word)).flatten())
+        .collect();
+    let text_dates = column
+        .word_cells
+        .iter()
+        .filter(|(_, word)| readings[*word as usize].is_some())
+        .count();
+    let (numbers, dates) = (column.numbers.count, column.dates.count + text_dates);
+    let words = column.word_cells.len() - text_dates;
+    if dates > 0 && dates >= words + numbers {
+        return as_dates(column, &readings, origin).map(Some);
+    }
+
+    let stray = |index, text: &str| {
+        let problem = format!(
+            "is not a number, though others in the column are; correct it, empty the cell if the value is missing, {OR_CATEGORICAL}"
+        );
+        origin.cell(index, text, problem)
+    };
+    let Some(&(index, word)) = column.word_cells.first() else {
+        return match &column.dates.first {
+            Some(cell) => Err(stray(cell.index, &cell.text)),
+            None => Covariate::number(origin.name, column.values).map(Some),
+        };
+    };
+    let (index, word) = (index as usize, &column.words[word as usize]);
+    if numbers > 0 && (numbers >= words || distinct_count(&column.values) >= column.words.len()) {
+        return Err(stray(index, word));
+    }
+    if column.words.len() > 1 && column.words.iter().all(|word| number::is_decorated(word)) {
+        let problem = format!(
+            "is a number with a unit or a symbol; leave only the numbers, {OR_CATEGORICAL}"
+        );
+        return Err(origin.cell(index, word, problem));
+    }
+    if let Some(cell) = column
+        .numbers
+        .first
+        .as_ref()
+        .or(column.dates.first.as_ref())
+    {
+        notices.push(origin.notice(&format!(
+            "most of it is text, so {} is a level like the others",
+            quoted(&cell.text)
+        )));
+        return Ok(None);
+    }
+    labels_of(column).into_inferred_category(origin).map(Some)
+}
+
+fn distinct_count(values: &[f64]) -> usize {
+    values
+        .iter()
+        .filter(|value| !value.is_nan())
+        .map(|value| value.to_bits())
+        .collect::<HashSet<_>>()
+        .len()
+}
+
+fn labels_of(column: Mixed) -> Labels {
+    let mut codes = vec![NONE; column.values.len()];
+    for (index, word) in column.word_cells {
+        codes[index as usize] = word;
+    }
+    Labels::new(column.words.into_iter().collect(), codes).tidy()
+}
+
+impl Labels {
+    /// The category of a text column that nobody declared to be one, unless it looks like a mistake.
+    pub(crate) fn into_inferred_category(self, origin: Origin<'_>) -> Result<Covariate> {
+        let (levels, present) = (
+            self.levels.len(),
+            self.codes.iter().filter(|&&code| code != NONE).count(),
+        );
+        if levels > 3 && levels * 10 >= present * 9 {
+            return Err(origin.column(format!(
+                "{levels} of its {present} values are distinct, such as {}, so it looks like an ID or free text; \
+                 leave it out of --covariates, pass it as --id, {OR_CATEGORICAL}",
+                quoted(&self.levels[0])
+            )));
+        }
+        if let Some((one, other)) = self.near_twins() {
+            let problem = format!(
+                "is almost the same as {} in row {}; spell them alike, {OR_CATEGORICAL} to keep them apart",
+                quoted(&self.levels[one]),
+                origin.rows[self.first_with(one)]
+            );
+            return Err(origin.cell(self.first_with(other), &self.levels[other], problem));
+        }
+        Ok(Covariate::from_labels(origin.name, self))
+    }
+}
+
+fn as_dates(
+    mut column: Mixed,
+    readings: &[Option<date::Readings>],
+    origin: Origin<'_>,
+) -> Result<Covariate> {
+    let refuse = |index, text: &str, fault: &str| {
+        origin.cell(
+            index,
+            text,
+            format!("{fault}; write dates as year-month-day (2024-01-31), {OR_CATEGORICAL}"),
+        )
+    };
+    let not_a_date = "is not a date, though others in the column are";
+    if let Some(cell) = &column.numbers.first {
+        return Err(refuse(cell.index, &cell.text, not_a_date));
+    }
+    let fits_day_first = readings
+        .iter()
+        .flatten()
+        .all(|reading| reading.day_first.is_some());
+    let fits_month_first = readings
+        .iter()
+        .flatten()
+        .all(|reading| reading.month_first.is_some());
+    for &(index, word) in &column.word_cells {
+        let (index, text) = (index as usize, &column.words[word as usize]);
+        let reading = readings[word as usize].ok_or_else(|| refuse(index, text, not_a_date))?;
+        column.values[index] = match (reading.day_first, reading.month_first) {
+            (None, None) => {
+                return Err(refuse(
+                    index,
+                    text,
+                    "looks like a date with a two-digit year",
+                ));
+            }
+            (Some(one), Some(other)) if one == other => one,
+            (Some(days), _) if fits_day_first && !fits_month_first => days,
+            (_, Some(days)) if fits_month_first && !fits_day_first => days,
+            _ => {
+                return Err(refuse(
+                    index,
+                    text,
+                    "is in a column that does not settle whether the day or the month comes first",
+                ));
+            }
+        };
+    }
+    Covariate::date(origin.name, column.values)
+}

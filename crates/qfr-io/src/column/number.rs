@@ -1,0 +1,120 @@
+//! Numbers as people write them.
+
+use crate::Decimal;
+
+/// What a number's spelling says about the decimal mark.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Spelling {
+    /// The same under either mark: `12`.
+    Neutral,
+    /// A number only under this mark: `12,5`, `1.234,5`.
+    Shows(Decimal),
+    /// A fraction under this mark, and thousands under the other: `1,234`.
+    Ambiguous(Decimal),
+}
+
+/// The correctly rounded value of a finite number, an ambiguous one being taken as a fraction.
+pub(crate) fn parse(text: &str) -> Option<(f64, Spelling)> {
+    if let Ok(value) = text.parse::<f64>() {
+        let digits = text.trim_start_matches(['+', '-']).as_bytes();
+        let spelling = match digits.iter().position(|&byte| byte == b'.') {
+            None => Spelling::Neutral,
+            Some(point @ 1..=3)
+                if digits[0] != b'0'
+                    && digits.len() == point + 4
+                    && digits[point + 1..].iter().all(u8::is_ascii_digit) =>
+            {
+                Spelling::Ambiguous(Decimal::Point)
+            }
+            Some(_) => Spelling::Shows(Decimal::Point),
+        };
+        return value.is_finite().then_some((value, spelling));
+    }
+    match (
+        parse_with(text, Decimal::Point),
+        parse_with(text, Decimal::Comma),
+    ) {
+        (Some(point), Some(comma)) if point == comma => Some((point, Spelling::Neutral)),
+        (Some(point), Some(comma)) if point.abs() < comma.abs() => {
+            Some((point, Spelling::Ambiguous(Decimal::Point)))
+        }
+        (Some(_), Some(comma)) => Some((comma, Spelling::Ambiguous(Decimal::Comma))),
+        (Some(point), None) => Some((point, Spelling::Shows(Decimal::Point))),
+        (None, Some(comma)) => Some((comma, Spelling::Shows(Decimal::Comma))),
+        (None, None) => None,
+    }
+}
+
+/// The correctly rounded value of a finite number whose decimal mark is known.
+pub(crate) fn parse_with(text: &str, mark: Decimal) -> Option<f64> {
+    let (point, thousands) = match mark {
+        Decimal::Point => ('.', ','),
+        Decimal::Comma => (',', '.'),
+    };
+    let (sign, unsigned) = match text.strip_prefix(['-', '\u{2212}']) {
+        Some(rest) => (-1.0, rest),
+        None => (1.0, text.strip_prefix('+').unwrap_or(text)),
+    };
+    if !unsigned.starts_with(|c: char| c.is_ascii_digit() || c == point) {
+        return None;
+    }
+    let (whole, rest) =
+        unsigned.split_at(unsigned.find([point, 'e', 'E']).unwrap_or(unsigned.len()));
+    let separator = whole.chars().find(|c| !c.is_ascii_digit());
+    let is_separator =
+        |c| c == thousands || matches!(c, ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’');
+    if separator.is_some_and(|separator| !is_separator(separator) || !is_grouped(whole, separator))
+    {
+        return None;
+    }
+    let mut plain = String::with_capacity(unsigned.len());
+    plain.extend(whole.chars().filter(char::is_ascii_digit));
+    if let Some(fraction) = rest.strip_prefix(point) {
+        plain.push('.');
+        plain.push_str(fraction);
+    } else {
+        plain.push_str(rest);
+    }
+    plain
+        .parse::<f64>()
+        .ok()
+        .filter(|value| value.is_finite())
+        .map(|value| sign * value)
+}
+
+/// Whether digits are grouped as in 1,234,567 or, as in India, 12,34,567.
+fn is_grouped(whole: &str, separator: char) -> bool {
+    let groups: Vec<_> = whole.split(separator).collect();
+    let [first, middle @ .., last] = groups.as_slice() else {
+        return false;
+    };
+    let all_of = |length| first.len() <= length && middle.iter().all(|group| group.len() == length);
+    groups
+        .iter()
+        .all(|group| group.bytes().all(|byte| byte.is_ascii_digit()))
+        && !first.starts_with('0')
+        && last.len() == 3
+        && (all_of(3) || (separator == ',' && all_of(2)))
+}
+
+/// Whether `text` is a number with a currency, a percent sign, a unit or accountants' brackets.
+pub(crate) fn is_decorated(text: &str) -> bool {
+    let is_symbol = |c| "$€£¥₹₩₽%() \u{a0}".contains(c);
+    let without_unit = text
+        .rsplit_once(' ')
+        .filter(|(_, unit)| unit.chars().all(char::is_alphabetic));
+    let bare = without_unit
+        .map_or(text, |(number, _)| number)
+        .trim_start_matches('-')
+        .trim_matches(is_symbol);
+    parse(bare).is_some()
+}
+
+/// The shortest text that reads back as `number`.
+pub(crate) fn show(number: f64) -> String {
+    if number == 0.0 || (1e-6..1e21).contains(&number.abs()) {
+        (number + 0.0).to_string()
+    } else {
+        format!("{number:e}")
+    }
+}

@@ -1,0 +1,222 @@
+//! From covariates to a matrix of numbers.
+
+mod repeats;
+mod term;
+
+use std::collections::HashSet;
+
+use ndarray::Array2;
+
+use crate::{
+    Covariate, Error, Result, limits,
+    names::NameIndex,
+    wording::{counted, listed},
+};
+use term::Term;
+
+/// Rows filled at a time, so that writing down a column stays in the cache.
+const BLOCK_ROWS: usize = 512;
+
+/// How covariates become the columns of a matrix, in their own units.
+///
+/// Saved designs are replayed through these rules, so they never change:
+///
+/// 1. Covariates are sorted by name: by the name without its final digits and with ASCII letters
+///    in lower case, then by the count of those digits, then by the digits, then by the name itself.
+///    So `x2` precedes `x10`, and the order in which covariates are given does not matter.
+/// 2. A number or a date gives the column `age`. A missing value is replaced by the mean of the
+///    others, summed in the given row order, and adds the indicator `age:missing`.
+/// 3. A category gives an indicator `site=north` for each level that occurs, in sorted order, and
+///    then `site:missing` if a value is missing. If that makes exactly two, only the second is kept.
+/// 4. A constant column is dropped.
+#[derive(Debug, Clone)]
+pub struct Encoding {
+    terms: Vec<Term>,
+    columns: Vec<String>,
+    account: Vec<(String, String)>,
+    notices: Vec<String>,
+}
+
+impl Encoding {
+    /// Learns the encoding from the rows in `order`.
+    ///
+    /// The result is the same to the bit for any shuffle of the table, if `order` lists the same
+    /// units in the same order.
+    ///
+    /// # Errors
+    /// When two columns would have one name, `order` has a row that a covariate lacks, or the
+    /// matrix would be over a size limit.
+    pub fn fit(covariates: &[Covariate], order: &[usize]) -> Result<Self> {
+        check_rows(covariates, order)?;
+        let mut sorted: Vec<_> = covariates.iter().collect();
+        sorted.sort_by_cached_key(|covariate| sort_key(covariate.name()));
+        let terms: Vec<_> = sorted
+            .iter()
+            .map(|covariate| Term::fit(covariate, order))
+            .collect();
+        let width: usize = terms.iter().map(Term::width).sum();
+        if let Some(widest) = terms.iter().max_by_key(|term| term.width()) {
+            let subject = format!(
+                "the covariates ({width} columns once encoded, {} of them from {})",
+                widest.width(),
+                listed([&widest.name])
+            );
+            limits::ENCODED_COLUMNS.check(&subject, width as u64)?;
+            limits::check_shape(&subject, order.len() as u64, width)?;
+        }
+
+        let columns: Vec<_> = terms.iter().flat_map(Term::columns).collect();
+        let repeated_source = sorted
+            .windows(2)
+            .map(|pair| (pair[0].name(), pair[1].name()))
+            .find(|(a, b)| a == b);
+        let mut seen = HashSet::new();
+        let repeated_column = columns
+            .iter()
+            .map(String::as_str)
+            .find(|name| !seen.insert(*name));
+        if let Some(name) = repeated_source.map(|(name, _)| name).or(repeated_column) {
+            return Err(Error::covariate(
+                name,
+                "two columns would have this name; rename one",
+            ));
+        }
+
+        let mut notices = missing_and_constant_notices(&terms);
+        notices.extend(repeats::notice(&terms, &sorted, order)?);
+        let account = terms
+            .iter()
+            .map(|term| (term.name.clone(), term.account()))
+            .collect();
+        Ok(Self {
+            terms,
+            columns,
+            account,
+            notices,
+        })
+    }
+
+    /// The matrix whose row `i` encodes the covariates' row `order[i]`, in row-major layout.
+    ///
+    /// The covariates may come from another table, such as a pilot's. They are matched by name.
+    ///
+    /// # Errors
+    /// When a covariate is absent, is of another kind, or has a level or a missing value for which
+    /// the encoding has no column; and as for [`fit`](Self::fit).
+    pub fn apply(&self, covariates: &[Covariate], order: &[usize]) -> Result<Array2<f64>> {
+        check_rows(covariates, order)?;
+        limits::check_shape(
+            "the encoded covariates",
+            order.len() as u64,
+            self.columns.len(),
+        )?;
+        let names: Vec<_> = covariates
+            .iter()
+            .map(|covariate| covariate.name().to_owned())
+            .collect();
+        let index = NameIndex::new(&names);
+        let mut bound = Vec::new();
+        for term in self.terms.iter().filter(|term| term.width() > 0) {
+            let [position] = index.find(&term.name)[..] else {
+                return Err(Error::covariate(
+                    &term.name,
+                    format!(
+                        "this table needs one column of that name; {}",
+                        index.hint(&term.name)
+                    ),
+                ));
+            };
+            bound.push((term.width(), term.bind(&covariates[position], order)?));
+        }
+
+        let mut matrix = Array2::zeros((order.len(), self.columns.len()));
+        for (block, rows) in order.chunks(BLOCK_ROWS).enumerate() {
+            let mut offset = 0;
+            for (width, term) in &bound {
+                for (index, &row) in rows.iter().enumerate() {
+                    term.encode(row, |column, value| {
+                        matrix[[block * BLOCK_ROWS + index, offset + column]] = value
+                    });
+                }
+                offset += width;
+            }
+        }
+        Ok(matrix)
+    }
+
+    /// The names of the matrix's columns: `age`, `age:missing`, `site=north`.
+    pub fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    /// Each covariate's name, and a short line on how it was understood.
+    pub fn account(&self) -> &[(String, String)] {
+        &self.account
+    }
+
+    /// What the user should know: values imputed, constants dropped, columns repeated.
+    pub fn notices(&self) -> &[String] {
+        &self.notices
+    }
+}
+
+fn sort_key(name: &str) -> (String, usize, &str, &str) {
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+    let digits = &name[stem.len()..];
+    (stem.to_ascii_lowercase(), digits.len(), digits, name)
+}
+
+fn check_rows(covariates: &[Covariate], order: &[usize]) -> Result<()> {
+    let last = order.iter().copied().max();
+    match covariates
+        .iter()
+        .find(|covariate| last >= Some(covariate.len()))
+    {
+        Some(short) => Err(Error::covariate(
+            short.name(),
+            format!(
+                "it has only {}, fewer than there are units",
+                counted(short.len(), "value")
+            ),
+        )),
+        None => Ok(()),
+    }
+}
+
+/// One line for each sort of event, however many covariates there are.
+fn missing_and_constant_notices(terms: &[Term]) -> Vec<String> {
+    let mut notices = Vec::new();
+    for (is_category, remedy) in [
+        (
+            false,
+            "each is imputed as the mean, with an indicator column",
+        ),
+        (true, "missing is a level of its own"),
+    ] {
+        let affected = || {
+            terms.iter().filter(|term| {
+                term.missing > 0 && term.width() > 0 && term.is_category() == is_category
+            })
+        };
+        let count: usize = affected().map(|term| term.missing).sum();
+        if count > 0 {
+            let names = listed(affected().map(|term| &term.name));
+            notices.push(format!(
+                "{} in {names}: {remedy}; --missing error refuses instead",
+                counted(count, "missing value")
+            ));
+        }
+    }
+    let constant: Vec<_> = terms
+        .iter()
+        .filter(|term| term.width() == 0)
+        .map(|term| &term.name)
+        .collect();
+    if !constant.is_empty() {
+        notices.push(format!(
+            "dropped as constant or empty: {}",
+            listed(constant)
+        ));
+    }
+    notices
+}

@@ -1,0 +1,61 @@
+//! Matching units by ID.
+
+use std::collections::HashMap;
+
+use crate::names::canonical;
+
+/// How a list of wanted IDs matches a table's rows. IDs are text: `007` does not match `7`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Join {
+    rows: Vec<Option<usize>>,
+    strangers: Vec<String>,
+    absentees: Vec<String>,
+}
+
+impl Join {
+    pub(crate) fn new(wanted: &[String], present: &[String]) -> Self {
+        let row_of: HashMap<_, _> = present
+            .iter()
+            .enumerate()
+            .map(|(row, id)| (canonical(id), row))
+            .collect();
+        let rows: Vec<_> = wanted
+            .iter()
+            .map(|id| row_of.get(&canonical(id)).copied())
+            .collect();
+        let mut is_wanted = vec![false; present.len()];
+        rows.iter().flatten().for_each(|&row| is_wanted[row] = true);
+        let strangers = present
+            .iter()
+            .zip(is_wanted)
+            .filter(|(_, is_wanted)| !is_wanted)
+            .map(|(id, _)| id.clone())
+            .collect();
+        let absentees = wanted
+            .iter()
+            .zip(&rows)
+            .filter(|(_, row)| row.is_none())
+            .map(|(id, _)| id.clone())
+            .collect();
+        Self {
+            rows,
+            strangers,
+            absentees,
+        }
+    }
+
+    /// The table's row, from 0, for each wanted ID.
+    pub fn rows(&self) -> &[Option<usize>] {
+        &self.rows
+    }
+
+    /// The table's IDs that were not wanted, in the table's order.
+    pub fn strangers(&self) -> &[String] {
+        &self.strangers
+    }
+
+    /// The wanted IDs that the table lacks, in the order asked for.
+    pub fn absentees(&self) -> &[String] {
+        &self.absentees
+    }
+}

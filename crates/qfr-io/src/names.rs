@@ -1,0 +1,81 @@
+//! Comparing names and labels as a person would.
+
+use std::{borrow::Cow, collections::HashMap};
+
+use unicode_normalization::{UnicodeNormalization, is_nfc};
+
+use crate::wording::{listed, quoted};
+
+/// Without the spaces, NULs and byte-order marks that exports leave around a cell.
+pub(crate) fn trim(text: &str) -> &str {
+    match text.as_bytes() {
+        [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => text,
+        _ => text.trim_matches(|c: char| {
+            c.is_whitespace() || matches!(c, '\0' | '\u{feff}' | '\u{200b}')
+        }),
+    }
+}
+
+/// One spelling for texts that look the same: accents composed, no-break spaces plain.
+pub(crate) fn canonical(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() || (is_nfc(text) && !text.contains('\u{a0}')) {
+        return text.into();
+    }
+    text.nfc()
+        .map(|c| if c == '\u{a0}' { ' ' } else { c })
+        .collect()
+}
+
+/// Without regard to case or to full-width forms.
+pub(crate) fn fold(text: &str) -> String {
+    trim(text).nfkc().flat_map(char::to_lowercase).collect()
+}
+
+/// Finds names in a list without regard to case, an exact match first.
+pub(crate) struct NameIndex<'a> {
+    names: &'a [String],
+    by_fold: HashMap<String, Vec<usize>>,
+}
+
+impl<'a> NameIndex<'a> {
+    pub(crate) fn new(names: &'a [String]) -> Self {
+        let mut by_fold = HashMap::<_, Vec<_>>::new();
+        for (index, name) in names.iter().enumerate() {
+            by_fold.entry(fold(name)).or_default().push(index);
+        }
+        Self { names, by_fold }
+    }
+
+    /// Every position that `name` could mean.
+    pub(crate) fn find(&self, name: &str) -> Vec<usize> {
+        let alike = self.by_fold.get(&fold(name)).cloned().unwrap_or_default();
+        let name = canonical(trim(name));
+        let exact: Vec<_> = alike
+            .iter()
+            .copied()
+            .filter(|&index| self.names[index] == name)
+            .collect();
+        if exact.is_empty() { alike } else { exact }
+    }
+
+    /// What to tell someone who asked for `name` in vain.
+    pub(crate) fn hint(&self, name: &str) -> String {
+        let shorten = |text: &str| fold(text).chars().take(200).collect::<String>();
+        let wanted = shorten(name);
+        let names = || self.names.iter().filter(|name| !name.is_empty());
+        let nearest = names()
+            .map(|name| {
+                (
+                    strsim::normalized_damerau_levenshtein(&wanted, &shorten(name)),
+                    name,
+                )
+            })
+            .rev()
+            .max_by(|a, b| a.0.total_cmp(&b.0));
+        match nearest {
+            Some((likeness, name)) if likeness >= 0.5 => format!("did you mean {}?", quoted(name)),
+            Some(_) => format!("the choices are {}", listed(names())),
+            None => "there are none to choose from".into(),
+        }
+    }
+}

@@ -1,0 +1,248 @@
+//! Which columns to read, and as what.
+
+use std::collections::BTreeSet;
+
+use wildmatch::WildMatch;
+
+use crate::{
+    Error, Result,
+    names::{NameIndex, fold},
+    source::ROW_NAMES,
+    wording::listed,
+};
+
+/// What to do about a missing covariate.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Missing {
+    /// Keep it as missing, for [`Encoding`](crate::Encoding) to impute.
+    #[default]
+    Impute,
+    /// Refuse the table.
+    Error,
+}
+
+/// The columns to read from a table. All others are skipped.
+///
+/// Names match without regard to case, and an exact match wins. In a glob, `*` is any text and
+/// `?` any character. A glob never picks up the ID, a label, a number column or an unnamed column.
+/// Each list method adds to what earlier calls gave.
+#[derive(Debug, Clone, Default)]
+pub struct Request {
+    id: Option<String>,
+    covariates: Vec<String>,
+    categorical: Vec<String>,
+    pub(crate) labels: Vec<String>,
+    numbers: Vec<String>,
+    pub(crate) missing: Missing,
+}
+
+impl Request {
+    /// A request for no columns.
+    #[must_use]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The column that identifies units. Without one, they are numbered from 1.
+    #[must_use]
+    pub fn id(mut self, column: impl Into<String>) -> Self {
+        self.id = Some(column.into());
+        self
+    }
+
+    /// The covariates, as names or globs. Each is a number, a date or a category by its content.
+    #[must_use]
+    pub fn covariates(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.covariates.extend(patterns.into_iter().map(Into::into));
+        self
+    }
+
+    /// Those of the covariates that are categories whatever they hold, as names or globs.
+    #[must_use]
+    pub fn categorical(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.categorical
+            .extend(patterns.into_iter().map(Into::into));
+        self
+    }
+
+    /// Columns read as text, by name: blocks, clusters, the treatment.
+    #[must_use]
+    pub fn labels(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.labels.extend(columns.into_iter().map(Into::into));
+        self
+    }
+
+    /// Columns that must be numbers, as names or globs. TRUE/FALSE and yes/no count as 1/0.
+    #[must_use]
+    pub fn numbers(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.numbers.extend(patterns.into_iter().map(Into::into));
+        self
+    }
+
+    /// What to do about a missing covariate.
+    #[must_use]
+    pub fn missing(mut self, missing: Missing) -> Self {
+        self.missing = missing;
+        self
+    }
+
+    /// The names given outright, by which the header row and the sheet are recognized.
+    pub(crate) fn plain_names(&self) -> BTreeSet<String> {
+        let lists = self
+            .id
+            .iter()
+            .chain(&self.covariates)
+            .chain(&self.labels)
+            .chain(&self.numbers);
+        lists
+            .filter(|name| !is_glob(name))
+            .map(|name| fold(name))
+            .filter(|name| !name.is_empty())
+            .collect()
+    }
+
+    pub(crate) fn select(&self, file: &str, header: &[String]) -> Result<Selection> {
+        let header = Header {
+            file,
+            names: header,
+            index: NameIndex::new(header),
+        };
+        let id = self
+            .id
+            .as_deref()
+            .map(|name| header.one(name))
+            .transpose()?;
+        let labels = self
+            .labels
+            .iter()
+            .map(|name| header.one(name))
+            .collect::<Result<Vec<_>>>()?;
+        let mut reserved: BTreeSet<_> = id.iter().chain(&labels).copied().collect();
+
+        let mut not_numbers = reserved.clone();
+        not_numbers.extend(
+            self.covariates
+                .iter()
+                .flat_map(|name| header.index.find(name)),
+        );
+        let numbers = header.many(&self.numbers, &not_numbers)?;
+        reserved.extend(&numbers);
+
+        let covariates = BTreeSet::from_iter(header.many(&self.covariates, &reserved)?);
+        if let Some(id) = id.filter(|id| covariates.contains(id)) {
+            return Err(Error::column(
+                file,
+                &header.names[id],
+                "it is the --id; take it out of --covariates",
+            ));
+        }
+        for name in self.categorical.iter().filter(|name| !is_glob(name)) {
+            let column = header.one(name)?;
+            if !covariates.contains(&column) && !labels.contains(&column) {
+                return Err(Error::column(
+                    file,
+                    name,
+                    "it is in --categorical; add it to --covariates too",
+                ));
+            }
+        }
+        let categorical = header
+            .many(&self.categorical, &BTreeSet::new())?
+            .into_iter()
+            .collect();
+        Ok(Selection {
+            id,
+            labels,
+            numbers,
+            covariates,
+            categorical,
+        })
+    }
+}
+
+/// A request's columns, as positions in the header.
+pub(crate) struct Selection {
+    pub(crate) id: Option<usize>,
+    pub(crate) labels: Vec<usize>,
+    pub(crate) numbers: Vec<usize>,
+    pub(crate) covariates: BTreeSet<usize>,
+    pub(crate) categorical: BTreeSet<usize>,
+}
+
+fn is_glob(pattern: &str) -> bool {
+    pattern.contains(['*', '?'])
+}
+
+struct Header<'a> {
+    file: &'a str,
+    names: &'a [String],
+    index: NameIndex<'a>,
+}
+
+impl Header<'_> {
+    fn one(&self, name: &str) -> Result<usize> {
+        match self.index.find(name).as_slice() {
+            &[column] if !name.is_empty() => Ok(column),
+            several @ [_, _, ..] if !name.is_empty() => {
+                let positions: Vec<_> = several
+                    .iter()
+                    .take(8)
+                    .map(|column| (column + 1).to_string())
+                    .collect();
+                let problem = format!(
+                    "columns {} all have this name; rename all but one",
+                    positions.join(", ")
+                );
+                Err(Error::column(self.file, name, problem))
+            }
+            _ => Err(self.unknown(name, self.index.hint(name))),
+        }
+    }
+
+    /// The columns that `patterns` mean, each once, in the order asked for.
+    fn many(&self, patterns: &[String], reserved: &BTreeSet<usize>) -> Result<Vec<usize>> {
+        let mut columns = indexmap::IndexSet::new();
+        for pattern in patterns {
+            // Survey headers such as "Employed?" are names before they are globs.
+            if !is_glob(pattern) || !self.index.find(pattern).is_empty() {
+                columns.insert(self.one(pattern)?);
+                continue;
+            }
+            let glob = WildMatch::new(&fold(pattern));
+            let named = self
+                .names
+                .iter()
+                .enumerate()
+                .filter(|(_, name)| !name.is_empty() && *name != ROW_NAMES);
+            let (taken, free): (Vec<_>, Vec<_>) = named
+                .filter(|(_, name)| glob.matches(&fold(name)))
+                .partition(|(column, _)| reserved.contains(column));
+            if free.is_empty() {
+                let hint = match taken.as_slice() {
+                    [] => self.index.hint(pattern),
+                    _ => format!(
+                        "it matches only {}, already in use",
+                        listed(taken.iter().map(|(_, name)| name))
+                    ),
+                };
+                return Err(self.unknown(pattern, hint));
+            }
+            for (_, name) in free {
+                columns.insert(self.one(name)?);
+            }
+        }
+        Ok(columns.into_iter().collect())
+    }
+
+    fn unknown(&self, name: &str, mut hint: String) -> Error {
+        if self.names.len() == 1 {
+            hint += " (only one column was found: if there are more, name the separator with --delimiter)";
+        }
+        Error::UnknownColumn {
+            file: self.file.into(),
+            name: name.into(),
+            hint,
+        }
+    }
+}

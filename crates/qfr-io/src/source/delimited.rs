@@ -1,0 +1,251 @@
+//! CSV and its relatives.
+
+use std::{
+    collections::BTreeSet,
+    fs::File,
+    io::{BufRead, BufReader, Read, Seek},
+};
+
+use encoding_rs::Encoding;
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::{
+    Cell, Format, Sink, Source, charset,
+    layout::{self, Body, SAMPLE_ROWS, SampleRow},
+    records::Records,
+};
+use crate::{Error, ReadOptions, Result, names::trim, wording::counted};
+
+/// Later ones win a tie, since commas also turn up in names and numbers.
+const DELIMITERS: [u8; 4] = *b",|;\t";
+
+struct Text {
+    handle: File,
+    encoding: &'static Encoding,
+}
+
+impl Text {
+    fn reader(&self, file: &str) -> Result<impl BufRead> {
+        (&self.handle)
+            .rewind()
+            .map_err(|cause| Error::read(file, cause))?;
+        let decoder = DecodeReaderBytesBuilder::new()
+            .encoding(Some(self.encoding))
+            .strip_bom(true)
+            .build(&self.handle);
+        Ok(BufReader::with_capacity(1 << 16, decoder))
+    }
+
+    fn sample(&self, file: &str, delimiter: u8, skipped: u32) -> Result<Vec<SampleRow>> {
+        let mut records = Records::new(file, self.reader(file)?, delimiter);
+        let mut sample = Vec::new();
+        for _ in 0..SAMPLE_ROWS * 1000 {
+            match records.advance() {
+                Ok(true) if sample.len() < SAMPLE_ROWS => {}
+                Ok(_) => break,
+                // The scan reports this fault, if the delimiter turns out to be the right one.
+                Err(Error::Row { .. }) if !sample.is_empty() => continue,
+                Err(error) => return Err(error),
+            }
+            let cells = (0..records.len())
+                .map(|index| records.field(index).to_owned())
+                .collect();
+            let row = SampleRow {
+                row: records.row,
+                cells,
+                opens_with_quote: records.opens_with_quote,
+            };
+            if row.row > skipped && row.filled() > 0 {
+                sample.push(row);
+            }
+        }
+        if sample.is_empty() {
+            Err(Error::file(file, "the file is empty"))
+        } else {
+            Ok(sample)
+        }
+    }
+
+    /// The delimiter that reveals the most wanted names, and then the most rows of one width.
+    fn sniff(&self, file: &str, start: &str, wanted: &BTreeSet<String>) -> u8 {
+        // R's write.table separates quoted names by spaces.
+        let space = start
+            .lines()
+            .next()
+            .is_some_and(|line| line.contains("\" \""))
+            .then_some(b' ');
+        let score = |delimiter| {
+            let sample = self.sample(file, delimiter, 0).ok()?;
+            let widths = || {
+                sample
+                    .iter()
+                    .map(|row| row.cells.len())
+                    .filter(|&width| width > 1)
+            };
+            let agreeing = widths()
+                .map(|width| widths().filter(|&other| other == width).count())
+                .max()?;
+            let header = &sample[layout::find_header(&sample, wanted)];
+            (agreeing * 3 >= sample.len()).then(|| (header.matches(wanted), agreeing))
+        };
+        let scores = space
+            .into_iter()
+            .chain(DELIMITERS)
+            .filter_map(|delimiter| Some((score(delimiter)?, delimiter)));
+        scores
+            .max_by_key(|&(score, _)| score)
+            .map_or(b',', |(_, delimiter)| delimiter)
+    }
+}
+
+pub(super) fn open(
+    file: &str,
+    handle: File,
+    options: &ReadOptions,
+    wanted: &BTreeSet<String>,
+) -> Result<Source> {
+    let failed = |cause| Error::read(file, cause);
+    let charset = charset::detect(&handle, options.text_encoding()?).map_err(failed)?;
+    let text = Text {
+        handle,
+        encoding: charset.encoding,
+    };
+    let mut start = Vec::new();
+    text.reader(file)?
+        .take(4096)
+        .read_to_end(&mut start)
+        .map_err(failed)?;
+    if start
+        .iter()
+        .take(256)
+        .filter(|byte| matches!(byte, 0..=8))
+        .count()
+        > 8
+    {
+        return Err(Error::file(
+            file,
+            "this is not CSV, .xlsx, Stata .dta or Parquet; save it as one of them",
+        ));
+    }
+    let start = String::from_utf8_lossy(&start);
+
+    let declared = declared_delimiter(&start);
+    let delimiter = options
+        .delimiter_byte()?
+        .or(declared)
+        .unwrap_or_else(|| text.sniff(file, &start, wanted));
+    let sample = text.sample(file, delimiter, declared.is_some().into())?;
+    let position = layout::find_header(&sample, wanted);
+    let (header, below) = (&sample[position], &sample[position + 1..]);
+    let mut names = header.cells.clone();
+    let mut notices = Vec::from_iter(layout::title_notice(file, &sample, position));
+    let mut width = header.width();
+    if omits_row_names(header, below) {
+        names.insert(0, String::new());
+        width += 1;
+        notices.push(format!(
+            "{file}: the header is one name short, so the first column is taken as R's row names"
+        ));
+    }
+
+    let mut source = Source::new(
+        file,
+        &names,
+        Delimited {
+            text,
+            delimiter,
+            header_row: header.row,
+            fields: names.len(),
+            width,
+        },
+    );
+    source.notices = notices;
+    source.presumes_point = matches!(delimiter, b',' | b' ');
+    source.guess = charset.is_guess.then_some(charset.encoding);
+    Ok(source)
+}
+
+/// The delimiter named by a first line such as `sep=;`, which Excel obeys.
+fn declared_delimiter(start: &str) -> Option<u8> {
+    let line = start.split(['\r', '\n']).next()?.trim_start_matches('"');
+    match line.to_ascii_lowercase().strip_prefix("sep=")?.as_bytes() {
+        &[mark, ref rest @ ..]
+            if mark.is_ascii() && mark != b'"' && !rest.iter().any(u8::is_ascii_alphanumeric) =>
+        {
+            Some(mark)
+        }
+        _ => None,
+    }
+}
+
+/// Whether this is R's write.table, which quotes its row names and gives them no header.
+fn omits_row_names(header: &SampleRow, below: &[SampleRow]) -> bool {
+    let fields = header.cells.len() + 1;
+    header.opens_with_quote
+        && header.filled() == header.cells.len()
+        && below
+            .iter()
+            .all(|row| row.opens_with_quote && row.cells.len() == fields)
+        && below.iter().any(|row| row.width() == fields)
+}
+
+struct Delimited {
+    text: Text,
+    delimiter: u8,
+    header_row: u32,
+    /// The header's fields, with any empty ones at its end.
+    fields: usize,
+    /// The header's fields up to its last name.
+    width: usize,
+}
+
+impl Format for Delimited {
+    fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Vec<u32>> {
+        let mut records = Records::new(file, self.text.reader(file)?, self.delimiter);
+        let mut body = Body::default();
+        let mut first_length = None;
+        while records.advance()? {
+            let length = records.len();
+            let is_filled = |index: &usize| {
+                !trim(records.field(*index))
+                    .trim_matches('\u{1a}')
+                    .is_empty()
+            };
+            let mut filled = (0..length).filter(is_filled);
+            let Some(opening) = filled.next().filter(|_| records.row > self.header_row) else {
+                continue;
+            };
+            // A row of another length has its cells under the wrong names, even if it ends in blanks.
+            let usual = *first_length.get_or_insert(length);
+            if length < self.width
+                || (length != self.fields && length != usual)
+                || (self.fields..length).any(|index| is_filled(&index))
+            {
+                let fix = if length > self.fields {
+                    "put quotes around any value that holds the separator"
+                } else {
+                    "complete or delete the row"
+                };
+                let problem = format!(
+                    "it has {}, but the header in row {} has {}; {fix}, or check --delimiter (read as {:?})",
+                    counted(length, "field"),
+                    self.header_row,
+                    self.fields,
+                    char::from(self.delimiter)
+                );
+                return Err(Error::row(file, records.row, problem));
+            }
+            body.push(
+                file,
+                records.row,
+                columns.len(),
+                records.field(opening),
+                filled.next().is_none(),
+            )?;
+            for (slot, &column) in columns.iter().enumerate() {
+                sink(slot, Cell::Text(records.field(column)));
+            }
+        }
+        body.finish(file, self.width)
+    }
+}

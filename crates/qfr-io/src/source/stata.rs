@@ -1,0 +1,233 @@
+//! Stata's .dta files.
+
+use std::{
+    collections::HashMap,
+    fmt::Display,
+    fs::File,
+    io::{BufReader, Read, Seek},
+};
+
+use dta::stata::{
+    dta::{
+        characteristic_reader::CharacteristicReader, dta_reader::DtaReader,
+        long_string_table::LongStringTable, release::Release, value::Value,
+        value_label::ValueLabelSet, variable::Variable, variable_type::VariableType,
+    },
+    temporal::TemporalKind,
+};
+use encoding_rs::Encoding;
+
+use super::{
+    Cell, Format, Sink, Source,
+    stata_lengths::{self, Section},
+};
+use crate::{Error, ReadOptions, Result, column::date::MILLIS_PER_DAY, limits};
+
+/// Stata counts from 1960-01-01.
+const DAYS_FROM_1960_TO_1970: f64 = 3653.0;
+
+type ValueLabels = HashMap<i32, String>;
+
+fn damaged(file: &str, cause: impl Display) -> Error {
+    Error::file(
+        file,
+        format!(
+            "this is not a readable Stata file ({cause}); save it again, or for garbled text pass --encoding"
+        ),
+    )
+}
+
+pub(super) fn open(file: &str, handle: File, options: &ReadOptions) -> Result<Source> {
+    let stata = Stata {
+        handle,
+        encoding: options.text_encoding()?,
+    };
+    let start = stata.start(file, &stata.handle)?;
+    let names: Vec<_> = start
+        .schema()
+        .variables()
+        .iter()
+        .map(|variable| variable.name().to_owned())
+        .collect();
+    // Before Stata 14, text is in the code page of whichever machine wrote it.
+    let guess = (stata.encoding.is_none() && start.header().release() < Release::V118)
+        .then(|| start.encoding());
+    let mut source = Source::new(file, &names, stata);
+    source.guess = guess;
+    Ok(source)
+}
+
+struct Stata {
+    handle: File,
+    encoding: Option<&'static Encoding>,
+}
+
+impl Stata {
+    /// Reads up to the data through `reader`, which reads `self.handle`.
+    fn start<R: Read + Seek>(&self, file: &str, mut reader: R) -> Result<CharacteristicReader<R>> {
+        let failed = |cause| Error::read(file, cause);
+        reader.rewind().map_err(failed)?;
+        let builder = self.encoding.map_or_else(DtaReader::new, |encoding| {
+            DtaReader::new().encoding(encoding)
+        });
+        let schema = builder
+            .from_reader(reader)
+            .read_header()
+            .map_err(|cause| damaged(file, cause))?;
+        let (rows, columns) = (
+            schema.header().observation_count(),
+            u64::from(schema.header().variable_count()),
+        );
+        limits::ROWS.check(file, rows)?;
+        limits::FILE_COLUMNS.check(file, columns)?;
+        if rows * columns.max(1) > self.handle.metadata().map_err(failed)?.len() {
+            return Err(damaged(
+                file,
+                format!("it is too short for the {rows} observations that it declares"),
+            ));
+        }
+        schema.read_schema().map_err(|cause| damaged(file, cause))
+    }
+
+    /// The value labels and, if asked for, the long strings: both come after the data.
+    fn appendices(
+        &self,
+        file: &str,
+        with_strings: bool,
+    ) -> Result<(HashMap<String, ValueLabels>, LongStringTable)> {
+        let broken = |cause| damaged(file, cause);
+        // Unbuffered, so that the file's position is the parser's.
+        let mut start = self.start(file, &self.handle)?;
+        let header = start.header().clone();
+        let check = |section| {
+            stata_lengths::check(&self.handle, &header, section)
+                .map_err(|cause| damaged(file, cause))
+        };
+        if !header.release().is_xml_like() {
+            check(Section::Characteristics)?;
+            start.skip_to_end().map_err(broken)?;
+        }
+        let mut strings = LongStringTable::for_reading();
+        let mut reader = start.seek_long_strings().map_err(broken)?;
+        if with_strings {
+            check(Section::LongStrings)?;
+            reader.read_remaining_into(&mut strings).map_err(broken)?;
+        }
+        let mut reader = reader.seek_value_labels().map_err(broken)?;
+        check(Section::ValueLabels)?;
+        let mut labels = HashMap::new();
+        while let Some(set) = reader.read_value_label_set().map_err(broken)? {
+            labels.insert(set.name().to_owned(), distinct_labels(&set));
+        }
+        Ok((labels, strings))
+    }
+}
+
+/// Codes that share a label are still different levels, so each gets its code appended.
+fn distinct_labels(set: &ValueLabelSet) -> ValueLabels {
+    let mut uses = HashMap::<_, usize>::new();
+    for entry in set.entries() {
+        *uses.entry(entry.label().trim()).or_default() += 1;
+    }
+    let labelled = set
+        .entries()
+        .iter()
+        .map(|entry| (entry.value(), entry.label().trim()));
+    labelled
+        .filter(|(_, label)| !label.is_empty())
+        .map(|(code, label)| {
+            (
+                code,
+                if uses[label] > 1 {
+                    format!("{label} ({code})")
+                } else {
+                    label.into()
+                },
+            )
+        })
+        .collect()
+}
+
+/// What a variable's numbers stand for.
+struct Meaning<'a> {
+    time: Option<TemporalKind>,
+    labels: Option<&'a ValueLabels>,
+}
+
+impl Meaning<'_> {
+    fn cell(&self, number: Option<impl Into<f64>>) -> Cell<'_> {
+        let Some(number) = number.map(Into::into) else {
+            return Cell::Empty;
+        };
+        match self.time {
+            Some(TemporalKind::Date) => Cell::Date(number - DAYS_FROM_1960_TO_1970),
+            Some(TemporalKind::DateTime | TemporalKind::DateTimeLeap) => {
+                Cell::Date((number - DAYS_FROM_1960_TO_1970 * MILLIS_PER_DAY) / MILLIS_PER_DAY)
+            }
+            _ => {
+                let code = number as i32;
+                let label = self
+                    .labels
+                    .filter(|_| f64::from(code) == number)
+                    .and_then(|labels| labels.get(&code));
+                label.map_or(Cell::Number(number), |label| Cell::Labelled(number, label))
+            }
+        }
+    }
+}
+
+impl Format for Stata {
+    fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Vec<u32>> {
+        let broken = |cause| damaged(file, cause);
+        let start = self.start(file, &self.handle)?;
+        let rows = start.header().observation_count();
+        limits::check_shape(file, rows, columns.len())?;
+        let variables: Vec<&Variable> = columns
+            .iter()
+            .map(|&column| &start.schema().variables()[column])
+            .collect();
+        let with_strings = variables
+            .iter()
+            .any(|variable| variable.variable_type() == VariableType::LongString);
+        let (labels, strings) = self.appendices(file, with_strings)?;
+        let meanings: Vec<_> = variables
+            .iter()
+            .map(|variable| Meaning {
+                time: TemporalKind::from_format(variable.format()),
+                labels: labels.get(variable.value_label_name()),
+            })
+            .collect();
+
+        let mut reader = self.start(file, BufReader::new(&self.handle))?;
+        if !reader.header().release().is_xml_like() {
+            reader.skip_to_end().map_err(broken)?;
+        }
+        let mut records = reader.seek_records().map_err(broken)?;
+        let encoding = records.encoding();
+        let mut count = 0;
+        while let Some(record) = records.read_lazy_record().map_err(broken)? {
+            count += 1;
+            for (slot, (&column, meaning)) in columns.iter().zip(&meanings).enumerate() {
+                match record.value(column).map_err(broken)? {
+                    Value::Byte(value) => sink(slot, meaning.cell(value.present())),
+                    Value::Int(value) => sink(slot, meaning.cell(value.present())),
+                    Value::Long(value) => sink(slot, meaning.cell(value.present())),
+                    Value::Float(value) => sink(slot, meaning.cell(value.present())),
+                    Value::Double(value) => sink(slot, meaning.cell(value.present())),
+                    Value::String(text) => sink(slot, Cell::Text(&text)),
+                    Value::LongStringRef(key) => match strings.get(&key) {
+                        Some(text) => sink(
+                            slot,
+                            Cell::Text(&encoding.decode_without_bom_handling(text.data()).0),
+                        ),
+                        None if key.variable() == 0 && key.observation() == 0 => {
+                            sink(slot, Cell::Empty)
+                        }
+                        None => return Err(damaged(file, "a long string is lost")),
+                    },
+                }
+            }
+        }
+        Ok((1..=count).collect())
+    }
+}
