@@ -76,8 +76,15 @@ pub(crate) fn read(
         Some(control) => pair.iter().position(|name| *name == key(control)),
         None => (0..2).find(|&arm| PAIRS.contains(&(pair[1 - arm].as_str(), pair[arm].as_str()))),
     };
+    // Stata's 0 and 1 are trusted unless their labels say the opposite.
+    let mentions =
+        |arm: usize, words: &[&str]| names[arm].split(' ').any(|word| words.contains(&word));
+    let is_contradicted = |arm: usize| {
+        mentions(arm, &["treatment", "treated", "intervention"])
+            || mentions(1 - arm, &["control", "placebo", "comparison", "untreated"])
+    };
     let control_arm = find(&names)
-        .or_else(|| find(&stata_codes))
+        .or_else(|| find(&stata_codes).filter(|&arm| control.is_some() || !is_contradicted(arm)))
         .ok_or_else(|| match control {
             Some(control) => origin.column(format!(
                 "--control {} is not one of its labels, {all}",

@@ -143,6 +143,7 @@ struct NamedRows {
 impl NamedRows {
     fn open(path: &Path, options: &ReadOptions, columns: &[String]) -> Result<Self> {
         let mut source = Source::open(path, options, &BTreeSet::new())?;
+        source.refuses_footer = false;
         if source.header.len() < 2 {
             return Err(Error::file(
                 &source.file,

@@ -132,6 +132,7 @@ impl Table {
             table.refuse_missing_covariates()?;
         }
         table.note_lost_units();
+        table.note_blank_units();
         Ok(table)
     }
 
@@ -143,6 +144,25 @@ impl Table {
             }
         }
         Ok(())
+    }
+
+    /// A footnote in the ID column would otherwise pass for a unit.
+    fn note_blank_units(&mut self) {
+        let is_blank = |&index: &usize| {
+            self.covariates
+                .iter()
+                .all(|covariate| covariate.is_missing(index))
+        };
+        let blank: Vec<_> = (0..self.ids.len()).filter(is_blank).collect();
+        if self.covariates.len() > 1 && !blank.is_empty() {
+            self.notices.push(format!(
+                "{}: every covariate is missing for ID {} (from row {}); delete any row that is \
+                 no unit",
+                self.file,
+                listed(blank.iter().map(|&index| &self.ids[index])),
+                self.rows[blank[0]]
+            ));
+        }
     }
 
     /// Without IDs, a unit taken for the header or for an empty row would vanish unseen.

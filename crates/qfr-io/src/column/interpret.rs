@@ -58,11 +58,13 @@ pub(crate) fn as_covariate(
     column.check(origin)?;
     column.values.shrink_to_fit();
     if column.labelled.count > 0 {
-        if column.numbers.count == 0 {
+        let Some(bare) = &column.numbers.first else {
             return Ok(Some(Covariate::from_labels(origin.name, labels_of(column))));
-        }
+        };
         notices.push(origin.notice(&format!(
-            "only some values have labels ({}), so all are taken as numbers; recode any that mean missing, {OR_CATEGORICAL}",
+            "{} has no value label, though others do ({}), so all are taken as numbers; \
+             recode any that mean missing, {OR_CATEGORICAL}",
+            bare.text,
             listed(&column.words)
         )));
         return Covariate::number(origin.name, column.values).map(Some);
@@ -92,7 +94,8 @@ pub(crate) fn as_covariate(
 
     let stray = |index, text: &str| {
         let problem = format!(
-            "is not a number, though others in the column are; correct it, empty the cell if the value is missing, {OR_CATEGORICAL}"
+            "is not a number, though others in the column are; correct it, empty the cell if the \
+             value is missing, {OR_CATEGORICAL}"
         );
         origin.cell(index, text, problem)
     };
@@ -106,7 +109,14 @@ pub(crate) fn as_covariate(
     if numbers > 0 && (numbers >= words || distinct_count(&column.values) >= column.words.len()) {
         return Err(stray(index, word));
     }
-    if column.words.len() > 1 && column.words.iter().all(|word| number::is_decorated(word)) {
+    let unit = number::unit_of(word);
+    if unit.is_some()
+        && column.words.len() > 1
+        && column
+            .words
+            .iter()
+            .all(|word| number::unit_of(word) == unit)
+    {
         let problem = format!(
             "is a number with a unit or a symbol; leave only the numbers, {OR_CATEGORICAL}"
         );
@@ -160,7 +170,8 @@ impl Labels {
         }
         if let Some((one, other)) = self.near_twins() {
             let problem = format!(
-                "is almost the same as {} in row {}; spell them alike, {OR_CATEGORICAL} to keep them apart",
+                "is almost the same as {} in row {}; spell them alike, {OR_CATEGORICAL} to keep \
+                 them apart",
                 quoted(&self.levels[one]),
                 origin.rows[self.first_with(one)]
             );

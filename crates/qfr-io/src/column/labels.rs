@@ -147,7 +147,8 @@ impl Labels {
         }
         let repeated = |index: usize, first: usize| {
             let problem = format!(
-                "is also the ID in row {}; each unit needs its own, so correct it or choose another --id",
+                "is also the ID in row {}; each unit needs its own, so correct it or choose \
+                 another --id",
                 origin.rows[first]
             );
             origin.cell(index, &self.levels[self.codes[index] as usize], problem)

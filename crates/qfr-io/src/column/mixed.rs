@@ -151,7 +151,8 @@ impl Mixed {
         let mark = match &self.showing {
             [Some(point), Some(comma)] => {
                 let problem = format!(
-                    "has a decimal comma, but {} in row {} has a decimal point; use one mark throughout, or name the column in --categorical",
+                    "has a decimal comma, but {} in row {} has a decimal point; use one mark \
+                     throughout, or name the column in --categorical",
                     quoted(&point.text),
                     origin.rows[point.index]
                 );
@@ -173,7 +174,8 @@ impl Mixed {
         let whole = cell.text.replace(['.', ','], "");
         let Some(mark) = mark else {
             let problem = format!(
-                "could be {whole} or {}; name the decimal mark with --decimal point or --decimal comma",
+                "could be {whole} or {}; name the decimal mark with --decimal point or --decimal \
+                 comma",
                 cell.text.replace(',', ".")
             );
             return Err(origin.cell(cell.index, &cell.text, problem));

@@ -97,17 +97,14 @@ fn is_grouped(whole: &str, separator: char) -> bool {
         && (all_of(3) || (separator == ',' && all_of(2)))
 }
 
-/// Whether `text` is a number with a currency, a percent sign, a unit or accountants' brackets.
-pub(crate) fn is_decorated(text: &str) -> bool {
+/// The word after the number, perhaps empty, if `text` is like `$5`, `5%`, `(5)` or `5 kg`.
+pub(crate) fn unit_of(text: &str) -> Option<&str> {
     let is_symbol = |c| "$€£¥₹₩₽%() \u{a0}".contains(c);
-    let without_unit = text
+    let split = text
         .rsplit_once(' ')
         .filter(|(_, unit)| unit.chars().all(char::is_alphabetic));
-    let bare = without_unit
-        .map_or(text, |(number, _)| number)
-        .trim_start_matches('-')
-        .trim_matches(is_symbol);
-    parse(bare).is_some()
+    let (number, unit) = split.unwrap_or((text, ""));
+    parse(number.trim_start_matches('-').trim_matches(is_symbol)).map(|_| unit)
 }
 
 /// The shortest text that reads back as `number`.

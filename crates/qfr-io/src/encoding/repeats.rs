@@ -58,7 +58,8 @@ pub(super) fn notice(
         ),
     };
     Ok(Some(format!(
-        "{} repeats {}{others}: Mahalanobis is unaffected, but a repeated column counts twice under Euclidean",
+        "{} repeats {}{others}: Mahalanobis is unaffected, but a repeated column counts twice \
+         under Euclidean",
         quoted(copy),
         quoted(original)
     )))

@@ -113,7 +113,9 @@ impl Term {
     pub(super) fn bind<'a>(&self, covariate: &'a Covariate, order: &[usize]) -> Result<Bound<'a>> {
         let refuse = |problem: String| Err(Error::covariate(&self.name, problem));
         if self.missing == 0 && order.iter().any(|&row| covariate.is_missing(row)) {
-            return refuse("it has missing values here but none in the design, so no column stands for them; fill them in or delete their rows".into());
+            let problem = "it has missing values here but none in the design, so no column \
+                 stands for them; fill them in or delete their rows";
+            return refuse(problem.into());
         }
         let missing_column = self.width().saturating_sub(1);
         match (&self.rule, &covariate.values) {
@@ -150,7 +152,8 @@ impl Term {
                 })
             }
             _ => refuse(format!(
-                "it is a {} here but a {} in the design; correct the column, or check --categorical",
+                "it is a {} here but a {} in the design; correct the column, or check \
+                 --categorical",
                 covariate.kind().name(),
                 self.kind.name()
             )),

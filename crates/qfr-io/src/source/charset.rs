@@ -121,7 +121,8 @@ impl Review {
                 quoted(&text)
             ),
             (None, Some(text)) => format!(
-                "{} has a character that cannot be decoded; retype it, or name the file's encoding with --encoding",
+                "{} has a character that cannot be decoded; retype it, or name the file's \
+                 encoding with --encoding",
                 quoted(&text)
             ),
             (guess, None) => {

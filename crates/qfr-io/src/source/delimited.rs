@@ -10,7 +10,7 @@ use encoding_rs::Encoding;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::{
-    Cell, Format, Sink, Source, charset,
+    Cell, Format, Rows, Sink, Source, charset,
     layout::{self, Body, SAMPLE_ROWS, SampleRow},
     records::Records,
 };
@@ -200,7 +200,7 @@ struct Delimited {
 }
 
 impl Format for Delimited {
-    fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Vec<u32>> {
+    fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Rows> {
         let mut records = Records::new(file, self.text.reader(file)?, self.delimiter);
         let mut body = Body::default();
         let mut first_length = None;
@@ -227,7 +227,8 @@ impl Format for Delimited {
                     "complete or delete the row"
                 };
                 let problem = format!(
-                    "it has {}, but the header in row {} has {}; {fix}, or check --delimiter (read as {:?})",
+                    "it has {}, but the header in row {} has {}; {fix}, or check --delimiter \
+                     (read as {:?})",
                     counted(length, "field"),
                     self.header_row,
                     self.fields,
@@ -246,6 +247,6 @@ impl Format for Delimited {
                 sink(slot, Cell::Text(records.field(column)));
             }
         }
-        body.finish(file, self.width)
+        Ok(body.finish(self.width))
     }
 }

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use super::Rows;
 use crate::{
-    Error, Result, formula_guard, limits,
+    Result, formula_guard, limits,
     names::{fold, trim},
-    wording::{counted, quoted},
+    wording::counted,
 };
 
 /// How many filled rows are looked at to find the header.
@@ -88,7 +89,7 @@ pub(super) fn title_notice(file: &str, sample: &[SampleRow], header: usize) -> O
     })
 }
 
-/// Numbers the rows of data, and refuses a last row that is no unit.
+/// Numbers the rows of data, and spots a last row that is no unit.
 #[derive(Default)]
 pub(super) struct Body {
     rows: Vec<u32>,
@@ -128,18 +129,14 @@ impl Body {
             .any(|total| word.eq_ignore_ascii_case(total))
     }
 
-    pub(super) fn finish(self, file: &str, width: usize) -> Result<Vec<u32>> {
-        if let [.., before, last] = self.rows[..] {
-            let is_note =
-                self.is_alone && width > 1 && last > before + 1 && self.opening.contains(' ');
-            if is_note || (self.totals == 1 && self.opens_with_total()) {
-                let problem = format!(
-                    "{} looks like a total or a note below the table, not a unit; delete the row, or rename it if it is a unit",
-                    quoted(&self.opening)
-                );
-                return Err(Error::row(file, last, problem));
-            }
+    pub(super) fn finish(self, width: usize) -> Rows {
+        let is_footer = matches!(self.rows[..], [.., before, last] if {
+            let is_note = self.is_alone && width > 1 && last - before > 1 && self.opening.contains(' ');
+            is_note || (self.totals == 1 && self.opens_with_total())
+        });
+        Rows {
+            numbers: self.rows,
+            footer: is_footer.then_some(self.opening),
         }
-        Ok(self.rows)
     }
 }

@@ -17,7 +17,7 @@ use std::{
     path::Path,
 };
 
-use crate::{Error, ReadOptions, Result, formula_guard, limits, names};
+use crate::{Error, ReadOptions, Result, formula_guard, limits, names, wording::quoted};
 
 /// The name given to an unnamed first column, as R and pandas write their row names.
 pub(crate) const ROW_NAMES: &str = "rownames";
@@ -53,9 +53,26 @@ impl Cell<'_> {
 /// Takes the next cell of the column at a position in the list that was asked for.
 pub(crate) type Sink<'a> = dyn FnMut(usize, Cell<'_>) + 'a;
 
+/// The rows that a scan passed.
+struct Rows {
+    /// Each row's number as the user sees it.
+    numbers: Vec<u32>,
+    /// The last row's first cell, if that row looks like a total or a note.
+    footer: Option<String>,
+}
+
+impl Rows {
+    fn observations(count: u32) -> Self {
+        Self {
+            numbers: (1..=count).collect(),
+            footer: None,
+        }
+    }
+}
+
 trait Format {
-    /// Streams `columns` from the top, and returns each row's number as the user sees it.
-    fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Vec<u32>>;
+    /// Streams `columns` from the top.
+    fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Rows>;
 }
 
 /// An open table, which can be scanned more than once.
@@ -65,6 +82,8 @@ pub(crate) struct Source {
     pub(crate) notices: Vec<String>,
     /// Whether `1.234` has a decimal point when nothing else in the file tells.
     pub(crate) presumes_point: bool,
+    /// Whether a last row named `total` is a mistake, as it is among units.
+    pub(crate) refuses_footer: bool,
     /// The text encoding, where it is only a guess.
     guess: Option<&'static encoding_rs::Encoding>,
     format: Box<dyn Format>,
@@ -112,11 +131,13 @@ impl Source {
             header,
             notices: Vec::new(),
             presumes_point: false,
+            refuses_footer: true,
             guess: None,
             format: Box::new(format),
         }
     }
 
+    /// Streams `columns` from the top, and returns each row's number as the user sees it.
     pub(crate) fn scan(&mut self, columns: &[usize], sink: &mut Sink<'_>) -> Result<Vec<u32>> {
         let mut review = charset::Review::new(self.guess);
         columns
@@ -134,13 +155,21 @@ impl Source {
             self.notices.push(notice);
             self.guess = None;
         }
-        if rows.is_empty() {
+        let Some(&last) = rows.numbers.last() else {
             return Err(Error::file(
                 &self.file,
                 "there is a header, but no rows of data",
             ));
+        };
+        if let Some(footer) = rows.footer.filter(|_| self.refuses_footer) {
+            let problem = format!(
+                "{} looks like a total or a note below the table; delete the row, or rename it \
+                 if it is a unit",
+                quoted(&footer)
+            );
+            return Err(Error::row(&self.file, last, problem));
         }
-        Ok(rows)
+        Ok(rows.numbers)
     }
 }
 
@@ -177,7 +206,8 @@ fn unsupported(start: &[u8]) -> Option<&'static str> {
         ),
         (
             b"\x1f\x8b",
-            "this is compressed with gzip; unpack it, or if it is an R data file, save it with write.csv",
+            "this is compressed with gzip; unpack it, or if it is an R data file, save it with \
+             write.csv",
         ),
         (
             b"$FL2",

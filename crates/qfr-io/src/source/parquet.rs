@@ -14,7 +14,7 @@ use parquet::{
     schema::types::ColumnDescriptor,
 };
 
-use super::{Cell, Format, Sink, Source};
+use super::{Cell, Format, Rows, Sink, Source};
 use crate::{Error, Result, column::date::MILLIS_PER_DAY, limits};
 
 const BATCH_ROWS: usize = 8192;
@@ -25,7 +25,8 @@ const UNSUPPORTED: Cell<'_> = Cell::Fault(
 
 fn damaged(file: &str, cause: impl Display) -> Error {
     let problem = format!(
-        "this is not a readable Parquet file ({cause}); write it again, with snappy, gzip or zstd compression"
+        "this is not a readable Parquet file ({cause}); write it again, with snappy, gzip or \
+         zstd compression"
     );
     Error::file(file, problem)
 }
@@ -83,7 +84,7 @@ struct Parquet {
 }
 
 impl Format for Parquet {
-    fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Vec<u32>> {
+    fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Rows> {
         limits::check_shape(file, self.rows, columns.len())?;
         let broken = |cause| damaged(file, cause);
         for group in 0..self.reader.num_row_groups() {
@@ -114,7 +115,7 @@ impl Format for Parquet {
                     .map_err(broken)?;
             }
         }
-        Ok((1..=self.rows as u32).collect())
+        Ok(Rows::observations(self.rows as u32))
     }
 }
 

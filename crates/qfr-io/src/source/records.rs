@@ -104,7 +104,8 @@ impl<'a, R: BufRead> Records<'a, R> {
 
     fn bad_quote(&self, fault: &str) -> Error {
         let problem = format!(
-            "the quote that opens field {} {fault}; remove or double the stray quote, or check --delimiter",
+            "the quote that opens field {} {fault}; remove or double the stray quote, or check \
+             --delimiter",
             self.fields.len().max(1)
         );
         Error::row(self.file, self.row, problem)

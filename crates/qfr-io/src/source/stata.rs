@@ -18,7 +18,7 @@ use dta::stata::{
 use encoding_rs::Encoding;
 
 use super::{
-    Cell, Format, Sink, Source,
+    Cell, Format, Rows, Sink, Source,
     stata_lengths::{self, Section},
 };
 use crate::{Error, ReadOptions, Result, column::date::MILLIS_PER_DAY, limits};
@@ -32,7 +32,8 @@ fn damaged(file: &str, cause: impl Display) -> Error {
     Error::file(
         file,
         format!(
-            "this is not a readable Stata file ({cause}); save it again, or for garbled text pass --encoding"
+            "this is not a readable Stata file ({cause}); save it again, or for garbled text \
+             pass --encoding"
         ),
     )
 }
@@ -177,7 +178,7 @@ impl Meaning<'_> {
 }
 
 impl Format for Stata {
-    fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Vec<u32>> {
+    fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Rows> {
         let broken = |cause| damaged(file, cause);
         let start = self.start(file, &self.handle)?;
         let rows = start.header().observation_count();
@@ -228,6 +229,6 @@ impl Format for Stata {
                 }
             }
         }
-        Ok((1..=count).collect())
+        Ok(Rows::observations(count))
     }
 }

@@ -12,7 +12,7 @@ use calamine::{CellErrorType, DataRef, ExcelDateTime, Reader, SheetType, SheetVi
 use chrono::NaiveDate;
 
 use super::{
-    Cell, Format, Sink, Source,
+    Cell, Format, Rows, Sink, Source,
     layout::{self, Body, SAMPLE_ROWS, SampleRow},
 };
 use crate::{
@@ -272,7 +272,7 @@ impl Sheet {
 }
 
 impl Format for Sheet {
-    fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Vec<u32>> {
+    fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Rows> {
         let width = self.names.len();
         let mut slots = vec![Vec::new(); width];
         for (slot, &column) in columns.iter().enumerate() {
@@ -301,8 +301,7 @@ impl Format for Sheet {
         for (slot, length) in lengths.into_iter().enumerate() {
             (length..count).for_each(|_| sink(slot, Cell::Empty));
         }
-        let rows = body.finish(file, width)?;
         self.refuse_merged_cells(file, columns, current)?;
-        Ok(rows)
+        Ok(body.finish(width))
     }
 }
