@@ -110,7 +110,9 @@ impl<'a> Analysis<'a> {
     /// the randomization method alone was asked for and would pass the limit of `run`.
     pub fn run(&self, outcomes: &[Outcome], run: &Run) -> Result<Vec<Findings>, Error> {
         let samples = outcomes.iter().map(|outcome| self.sample(outcome)).collect::<Result<Vec<_>, _>>()?;
-        let theory = (self.method != Method::Randomization).then(|| Theory::new(self.design, self.draws, self.seed)).transpose()?;
+        let theory = (self.method != Method::Randomization)
+            .then(|| Theory::new(self.design, self.draws, self.seed))
+            .transpose()?;
         let (mut all_findings, mut tested) = (Vec::new(), Vec::new());
         for (outcome, (sample, blocks)) in outcomes.iter().zip(samples) {
             let mut findings = self.describe(outcome, &sample, &blocks);
@@ -122,7 +124,8 @@ impl<'a> Analysis<'a> {
             }
             if let (Some(theory), Some(neyman), Some(plain)) = (&theory, neyman, &findings.neyman) {
                 let observed = (&sample, &self.arms[..], &blocks[..]);
-                findings.asymptotic = Some(theory.interval(observed, (neyman, plain), self.question, &mut findings.notes)?);
+                findings.asymptotic =
+                    Some(theory.interval(observed, (neyman, plain), self.question, &mut findings.notes)?);
             }
             if self.method != Method::Asymptotic {
                 tested.push(self.prepare_test(outcome, sample, lin, &mut findings)?);
@@ -156,7 +159,8 @@ impl<'a> Analysis<'a> {
         }
         let shifted = |shift| {
             let sample = Sample::new(base, self.assignment, values, shift);
-            let blocks = sample.blocks(&self.arms, &sample.totals).ok_or_else(|| Error::EmptyArm { outcome: name() })?;
+            let blocks =
+                sample.blocks(&self.arms, &sample.totals).ok_or_else(|| Error::EmptyArm { outcome: name() })?;
             Ok::<_, Error>((sample, blocks))
         };
         let (raw, blocks) = shifted(0.0)?;
@@ -178,10 +182,26 @@ impl<'a> Analysis<'a> {
         }
         let left_out = blocks.iter().filter(|block| block.weight == 0.0).count();
         if left_out > 0 {
-            notes.push(format!("Blocks with no observed unit in one arm are left out of the estimate: {left_out} of {}.", blocks.len()));
+            notes.push(format!(
+                "Blocks with no observed unit in one arm are left out of the estimate: {left_out} of {}.",
+                blocks.len()
+            ));
         }
         let (name, Question { level, null, alternative }) = (outcome.name.clone(), self.question);
-        Findings { name, level, null, alternative, estimate: sample.shift, observed, missing, neyman: None, adjusted: None, asymptotic: None, randomization: None, notes }
+        Findings {
+            name,
+            level,
+            null,
+            alternative,
+            estimate: sample.shift,
+            observed,
+            missing,
+            neyman: None,
+            adjusted: None,
+            asymptotic: None,
+            randomization: None,
+            notes,
+        }
     }
 
     fn add_unadjusted(&self, findings: &mut Findings, sample: &Sample, neyman: Option<Neyman>) {
@@ -189,7 +209,8 @@ impl<'a> Analysis<'a> {
             findings.notes.push(format!("There is no standard error, and no interval that needs one: {NO_VARIANCE}."));
             return;
         };
-        findings.neyman = Some(student_estimate(sample.shift, neyman.variance.sqrt() * sample.scale, neyman.freedom, self.question));
+        findings.neyman =
+            Some(student_estimate(sample.shift, neyman.variance.sqrt() * sample.scale, neyman.freedom, self.question));
         if neyman.variance < 1e-24 {
             let where_ = if sample.shift == 0.0 { "" } else { " within each arm" };
             findings.notes.push(format!(
@@ -220,10 +241,21 @@ impl<'a> Analysis<'a> {
             (false, false) => sample.sizes.iter().sum::<f64>() - 2.0 * (lin.rank() + 1) as f64,
         };
         let estimate = sample.shift + fit.contrast.estimate[0] * sample.scale;
-        Some(student_estimate(estimate, fit.contrast.variance[0].sqrt() * sample.scale, freedom.max(1.0), self.question))
+        Some(student_estimate(
+            estimate,
+            fit.contrast.variance[0].sqrt() * sample.scale,
+            freedom.max(1.0),
+            self.question,
+        ))
     }
 
-    fn prepare_test(&self, outcome: &Outcome, mut sample: Sample<'a>, lin: Option<Lin>, findings: &mut Findings) -> Result<Tested<'a>, Error> {
+    fn prepare_test(
+        &self,
+        outcome: &Outcome,
+        mut sample: Sample<'a>,
+        lin: Option<Lin>,
+        findings: &mut Findings,
+    ) -> Result<Tested<'a>, Error> {
         let is_even = (0.45 - 1e-9..=0.55 + 1e-9).contains(&sample.base.treated_share());
         let usual = if is_even || findings.neyman.is_none() { Statistic::Difference } else { Statistic::Studentized };
         let statistic = self.statistic.unwrap_or(usual);
@@ -251,8 +283,12 @@ impl<'a> Analysis<'a> {
                     findings.randomization = Some(test);
                 }
             }
-            Err(error @ (TooManyCandidates { .. } | TooFewFound { .. } | NoneFound { .. })) if self.method == Method::Both => {
-                let note = format!("There is no randomization interval, because acceptable assignments are too rare to draw: {error}.");
+            Err(error @ (TooManyCandidates { .. } | TooFewFound { .. } | NoneFound { .. }))
+                if self.method == Method::Both =>
+            {
+                let note = format!(
+                    "There is no randomization interval, because acceptable assignments are too rare to draw: {error}."
+                );
                 all_findings.iter_mut().for_each(|findings| findings.notes.push(note.clone()));
             }
             Err(error) => return Err(error.into()),

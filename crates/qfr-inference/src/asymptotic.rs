@@ -61,7 +61,12 @@ impl<'a> Theory<'a> {
         question: Question,
         notes: &mut Vec<String>,
     ) -> Result<Asymptotic, Error> {
-        let unadjusted = |r_squared| Asymptotic { std_error: plain.std_error, interval: plain.interval, p_value: plain.p_value, r_squared };
+        let unadjusted = |r_squared| Asymptotic {
+            std_error: plain.std_error,
+            interval: plain.interval,
+            p_value: plain.p_value,
+            r_squared,
+        };
         if self.scores.ncols() == 0 || neyman.variance == 0.0 {
             return Ok(unadjusted(0.0));
         }
@@ -95,7 +100,12 @@ impl<'a> Theory<'a> {
 
     /// The fit, and β's coordinates on the directions that the rule constrains. If the covariates
     /// are too many, only those directions are fitted.
-    fn project(&self, sample: &Sample, arms: &[bool], blocks: &[Block]) -> Result<Option<(Projection, Vec<f64>)>, Error> {
+    fn project(
+        &self,
+        sample: &Sample,
+        arms: &[bool],
+        blocks: &[Block],
+    ) -> Result<Option<(Projection, Vec<f64>)>, Error> {
         let directions = self.design.directions();
         if let Some(projection) = Projection::fit(sample, arms, blocks, self.scores.view())? {
             let loadings = projection.slopes.dot(&directions).to_vec();
@@ -108,7 +118,14 @@ impl<'a> Theory<'a> {
         }))
     }
 
-    fn error_law(&self, sample: &Sample, blocks: &[Block], variance: f64, projection: &Projection, mut loadings: Vec<f64>) -> ErrorLaw {
+    fn error_law(
+        &self,
+        sample: &Sample,
+        blocks: &[Block],
+        variance: f64,
+        projection: &Projection,
+        mut loadings: Vec<f64>,
+    ) -> ErrorLaw {
         // The rule balanced everyone, so only the observed share of βᵀξ's variance is constrained.
         let base = sample.base;
         let observed_share = sample.sizes.iter().filter(|&&size| size > 0.0).count() as f64 / base.clusters() as f64;

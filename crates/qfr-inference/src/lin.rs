@@ -44,7 +44,8 @@ impl Lin {
         units.sort_by_key(|&unit| base.cluster_of_unit()[unit]);
         let block_of = |row: usize| base.block_of_cluster()[base.cluster_of_unit()[units[row]]];
 
-        let mut centred = Array2::from_shape_fn((units.len(), covariates.ncols()), |(row, column)| covariates[[units[row], column]]);
+        let mut centred =
+            Array2::from_shape_fn((units.len(), covariates.ncols()), |(row, column)| covariates[[units[row], column]]);
         let moments = Moments::of(centred.view());
         let mut sums = Array2::<f64>::zeros((base.block_sizes().len(), covariates.ncols()));
         let mut counts = vec![0.0; sums.nrows()];
@@ -84,7 +85,8 @@ impl Lin {
             // As cluster totals of an outcome whose difference in means has these influences.
             for ((influence, &block), &arm) in influences.iter_mut().zip(sample.base.block_of_cluster()).zip(arms) {
                 let Block { cells, weight } = &blocks[block];
-                *influence = influence.map(|value| if *weight > 0.0 { value * cells[usize::from(arm)].units / weight } else { 0.0 });
+                *influence = influence
+                    .map(|value| if *weight > 0.0 { value * cells[usize::from(arm)].units / weight } else { 0.0 });
             }
             fit.contrast.variance = sample.variance(arms, &influences, &sample.blocks(arms, &influences)?)?;
         } else {
@@ -94,10 +96,19 @@ impl Lin {
         Some(fit)
     }
 
-    fn fit_arm(&self, sample: &Sample, arms: &[bool], blocks: &[Block], arm: bool, fit: &mut LinFit, influences: &mut [Pair]) -> Option<()> {
+    fn fit_arm(
+        &self,
+        sample: &Sample,
+        arms: &[bool],
+        blocks: &[Block],
+        arm: bool,
+        fit: &mut LinFit,
+        influences: &mut [Pair],
+    ) -> Option<()> {
         let cluster_of = |row: usize| sample.base.cluster_of_unit()[self.units[row]];
         let block_of = |row: usize| &blocks[sample.base.block_of_cluster()[cluster_of(row)]];
-        let rows: Vec<usize> = (0..self.units.len()).filter(|&row| arms[cluster_of(row)] == arm && block_of(row).weight > 0.0).collect();
+        let rows: Vec<usize> =
+            (0..self.units.len()).filter(|&row| arms[cluster_of(row)] == arm && block_of(row).weight > 0.0).collect();
         (rows.len() > self.regressors.ncols()).then_some(())?;
 
         let mut regressors = Array2::zeros((rows.len(), self.regressors.ncols()));

@@ -20,7 +20,8 @@ impl Neyman {
         let correlation = intracluster_correlation(sample, arms, blocks);
         let (mut cells, mut third_moment) = (vec![(0.0, Vec::new()); 2 * blocks.len()], 0.0);
         for (cluster, [deviation, _], leverage) in sample.deviations(arms, &sample.totals, blocks) {
-            let (variance, members) = &mut cells[2 * sample.base.block_of_cluster()[cluster] + usize::from(arms[cluster])];
+            let (variance, members) =
+                &mut cells[2 * sample.base.block_of_cluster()[cluster] + usize::from(arms[cluster])];
             let size = sample.sizes[cluster];
             *variance += deviation * deviation / (1.0 - leverage);
             members.push((leverage, size * (1.0 + (size - 1.0) * correlation)));
@@ -34,7 +35,8 @@ impl Neyman {
         let variance: f64 = cells.iter().map(|cell| cell.0).sum();
         let parts = cells.iter().filter(|cell| cell.0 > 0.0);
         let spread: f64 = parts.map(|(part, members)| (part / variance).powi(2) / cell_freedom(members)).sum();
-        let (freedom, skewness) = if variance > 0.0 { (1.0 / spread, third_moment / (variance * variance.sqrt())) } else { (1.0, 0.0) };
+        let (freedom, skewness) =
+            if variance > 0.0 { (1.0 / spread, third_moment / (variance * variance.sqrt())) } else { (1.0, 0.0) };
         Some(Self { variance, freedom, skewness })
     }
 }
@@ -62,9 +64,14 @@ fn cell_freedom(members: &[(f64, f64)]) -> f64 {
 /// The correlation of residuals within clusters, which Imbens and Kolesár put into those degrees
 /// of freedom: it makes large clusters count for more, and so the clusters for fewer.
 fn intracluster_correlation(sample: &Sample, arms: &[bool], blocks: &[Block]) -> f64 {
-    let mean = |cluster: usize| blocks[sample.base.block_of_cluster()[cluster]].cells[usize::from(arms[cluster])].mean[0];
+    let mean =
+        |cluster: usize| blocks[sample.base.block_of_cluster()[cluster]].cells[usize::from(arms[cluster])].mean[0];
     let is_used = |cluster: usize| blocks[sample.base.block_of_cluster()[cluster]].is_large();
-    let units = sample.values.iter().zip(sample.base.cluster_of_unit()).filter(|&([y, _], &cluster)| !y.is_nan() && is_used(cluster));
+    let units = sample
+        .values
+        .iter()
+        .zip(sample.base.cluster_of_unit())
+        .filter(|&([y, _], &cluster)| !y.is_nan() && is_used(cluster));
     let squares: f64 = units.map(|([y, _], &cluster)| (y - mean(cluster)).powi(2)).sum();
     let [mut products, mut pairs, mut count] = [-squares, 0.0, 0.0];
     for (cluster, &size) in sample.sizes.iter().enumerate().filter(|&(cluster, _)| is_used(cluster)) {

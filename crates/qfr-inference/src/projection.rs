@@ -34,10 +34,17 @@ struct Terms {
 
 impl Projection {
     /// `scores` has a row for each cluster. `None` if they would leave almost no residual.
-    pub fn fit(sample: &Sample, arms: &[bool], blocks: &[Block], scores: ArrayView2<f64>) -> Result<Option<Self>, qfr_linalg::Error> {
+    pub fn fit(
+        sample: &Sample,
+        arms: &[bool],
+        blocks: &[Block],
+        scores: ArrayView2<f64>,
+    ) -> Result<Option<Self>, qfr_linalg::Error> {
         let (base, width) = (sample.base, scores.ncols());
         let [control, treated] = blocks[0].cells.map(|cell| cell.units);
-        let is_separate = !base.is_blocked() && !base.is_clustered() && control.min(treated) >= UNITS_FOR_SEPARATE_FITS * (width + 1) as f64;
+        let is_separate = !base.is_blocked()
+            && !base.is_clustered()
+            && control.min(treated) >= UNITS_FOR_SEPARATE_FITS * (width + 1) as f64;
         let groups = gather(sample, arms, blocks, scores, is_separate);
         let freedom: f64 = groups.iter().flat_map(|terms| &terms.leverages).map(|leverage| 1.0 - leverage).sum();
         let left = freedom - (width * groups.len()) as f64;
@@ -45,12 +52,18 @@ impl Projection {
             return Ok(None);
         }
 
-        let mut projection = Self { slopes: Array1::zeros(width), residual_share: 0.0, freedom_share: left / freedom, has_full_leverage: false };
+        let mut projection = Self {
+            slopes: Array1::zeros(width),
+            residual_share: 0.0,
+            freedom_share: left / freedom,
+            has_full_leverage: false,
+        };
         let (mut before, mut after) = (0.0, 0.0);
         // Each arm's slopes count by the other arm's share.
         let shares = if is_separate { [treated, control].map(|units| units / (control + treated)) } else { [1.0; 2] };
         for (terms, share) in groups.into_iter().zip(shares) {
-            let covariates = Array2::from_shape_vec((terms.outcome.len(), width), terms.covariates).expect("one row a term");
+            let covariates =
+                Array2::from_shape_vec((terms.outcome.len(), width), terms.covariates).expect("one row a term");
             let model = LeastSquares::new(covariates.view())?;
             let (slopes, residuals) = model.fit(aview1(&terms.outcome));
             projection.slopes.scaled_add(share, &slopes);
@@ -76,7 +89,8 @@ fn gather(sample: &Sample, arms: &[bool], blocks: &[Block], scores: ArrayView2<f
         means.row_mut(2 * block + arm).scaled_add(1.0 / blocks[block].cells[arm].clusters, &row);
     }
     // The imbalance weighs blocks by their clusters, where the estimate weighs them by their units.
-    let clusters = |block: &Block| if block.weight > 0.0 { block.cells[0].clusters + block.cells[1].clusters } else { 0.0 };
+    let clusters =
+        |block: &Block| if block.weight > 0.0 { block.cells[0].clusters + block.cells[1].clusters } else { 0.0 };
     let all_clusters: f64 = blocks.iter().map(clusters).sum();
 
     let mut groups: Vec<Terms> = (0..=usize::from(by_arm)).map(|_| Terms::default()).collect();
@@ -85,7 +99,9 @@ fn gather(sample: &Sample, arms: &[bool], blocks: &[Block], scores: ArrayView2<f
         let weight = clusters(&blocks[block]) / all_clusters / blocks[block].cells[arm].clusters;
         let terms = &mut groups[if by_arm { arm } else { 0 }];
         terms.outcome.push(deviation);
-        terms.covariates.extend(scores.row(cluster).iter().zip(means.row(2 * block + arm)).map(|(score, mean)| weight * (score - mean)));
+        terms.covariates.extend(
+            scores.row(cluster).iter().zip(means.row(2 * block + arm)).map(|(score, mean)| weight * (score - mean)),
+        );
         terms.leverages.push(leverage);
     }
 
@@ -93,7 +109,8 @@ fn gather(sample: &Sample, arms: &[bool], blocks: &[Block], scores: ArrayView2<f
     if small.len() > 1 {
         let ([sum, _], total) = weighted_difference(small.iter().map(|&block| &blocks[block]));
         let differences = Array2::from_shape_fn((small.len(), scores.ncols()), |(index, column)| {
-            clusters(&blocks[small[index]]) / all_clusters * (means[[2 * small[index] + 1, column]] - means[[2 * small[index], column]])
+            clusters(&blocks[small[index]]) / all_clusters
+                * (means[[2 * small[index] + 1, column]] - means[[2 * small[index], column]])
         });
         let (overall, terms) = (differences.sum_axis(Axis(0)), &mut groups[0]);
         for (&block, difference) in small.iter().zip(differences.rows()) {

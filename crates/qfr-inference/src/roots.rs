@@ -32,7 +32,8 @@ pub(crate) fn sign_changes(coefficients: &[f64]) -> Vec<f64> {
     let derivative: Vec<f64> = (1..=degree).map(|power| power as f64 * coefficients[power]).collect();
     let evaluate = |terms: &[f64], x: f64| terms.iter().rev().fold(0.0, |sum, term| sum * x + term);
     // Fujiwara's bound, with room to spare.
-    let root_size = |power: usize| libm::pow((coefficients[power] / coefficients[degree]).abs(), 1.0 / (degree - power) as f64);
+    let root_size =
+        |power: usize| libm::pow((coefficients[power] / coefficients[degree]).abs(), 1.0 / (degree - power) as f64);
     let reach = 3.0 * (0..degree).map(root_size).fold(1e-30, f64::max);
     let mut edges = vec![-reach];
     edges.extend(sign_changes(&derivative));
@@ -41,7 +42,8 @@ pub(crate) fn sign_changes(coefficients: &[f64]) -> Vec<f64> {
         let (left, right) = (evaluate(coefficients, pair[0]), evaluate(coefficients, pair[1]));
         let sign = if left < right { 1.0 } else { -1.0 };
         let rising = |x| (sign * evaluate(coefficients, x), sign * evaluate(&derivative, x));
-        ((left < 0.0) != (right < 0.0) && pair[0] < pair[1]).then(|| solve(rising, [pair[0], pair[1]], 0.5 * (pair[0] + pair[1])))
+        ((left < 0.0) != (right < 0.0) && pair[0] < pair[1])
+            .then(|| solve(rising, [pair[0], pair[1]], 0.5 * (pair[0] + pair[1])))
     };
     edges.windows(2).filter_map(crossing).collect()
 }

@@ -84,12 +84,20 @@ impl<'a> Sample<'a> {
         let observed = || outcome.iter().copied().filter(|y| !y.is_nan());
         let (origin, count) = (observed().next().unwrap_or(0.0), observed().count() as f64);
         values.iter_mut().for_each(|[y, w]| *y = *y - origin - shift * *w);
-        let mean_of = |term: &dyn Fn(f64) -> f64| values.iter().filter(|[y, _]| !y.is_nan()).map(|&[y, _]| term(y)).sum::<f64>() / count;
+        let mean_of = |term: &dyn Fn(f64) -> f64| {
+            values.iter().filter(|[y, _]| !y.is_nan()).map(|&[y, _]| term(y)).sum::<f64>() / count
+        };
         let mean = mean_of(&|y| y);
         let deviation = mean_of(&|y| (y - mean) * (y - mean)).sqrt();
         let rounding = 4.0 * f64::EPSILON * observed().fold(shift.abs(), |top, y| y.abs().max(top));
         let is_flat = deviation <= 4.0 * rounding;
-        let scale = if !is_flat { deviation } else if shift != 0.0 { shift.abs() } else { 1.0 };
+        let scale = if !is_flat {
+            deviation
+        } else if shift != 0.0 {
+            shift.abs()
+        } else {
+            1.0
+        };
 
         let (mut sizes, mut totals) = (vec![0.0; base.clusters()], vec![[0.0; 2]; base.clusters()]);
         for ([y, w], &cluster) in values.iter_mut().zip(base.cluster_of_unit()).filter(|([y, _], _)| !y.is_nan()) {
@@ -104,7 +112,9 @@ impl<'a> Sample<'a> {
     /// The blocks when clusters have these arms and totals. `None` if none has both arms observed.
     pub fn blocks(&self, arms: &[bool], totals: &[Pair]) -> Option<Vec<Block>> {
         let mut blocks = vec![Block::default(); self.base.block_sizes().len()];
-        for (((&block, &arm), &size), total) in self.base.block_of_cluster().iter().zip(arms).zip(&self.sizes).zip(totals) {
+        for (((&block, &arm), &size), total) in
+            self.base.block_of_cluster().iter().zip(arms).zip(&self.sizes).zip(totals)
+        {
             let cell = &mut blocks[block].cells[usize::from(arm)];
             cell.clusters += f64::from(size > 0.0);
             cell.units += size;
@@ -122,13 +132,19 @@ impl<'a> Sample<'a> {
 
     /// Each observed cluster of a large block: its number, what it adds to its arm's part of the
     /// estimate beyond the cell's mean, and its leverage.
-    pub fn deviations(&self, arms: &[bool], totals: &[Pair], blocks: &[Block]) -> impl Iterator<Item = (usize, Pair, f64)> {
+    pub fn deviations(
+        &self,
+        arms: &[bool],
+        totals: &[Pair],
+        blocks: &[Block],
+    ) -> impl Iterator<Item = (usize, Pair, f64)> {
         self.base.block_of_cluster().iter().enumerate().filter_map(move |(cluster, &block)| {
             let (block, size) = (&blocks[block], self.sizes[cluster]);
             let cell = &block.cells[usize::from(arms[cluster])];
             (size > 0.0 && block.is_large()).then(|| {
                 let per_unit = 1.0 / cell.units;
-                let deviation = |series: usize| block.weight * per_unit * (totals[cluster][series] - size * cell.mean[series]);
+                let deviation =
+                    |series: usize| block.weight * per_unit * (totals[cluster][series] - size * cell.mean[series]);
                 (cluster, [deviation(0), deviation(1)], size * per_unit)
             })
         })
@@ -159,7 +175,8 @@ pub(crate) fn between_small_blocks(blocks: &[Block]) -> Option<[f64; 3]> {
     // A lone small block can only be compared with the large ones.
     let (sum, total) = match small.len() {
         0 => return Some([0.0; 3]),
-        1 => Some(weighted_difference(blocks.iter().filter(|block| block.is_large()))).filter(|(_, total)| *total > 0.0)?,
+        1 => Some(weighted_difference(blocks.iter().filter(|block| block.is_large())))
+            .filter(|(_, total)| *total > 0.0)?,
         _ => weighted_difference(small.iter().copied()),
     };
     // Pashley and Miratrix's weights, where no block is half of the total; otherwise CR2's.

@@ -34,11 +34,7 @@ fn key(label: &str) -> String {
 }
 
 /// Whether each row is treated. Every row has a label.
-pub(crate) fn read(
-    labels: &Labels,
-    control: Option<&str>,
-    origin: Origin<'_>,
-) -> Result<Vec<bool>> {
+pub(crate) fn read(labels: &Labels, control: Option<&str>, origin: Origin<'_>) -> Result<Vec<bool>> {
     let keys: Vec<_> = labels.levels.iter().map(|level| key(level)).collect();
     // Each arm's first row and size.
     let mut arms = IndexMap::<&str, (usize, usize)>::new();
@@ -48,37 +44,24 @@ pub(crate) fn read(
     let label_at = |index: usize| labels.levels[labels.codes[index] as usize].as_str();
     let all = listed(arms.values().map(|&(first, _)| label_at(first)));
     if arms.len() < 2 {
-        return Err(origin.column(format!(
-            "every unit is in the arm {all}, which leaves the other arm empty"
-        )));
+        return Err(origin.column(format!("every unit is in the arm {all}, which leaves the other arm empty")));
     }
-    if let Some(&(first, size)) = arms
-        .values()
-        .rev()
-        .min_by_key(|(_, size)| size)
-        .filter(|_| arms.len() > 2)
-    {
-        let problem = format!(
-            "({}) is a third arm, and only two can be compared; the labels are {all}",
-            counted(size, "unit")
-        );
+    if let Some(&(first, size)) = arms.values().rev().min_by_key(|(_, size)| size).filter(|_| arms.len() > 2) {
+        let problem =
+            format!("({}) is a third arm, and only two can be compared; the labels are {all}", counted(size, "unit"));
         return Err(origin.cell(first, label_at(first), problem));
     }
 
     let names = [0, 1].map(|arm| keys[labels.codes[arms[arm].0] as usize].clone());
     let stata_codes = [0, 1].map(|arm| {
-        labels
-            .stata_codes
-            .get(label_at(arms[arm].0))
-            .map_or_else(|| names[arm].clone(), |&code| number::show(code))
+        labels.stata_codes.get(label_at(arms[arm].0)).map_or_else(|| names[arm].clone(), |&code| number::show(code))
     });
     let find = |pair: &[String; 2]| match control {
         Some(control) => pair.iter().position(|name| *name == key(control)),
         None => (0..2).find(|&arm| PAIRS.contains(&(pair[1 - arm].as_str(), pair[arm].as_str()))),
     };
     // Stata's 0 and 1 are trusted unless their labels say the opposite.
-    let mentions =
-        |arm: usize, words: &[&str]| names[arm].split(' ').any(|word| words.contains(&word));
+    let mentions = |arm: usize, words: &[&str]| names[arm].split(' ').any(|word| words.contains(&word));
     let is_contradicted = |arm: usize| {
         mentions(arm, &["treatment", "treated", "intervention"])
             || mentions(1 - arm, &["control", "placebo", "comparison", "untreated"])
@@ -86,17 +69,8 @@ pub(crate) fn read(
     let control_arm = find(&names)
         .or_else(|| find(&stata_codes).filter(|&arm| control.is_some() || !is_contradicted(arm)))
         .ok_or_else(|| match control {
-            Some(control) => origin.column(format!(
-                "--control {} is not one of its labels, {all}",
-                quoted(control)
-            )),
-            None => origin.column(format!(
-                "its labels are {all}; name the control arm with --control"
-            )),
+            Some(control) => origin.column(format!("--control {} is not one of its labels, {all}", quoted(control))),
+            None => origin.column(format!("its labels are {all}; name the control arm with --control")),
         })?;
-    Ok(labels
-        .codes
-        .iter()
-        .map(|&code| keys[code as usize] != names[control_arm])
-        .collect())
+    Ok(labels.codes.iter().map(|&code| keys[code as usize] != names[control_arm]).collect())
 }

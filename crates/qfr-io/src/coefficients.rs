@@ -16,17 +16,8 @@ use crate::{
 const INTERCEPTS: [&str; 5] = ["(intercept)", "intercept", "_cons", "const", "constant"];
 
 /// The column of a regression table that holds the values.
-const VALUE_HEADERS: [&str; 9] = [
-    "weight",
-    "weights",
-    "beta",
-    "b",
-    "estimate",
-    "coef",
-    "coef.",
-    "coefficient",
-    "value",
-];
+const VALUE_HEADERS: [&str; 9] =
+    ["weight", "weights", "beta", "b", "estimate", "coef", "coef.", "coefficient", "value"];
 
 /// Reads one number for each of `columns`, and returns them with the notices.
 ///
@@ -48,21 +39,13 @@ pub fn read_vector(
         candidates.retain(|&column| VALUE_HEADERS.contains(&fold(&header[column]).as_str()));
     }
     let [value_column] = candidates[..] else {
-        return Err(Error::file(
-            file,
-            "expected two columns: the covariate's name, then its value",
-        ));
+        return Err(Error::file(file, "expected two columns: the covariate's name, then its value"));
     };
     if number::parse(&header[value_column]).is_some() {
-        return Err(Error::file(
-            file,
-            "the first row holds a value; add a header such as covariate,value above it",
-        ));
+        return Err(Error::file(file, "the first row holds a value; add a header such as covariate,value above it"));
     }
     let mut vector = vec![0.0; columns.len()];
-    table.read_values(&[value_column], options, |row, _, value| {
-        vector[row] = value
-    })?;
+    table.read_values(&[value_column], options, |row, _, value| vector[row] = value)?;
     Ok((vector, table.source.notices))
 }
 
@@ -92,15 +75,10 @@ pub fn read_matrix(
     }
     let in_rows: BTreeSet<_> = table.targets.iter().flatten().copied().collect();
     if let Some(&odd) = in_rows.symmetric_difference(&binder.bound).next() {
-        return Err(Error::file(
-            file,
-            format!("{} needs both a row and a column", quoted(&columns[odd])),
-        ));
+        return Err(Error::file(file, format!("{} needs both a row and a column", quoted(&columns[odd]))));
     }
     let mut matrix = Array2::zeros((columns.len(), columns.len()));
-    table.read_values(&value_columns, options, |row, slot, value| {
-        matrix[[row, targets[slot]]] = value
-    })?;
+    table.read_values(&value_columns, options, |row, slot, value| matrix[[row, targets[slot]]] = value)?;
     Ok((matrix, table.source.notices))
 }
 
@@ -112,10 +90,7 @@ struct Binder<'a> {
 
 impl<'a> Binder<'a> {
     fn new(columns: &'a [String]) -> Self {
-        Self {
-            index: NameIndex::new(columns),
-            bound: BTreeSet::new(),
-        }
+        Self { index: NameIndex::new(columns), bound: BTreeSet::new() }
     }
 
     /// The column that `name` means, nothing for an intercept, or what is wrong with it.
@@ -124,10 +99,7 @@ impl<'a> Binder<'a> {
             [column] if self.bound.insert(column) => Ok(Some(column)),
             [_] => Err("names a covariate for the second time".into()),
             [] if INTERCEPTS.contains(&fold(name).as_str()) => Ok(None),
-            _ => Err(format!(
-                "is not one of the encoded covariates; {}",
-                self.index.hint(name)
-            )),
+            _ => Err(format!("is not one of the encoded covariates; {}", self.index.hint(name))),
         }
     }
 }
@@ -159,27 +131,14 @@ impl NamedRows {
             read = column::read(&mut source, &[1], &[], None)?;
         }
 
-        let origin = Origin {
-            file: &source.file,
-            name: &source.header[name_column],
-            rows: &read.rows,
-        };
+        let origin = Origin { file: &source.file, name: &source.header[name_column], rows: &read.rows };
         let mut binder = Binder::new(columns);
         let mut targets = Vec::new();
         for (index, &code) in read.labels[0].codes.iter().enumerate() {
-            let name = read.labels[0]
-                .levels
-                .get(code as usize)
-                .map_or("", String::as_str);
-            let target = binder
-                .bind(name)
-                .map_err(|problem| origin.cell(index, name, problem))?;
+            let name = read.labels[0].levels.get(code as usize).map_or("", String::as_str);
+            let target = binder.bind(name).map_err(|problem| origin.cell(index, name, problem))?;
             if target.is_none() {
-                source.notices.push(format!(
-                    "{}: skipped the intercept, {}",
-                    source.file,
-                    quoted(name)
-                ));
+                source.notices.push(format!("{}: skipped the intercept, {}", source.file, quoted(name)));
             }
             targets.push(target);
         }
@@ -191,12 +150,7 @@ impl NamedRows {
                 listed(unnamed.map(|column| &columns[column]))
             ));
         }
-        Ok(Self {
-            source,
-            name_column,
-            rows: read.rows,
-            targets,
-        })
+        Ok(Self { source, name_column, rows: read.rows, targets })
     }
 
     fn value_columns(&self) -> Vec<usize> {
@@ -216,22 +170,11 @@ impl NamedRows {
         let read = column::read(source, &[], columns, options.decimal)?;
         column::check_unchanged(source, &self.rows, &read.rows)?;
         for (slot, content) in read.mixed.into_iter().enumerate() {
-            let origin = Origin {
-                file: &source.file,
-                name: &source.header[columns[slot]],
-                rows: &self.rows,
-            };
-            for (index, value) in column::as_numbers(content, origin, &mut source.notices)?
-                .into_iter()
-                .enumerate()
-            {
+            let origin = Origin { file: &source.file, name: &source.header[columns[slot]], rows: &self.rows };
+            for (index, value) in column::as_numbers(content, origin, &mut source.notices)?.into_iter().enumerate() {
                 match self.targets[index] {
                     Some(_) if value.is_nan() => {
-                        return Err(origin.cell(
-                            index,
-                            "",
-                            "has no value; write 0 if that is meant",
-                        ));
+                        return Err(origin.cell(index, "", "has no value; write 0 if that is meant"));
                     }
                     Some(target) => set(target, slot, value),
                     None => {}

@@ -30,10 +30,7 @@ pub struct Covariate {
 pub(crate) enum Values {
     Number(Vec<f64>),
     Date(Vec<f64>),
-    Category {
-        levels: Vec<String>,
-        codes: Vec<u32>,
-    },
+    Category { levels: Vec<String>, codes: Vec<u32> },
 }
 
 #[derive(PartialEq)]
@@ -62,50 +59,29 @@ impl Covariate {
     }
 
     /// A covariate of levels, taken exactly as they are spelled.
-    pub fn category<'a>(
-        name: impl Into<String>,
-        values: impl IntoIterator<Item = Option<&'a str>>,
-    ) -> Self {
+    pub fn category<'a>(name: impl Into<String>, values: impl IntoIterator<Item = Option<&'a str>>) -> Self {
         let values: Vec<_> = values.into_iter().collect();
         let mut levels: Vec<_> = values.iter().flatten().copied().collect();
         levels.sort_unstable();
         levels.dedup();
         let code = |value: &Option<&str>| value.and_then(|value| levels.binary_search(&value).ok());
-        let codes = values
-            .iter()
-            .map(|value| code(value).map_or(NONE, |code| code as u32))
-            .collect();
+        let codes = values.iter().map(|value| code(value).map_or(NONE, |code| code as u32)).collect();
         Self {
             name: name.into(),
-            values: Values::Category {
-                levels: levels.into_iter().map(Into::into).collect(),
-                codes,
-            },
+            values: Values::Category { levels: levels.into_iter().map(Into::into).collect(), codes },
         }
     }
 
     fn finite(name: String, values: Vec<f64>, kind: fn(Vec<f64>) -> Values) -> Result<Self> {
         match values.iter().position(|value| value.is_infinite()) {
-            Some(index) => Err(Error::covariate(
-                &name,
-                format!("value {} is infinite", index + 1),
-            )),
-            None => Ok(Self {
-                name,
-                values: kind(values),
-            }),
+            Some(index) => Err(Error::covariate(&name, format!("value {} is infinite", index + 1))),
+            None => Ok(Self { name, values: kind(values) }),
         }
     }
 
     /// `labels` must be tidy.
     pub(crate) fn from_labels(name: &str, labels: Labels) -> Self {
-        Self {
-            name: name.into(),
-            values: Values::Category {
-                levels: labels.levels,
-                codes: labels.codes,
-            },
-        }
+        Self { name: name.into(), values: Values::Category { levels: labels.levels, codes: labels.codes } }
     }
 
     /// The column's name as the file spells it.
@@ -156,10 +132,9 @@ impl Covariate {
         let entry = match &self.values {
             Values::Number(values) => present(values).map(Entry::Number),
             Values::Date(days) => present(days).map(Entry::Date),
-            Values::Category { levels, codes } => codes
-                .get(row)
-                .and_then(|&code| levels.get(code as usize))
-                .map(|level| Entry::Level(level)),
+            Values::Category { levels, codes } => {
+                codes.get(row).and_then(|&code| levels.get(code as usize)).map(|level| Entry::Level(level))
+            }
         };
         entry.unwrap_or(Entry::Missing)
     }
@@ -201,8 +176,7 @@ impl Kind {
 
 impl Serialize for Covariate {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut fields =
-            serializer.serialize_struct("Covariate", 3 + usize::from(self.is_category()))?;
+        let mut fields = serializer.serialize_struct("Covariate", 3 + usize::from(self.is_category()))?;
         fields.serialize_field("name", &self.name)?;
         fields.serialize_field("kind", &self.kind())?;
         match &self.values {
@@ -251,14 +225,7 @@ impl<'de> Deserialize<'de> for NullAsNan {
 impl TryFrom<Stored> for Covariate {
     type Error = Error;
 
-    fn try_from(
-        Stored {
-            name,
-            kind,
-            levels,
-            values,
-        }: Stored,
-    ) -> Result<Self> {
+    fn try_from(Stored { name, kind, levels, values }: Stored) -> Result<Self> {
         let values = values.into_iter().map(|value| value.0);
         match (kind, levels) {
             (Kind::Number, None) => Self::number(name, values.collect()),
@@ -267,21 +234,12 @@ impl TryFrom<Stored> for Covariate {
                 let code = |value: f64| match value as u32 {
                     _ if value.is_nan() => Ok(NONE),
                     code if f64::from(code) == value && (code as usize) < levels.len() => Ok(code),
-                    _ => Err(Error::covariate(
-                        &name,
-                        format!("{value} is not the code of a level"),
-                    )),
+                    _ => Err(Error::covariate(&name, format!("{value} is not the code of a level"))),
                 };
                 let codes = values.map(code).collect::<Result<_>>()?;
-                Ok(Self {
-                    name,
-                    values: Values::Category { levels, codes },
-                })
+                Ok(Self { name, values: Values::Category { levels, codes } })
             }
-            (Kind::Category, _) => Err(Error::covariate(
-                &name,
-                "a category needs distinct levels, in sorted order",
-            )),
+            (Kind::Category, _) => Err(Error::covariate(&name, "a category needs distinct levels, in sorted order")),
             (_, Some(_)) => Err(Error::covariate(&name, "only a category has levels")),
         }
     }

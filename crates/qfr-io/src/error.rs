@@ -21,13 +21,7 @@ pub struct Place {
 
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{}, row {}, column {}",
-            self.file,
-            self.row,
-            quoted(&self.column)
-        )
+        write!(f, "{}, row {}, column {}", self.file, self.row, quoted(&self.column))
     }
 }
 
@@ -148,58 +142,27 @@ pub enum Error {
 
 impl Error {
     pub(crate) fn read(file: &str, cause: io::Error) -> Self {
-        Self::Read {
-            file: file.into(),
-            cause,
-        }
+        Self::Read { file: file.into(), cause }
     }
 
     pub(crate) fn file(file: &str, problem: impl Into<String>) -> Self {
-        Self::File {
-            file: file.into(),
-            problem: problem.into(),
-        }
+        Self::File { file: file.into(), problem: problem.into() }
     }
 
     pub(crate) fn row(file: &str, row: u32, problem: impl Into<String>) -> Self {
-        Self::Row {
-            file: file.into(),
-            row: row as usize,
-            problem: problem.into(),
-        }
+        Self::Row { file: file.into(), row: row as usize, problem: problem.into() }
     }
 
     pub(crate) fn column(file: &str, column: &str, problem: impl Into<String>) -> Self {
-        Self::Column {
-            file: file.into(),
-            column: column.into(),
-            problem: problem.into(),
-        }
+        Self::Column { file: file.into(), column: column.into(), problem: problem.into() }
     }
 
-    pub(crate) fn cell(
-        file: &str,
-        row: u32,
-        column: &str,
-        value: &str,
-        problem: impl Into<String>,
-    ) -> Self {
-        let place = Place {
-            file: file.into(),
-            row: row as usize,
-            column: column.into(),
-        };
-        Self::Cell {
-            place,
-            value: value.into(),
-            problem: problem.into(),
-        }
+    pub(crate) fn cell(file: &str, row: u32, column: &str, value: &str, problem: impl Into<String>) -> Self {
+        let place = Place { file: file.into(), row: row as usize, column: column.into() };
+        Self::Cell { place, value: value.into(), problem: problem.into() }
     }
 
     pub(crate) fn covariate(name: &str, problem: impl Into<String>) -> Self {
-        Self::Covariate {
-            name: name.into(),
-            problem: problem.into(),
-        }
+        Self::Covariate { name: name.into(), problem: problem.into() }
     }
 }

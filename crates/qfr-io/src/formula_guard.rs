@@ -4,13 +4,10 @@
 ///
 /// Text that already looks guarded is guarded again, which makes [`strip`] an exact inverse.
 pub(crate) fn is_needed(text: &str) -> bool {
-    text.trim_start_matches('\'')
-        .starts_with(['=', '+', '-', '@', '\t', '\r'])
+    text.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r'])
         && !text.parse().is_ok_and(f64::is_finite)
 }
 
 pub(crate) fn strip(text: &str) -> &str {
-    text.strip_prefix('\'')
-        .filter(|rest| is_needed(rest))
-        .unwrap_or(text)
+    text.strip_prefix('\'').filter(|rest| is_needed(rest)).unwrap_or(text)
 }

@@ -14,34 +14,14 @@ pub struct Join {
 
 impl Join {
     pub(crate) fn new(wanted: &[String], present: &[String]) -> Self {
-        let row_of: HashMap<_, _> = present
-            .iter()
-            .enumerate()
-            .map(|(row, id)| (canonical(id), row))
-            .collect();
-        let rows: Vec<_> = wanted
-            .iter()
-            .map(|id| row_of.get(&canonical(id)).copied())
-            .collect();
+        let row_of: HashMap<_, _> = present.iter().enumerate().map(|(row, id)| (canonical(id), row)).collect();
+        let rows: Vec<_> = wanted.iter().map(|id| row_of.get(&canonical(id)).copied()).collect();
         let mut is_wanted = vec![false; present.len()];
         rows.iter().flatten().for_each(|&row| is_wanted[row] = true);
-        let strangers = present
-            .iter()
-            .zip(is_wanted)
-            .filter(|(_, is_wanted)| !is_wanted)
-            .map(|(id, _)| id.clone())
-            .collect();
-        let absentees = wanted
-            .iter()
-            .zip(&rows)
-            .filter(|(_, row)| row.is_none())
-            .map(|(id, _)| id.clone())
-            .collect();
-        Self {
-            rows,
-            strangers,
-            absentees,
-        }
+        let strangers =
+            present.iter().zip(is_wanted).filter(|(_, is_wanted)| !is_wanted).map(|(id, _)| id.clone()).collect();
+        let absentees = wanted.iter().zip(&rows).filter(|(_, row)| row.is_none()).map(|(id, _)| id.clone()).collect();
+        Self { rows, strangers, absentees }
     }
 
     /// The table's row, from 0, for each wanted ID.

@@ -7,41 +7,20 @@ pub(crate) struct Limit {
     unit: &'static str,
 }
 
-pub(crate) const ROWS: Limit = Limit {
-    most: 10_000_000,
-    unit: "rows",
-};
-pub(crate) const FILE_COLUMNS: Limit = Limit {
-    most: 200_000,
-    unit: "columns in a file",
-};
-pub(crate) const ENCODED_COLUMNS: Limit = Limit {
-    most: 20_000,
-    unit: "encoded columns",
-};
-pub(crate) const CELLS: Limit = Limit {
-    most: 500_000_000,
-    unit: "cells (rows × columns)",
-};
-pub(crate) const ROW_BYTES: Limit = Limit {
-    most: 32_000_000,
-    unit: "bytes in one row",
-};
-pub(crate) const WORKBOOK_BYTES: Limit = Limit {
-    most: 500_000_000,
-    unit: "unpacked bytes in a workbook; save the sheet as CSV",
-};
+pub(crate) const ROWS: Limit = Limit { most: 10_000_000, unit: "rows" };
+pub(crate) const FILE_COLUMNS: Limit = Limit { most: 200_000, unit: "columns in a file" };
+pub(crate) const ENCODED_COLUMNS: Limit = Limit { most: 20_000, unit: "encoded columns" };
+pub(crate) const CELLS: Limit = Limit { most: 500_000_000, unit: "cells (rows × columns)" };
+pub(crate) const ROW_BYTES: Limit = Limit { most: 32_000_000, unit: "bytes in one row" };
+pub(crate) const WORKBOOK_BYTES: Limit =
+    Limit { most: 500_000_000, unit: "unpacked bytes in a workbook; save the sheet as CSV" };
 
 impl Limit {
     pub(crate) fn check(&self, subject: &str, size: u64) -> Result<()> {
         if size <= self.most {
             return Ok(());
         }
-        Err(Error::TooLarge {
-            subject: subject.into(),
-            limit: self.most,
-            unit: self.unit,
-        })
+        Err(Error::TooLarge { subject: subject.into(), limit: self.most, unit: self.unit })
     }
 }
 

@@ -10,9 +10,7 @@ use crate::wording::{listed, quoted};
 pub(crate) fn trim(text: &str) -> &str {
     match text.as_bytes() {
         [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => text,
-        _ => text.trim_matches(|c: char| {
-            c.is_whitespace() || matches!(c, '\0' | '\u{feff}' | '\u{200b}')
-        }),
+        _ => text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\0' | '\u{feff}' | '\u{200b}')),
     }
 }
 
@@ -21,9 +19,7 @@ pub(crate) fn canonical(text: &str) -> Cow<'_, str> {
     if text.is_ascii() || (is_nfc(text) && !text.contains('\u{a0}')) {
         return text.into();
     }
-    text.nfc()
-        .map(|c| if c == '\u{a0}' { ' ' } else { c })
-        .collect()
+    text.nfc().map(|c| if c == '\u{a0}' { ' ' } else { c }).collect()
 }
 
 /// Without regard to case or to full-width forms.
@@ -50,11 +46,7 @@ impl<'a> NameIndex<'a> {
     pub(crate) fn find(&self, name: &str) -> Vec<usize> {
         let alike = self.by_fold.get(&fold(name)).cloned().unwrap_or_default();
         let name = canonical(trim(name));
-        let exact: Vec<_> = alike
-            .iter()
-            .copied()
-            .filter(|&index| self.names[index] == name)
-            .collect();
+        let exact: Vec<_> = alike.iter().copied().filter(|&index| self.names[index] == name).collect();
         if exact.is_empty() { alike } else { exact }
     }
 
@@ -64,12 +56,7 @@ impl<'a> NameIndex<'a> {
         let wanted = shorten(name);
         let names = || self.names.iter().filter(|name| !name.is_empty());
         let nearest = names()
-            .map(|name| {
-                (
-                    strsim::normalized_damerau_levenshtein(&wanted, &shorten(name)),
-                    name,
-                )
-            })
+            .map(|name| (strsim::normalized_damerau_levenshtein(&wanted, &shorten(name)), name))
             .rev()
             .max_by(|a, b| a.0.total_cmp(&b.0));
         match nearest {

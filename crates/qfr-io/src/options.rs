@@ -21,11 +21,7 @@ impl FromStr for Decimal {
         match text.to_ascii_lowercase().as_str() {
             "." | "point" | "dot" | "period" => Ok(Self::Point),
             "," | "comma" => Ok(Self::Comma),
-            _ => Err(Error::Option {
-                flag: "--decimal",
-                value: text.into(),
-                expected: "point or comma",
-            }),
+            _ => Err(Error::Option { flag: "--decimal", value: text.into(), expected: "point or comma" }),
         }
     }
 }
@@ -87,9 +83,7 @@ impl ReadOptions {
             b"semicolon" => Ok(Some(b';')),
             b"space" => Ok(Some(b' ')),
             b"pipe" => Ok(Some(b'|')),
-            &[byte] if !byte.is_ascii_alphanumeric() && !b"\"\r\n".contains(&byte) => {
-                Ok(Some(byte))
-            }
+            &[byte] if !byte.is_ascii_alphanumeric() && !b"\"\r\n".contains(&byte) => Ok(Some(byte)),
             _ => Err(Error::Option {
                 flag: "--delimiter",
                 value: text.clone(),

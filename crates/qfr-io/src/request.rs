@@ -61,8 +61,7 @@ impl Request {
     /// Those of the covariates that are categories whatever they hold, as names or globs.
     #[must_use]
     pub fn categorical(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.categorical
-            .extend(patterns.into_iter().map(Into::into));
+        self.categorical.extend(patterns.into_iter().map(Into::into));
         self
     }
 
@@ -89,75 +88,33 @@ impl Request {
 
     /// The names given outright, by which the header row and the sheet are recognized.
     pub(crate) fn plain_names(&self) -> BTreeSet<String> {
-        let lists = self
-            .id
-            .iter()
-            .chain(&self.covariates)
-            .chain(&self.labels)
-            .chain(&self.numbers);
-        lists
-            .filter(|name| !is_glob(name))
-            .map(|name| fold(name))
-            .filter(|name| !name.is_empty())
-            .collect()
+        let lists = self.id.iter().chain(&self.covariates).chain(&self.labels).chain(&self.numbers);
+        lists.filter(|name| !is_glob(name)).map(|name| fold(name)).filter(|name| !name.is_empty()).collect()
     }
 
     pub(crate) fn select(&self, file: &str, header: &[String]) -> Result<Selection> {
-        let header = Header {
-            file,
-            names: header,
-            index: NameIndex::new(header),
-        };
-        let id = self
-            .id
-            .as_deref()
-            .map(|name| header.one(name))
-            .transpose()?;
-        let labels = self
-            .labels
-            .iter()
-            .map(|name| header.one(name))
-            .collect::<Result<Vec<_>>>()?;
+        let header = Header { file, names: header, index: NameIndex::new(header) };
+        let id = self.id.as_deref().map(|name| header.one(name)).transpose()?;
+        let labels = self.labels.iter().map(|name| header.one(name)).collect::<Result<Vec<_>>>()?;
         let mut reserved: BTreeSet<_> = id.iter().chain(&labels).copied().collect();
 
         let mut not_numbers = reserved.clone();
-        not_numbers.extend(
-            self.covariates
-                .iter()
-                .flat_map(|name| header.index.find(name)),
-        );
+        not_numbers.extend(self.covariates.iter().flat_map(|name| header.index.find(name)));
         let numbers = header.many(&self.numbers, &not_numbers)?;
         reserved.extend(&numbers);
 
         let covariates = BTreeSet::from_iter(header.many(&self.covariates, &reserved)?);
         if let Some(id) = id.filter(|id| covariates.contains(id)) {
-            return Err(Error::column(
-                file,
-                &header.names[id],
-                "it is the --id; take it out of --covariates",
-            ));
+            return Err(Error::column(file, &header.names[id], "it is the --id; take it out of --covariates"));
         }
         for name in self.categorical.iter().filter(|name| !is_glob(name)) {
             let column = header.one(name)?;
             if !covariates.contains(&column) && !labels.contains(&column) {
-                return Err(Error::column(
-                    file,
-                    name,
-                    "it is in --categorical; add it to --covariates too",
-                ));
+                return Err(Error::column(file, name, "it is in --categorical; add it to --covariates too"));
             }
         }
-        let categorical = header
-            .many(&self.categorical, &BTreeSet::new())?
-            .into_iter()
-            .collect();
-        Ok(Selection {
-            id,
-            labels,
-            numbers,
-            covariates,
-            categorical,
-        })
+        let categorical = header.many(&self.categorical, &BTreeSet::new())?.into_iter().collect();
+        Ok(Selection { id, labels, numbers, covariates, categorical })
     }
 }
 
@@ -185,15 +142,8 @@ impl Header<'_> {
         match self.index.find(name).as_slice() {
             &[column] if !name.is_empty() => Ok(column),
             several @ [_, _, ..] if !name.is_empty() => {
-                let positions: Vec<_> = several
-                    .iter()
-                    .take(8)
-                    .map(|column| (column + 1).to_string())
-                    .collect();
-                let problem = format!(
-                    "columns {} all have this name; rename all but one",
-                    positions.join(", ")
-                );
+                let positions: Vec<_> = several.iter().take(8).map(|column| (column + 1).to_string()).collect();
+                let problem = format!("columns {} all have this name; rename all but one", positions.join(", "));
                 Err(Error::column(self.file, name, problem))
             }
             _ => Err(self.unknown(name, self.index.hint(name))),
@@ -210,21 +160,13 @@ impl Header<'_> {
                 continue;
             }
             let glob = WildMatch::new(&fold(pattern));
-            let named = self
-                .names
-                .iter()
-                .enumerate()
-                .filter(|(_, name)| !name.is_empty() && *name != ROW_NAMES);
-            let (taken, free): (Vec<_>, Vec<_>) = named
-                .filter(|(_, name)| glob.matches(&fold(name)))
-                .partition(|(column, _)| reserved.contains(column));
+            let named = self.names.iter().enumerate().filter(|(_, name)| !name.is_empty() && *name != ROW_NAMES);
+            let (taken, free): (Vec<_>, Vec<_>) =
+                named.filter(|(_, name)| glob.matches(&fold(name))).partition(|(column, _)| reserved.contains(column));
             if free.is_empty() {
                 let hint = match taken.as_slice() {
                     [] => self.index.hint(pattern),
-                    _ => format!(
-                        "it matches only {}, already in use",
-                        listed(taken.iter().map(|(_, name)| name))
-                    ),
+                    _ => format!("it matches only {}, already in use", listed(taken.iter().map(|(_, name)| name))),
                 };
                 return Err(self.unknown(pattern, hint));
             }
@@ -239,10 +181,6 @@ impl Header<'_> {
         if self.names.len() == 1 {
             hint += " (only one column was found: if there are more, name the separator with --delimiter)";
         }
-        Error::UnknownColumn {
-            file: self.file.into(),
-            name: name.into(),
-            hint,
-        }
+        Error::UnknownColumn { file: self.file.into(), name: name.into(), hint }
     }
 }

@@ -41,31 +41,15 @@ impl Table {
     /// cell that is wrong or could mean two things.
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions, request: &Request) -> Result<Self> {
         let mut source = Source::open(path.as_ref(), options, &request.plain_names())?;
-        let Selection {
-            id,
-            labels,
-            numbers,
-            covariates,
-            categorical,
-        } = request.select(&source.file, &source.header)?;
+        let Selection { id, labels, numbers, covariates, categorical } =
+            request.select(&source.file, &source.header)?;
         limits::ENCODED_COLUMNS.check(&source.file, covariates.len() as u64)?;
-        let (declared, inferred): (Vec<_>, Vec<_>) = covariates
-            .iter()
-            .partition(|column| categorical.contains(column));
+        let (declared, inferred): (Vec<_>, Vec<_>) = covariates.iter().partition(|column| categorical.contains(column));
         let as_text = [id.as_slice(), &labels, &declared].concat();
-        let read = column::read(
-            &mut source,
-            &as_text,
-            &[&numbers[..], &inferred].concat(),
-            options.decimal,
-        )?;
+        let read = column::read(&mut source, &as_text, &[&numbers[..], &inferred].concat(), options.decimal)?;
 
         let (file, header, rows) = (source.file.clone(), source.header.clone(), read.rows);
-        let origin = |column: usize| Origin {
-            file: &file,
-            name: &header[column],
-            rows: &rows,
-        };
+        let origin = |column: usize| Origin { file: &file, name: &header[column], rows: &rows };
         let (mut texts, mut contents) = (read.labels.into_iter(), read.mixed.into_iter());
         let ids = match id.into_iter().zip(&mut texts).next() {
             Some((column, text)) => text.into_ids(origin(column))?,
@@ -80,9 +64,9 @@ impl Table {
                     quoted(&labels.levels[one]),
                     quoted(&labels.levels[other])
                 );
-                source.notices.push(origin(column).notice(&format!(
-                    "{twins}; as blocks or clusters they are kept apart"
-                )));
+                source
+                    .notices
+                    .push(origin(column).notice(&format!("{twins}; as blocks or clusters they are kept apart")));
             }
             label_columns.push(LabelColumn {
                 requested_as: requested_as.clone(),
@@ -92,15 +76,12 @@ impl Table {
         }
         let mut number_columns = Vec::new();
         for (&column, content) in numbers.iter().zip(&mut contents) {
-            number_columns.push((
-                header[column].clone(),
-                column::as_numbers(content, origin(column), &mut source.notices)?,
-            ));
+            number_columns
+                .push((header[column].clone(), column::as_numbers(content, origin(column), &mut source.notices)?));
         }
 
-        let category = |(&column, text): (&usize, Labels)| {
-            (column, Covariate::from_labels(&header[column], text.tidy()))
-        };
+        let category =
+            |(&column, text): (&usize, Labels)| (column, Covariate::from_labels(&header[column], text.tidy()));
         let mut found: Vec<_> = declared.iter().zip(texts).map(category).collect();
         let mut again = Vec::new();
         for (&column, content) in inferred.iter().zip(contents) {
@@ -148,11 +129,7 @@ impl Table {
 
     /// A footnote in the ID column would otherwise pass for a unit.
     fn note_blank_units(&mut self) {
-        let is_blank = |&index: &usize| {
-            self.covariates
-                .iter()
-                .all(|covariate| covariate.is_missing(index))
-        };
+        let is_blank = |&index: &usize| self.covariates.iter().all(|covariate| covariate.is_missing(index));
         let blank: Vec<_> = (0..self.ids.len()).filter(is_blank).collect();
         if self.covariates.len() > 1 && !blank.is_empty() {
             self.notices.push(format!(
@@ -170,11 +147,7 @@ impl Table {
         if self.id_column.is_some() {
             return;
         }
-        let skipped: usize = self
-            .rows
-            .windows(2)
-            .map(|pair| (pair[1] - pair[0]).saturating_sub(1) as usize)
-            .sum();
+        let skipped: usize = self.rows.windows(2).map(|pair| (pair[1] - pair[0]).saturating_sub(1) as usize).sum();
         if skipped > 0 {
             self.notices.push(format!(
                 "{}: units are numbered without the {} among them",
@@ -182,12 +155,7 @@ impl Table {
                 counted(skipped, "empty row")
             ));
         }
-        if let Some(name) = self
-            .covariates
-            .iter()
-            .map(Covariate::name)
-            .find(|name| number::parse(name).is_some())
-        {
+        if let Some(name) = self.covariates.iter().map(Covariate::name).find(|name| number::parse(name).is_some()) {
             self.notices.push(format!(
                 "{}: a column is named {}; if that is a value, add a header row",
                 self.file,
@@ -235,8 +203,7 @@ impl Table {
             let part = |level: &String| match (columns.len(), position) {
                 (1, _) => level.clone(),
                 (_, position) => {
-                    ["", "/"][position.min(1)].to_owned()
-                        + &level.replace('\\', r"\\").replace('/', r"\/")
+                    ["", "/"][position.min(1)].to_owned() + &level.replace('\\', r"\\").replace('/', r"\/")
                 }
             };
             let parts: Vec<_> = column.labels.levels.iter().map(part).collect();
@@ -265,28 +232,14 @@ impl Table {
     }
 
     fn origin<'a>(&'a self, name: &'a str) -> Origin<'a> {
-        Origin {
-            file: &self.file,
-            name,
-            rows: &self.rows,
-        }
+        Origin { file: &self.file, name, rows: &self.rows }
     }
 
     fn complete_labels(&self, name: &str, role: &str) -> Result<&LabelColumn> {
-        let exact = self
-            .labels
-            .iter()
-            .find(|column| column.requested_as == name || column.name == name);
-        let column = exact.or_else(|| {
-            self.labels
-                .iter()
-                .find(|column| fold(&column.name) == fold(name))
-        });
-        let column = column
-            .ok_or_else(|| Error::column(&self.file, name, "it was not requested as a label"))?;
-        let mut lacking = (0..self.ids.len())
-            .filter(|&index| column.labels.codes[index] == NONE)
-            .peekable();
+        let exact = self.labels.iter().find(|column| column.requested_as == name || column.name == name);
+        let column = exact.or_else(|| self.labels.iter().find(|column| fold(&column.name) == fold(name)));
+        let column = column.ok_or_else(|| Error::column(&self.file, name, "it was not requested as a label"))?;
+        let mut lacking = (0..self.ids.len()).filter(|&index| column.labels.codes[index] == NONE).peekable();
         let Some(&first) = lacking.peek() else {
             return Ok(column);
         };

@@ -22,11 +22,7 @@ pub(crate) fn quoted(text: &str) -> String {
 /// The first few values in quotes, and a count of the rest.
 pub(crate) fn listed(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     let mut items = items.into_iter();
-    let shown: Vec<_> = items
-        .by_ref()
-        .take(LONGEST_LIST)
-        .map(|item| quoted(item.as_ref()))
-        .collect();
+    let shown: Vec<_> = items.by_ref().take(LONGEST_LIST).map(|item| quoted(item.as_ref())).collect();
     match items.count() {
         0 => shown.join(", "),
         rest => format!("{} and {rest} more", shown.join(", ")),

@@ -30,11 +30,16 @@ impl Analysis<'_> {
         let draws = self.reference_draws(run, |_| ())?;
         let (reference, alternative) = (Reference::of(&draws), self.question.alternative);
         let statistics_at = |effect: f64| {
-            let values: Vec<f64> = outcome.values.iter().zip(self.assignment).map(|(y, &w)| y - effect * f64::from(w)).collect();
-            (statistic(self.assignment, &values), self.design.replay(&draws, |assignment| statistic(assignment, &values)))
+            let values: Vec<f64> =
+                outcome.values.iter().zip(self.assignment).map(|(y, &w)| y - effect * f64::from(w)).collect();
+            (
+                statistic(self.assignment, &values),
+                self.design.replay(&draws, |assignment| statistic(assignment, &values)),
+            )
         };
         let count = |(observed, drawn): &(f64, Vec<f64>)| {
-            let size = drawn.iter().filter(|value| value.is_finite()).map(|value| value.abs()).sum::<f64>() / drawn.len() as f64;
+            let size = drawn.iter().filter(|value| value.is_finite()).map(|value| value.abs()).sum::<f64>()
+                / drawn.len() as f64;
             let bar = alternative.orient(*observed) - 10.0 * sample.tolerance * size;
             drawn.iter().filter(|&&value| value.is_nan() || bar.is_nan() || alternative.orient(value) >= bar).count()
         };

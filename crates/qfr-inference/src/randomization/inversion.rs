@@ -60,7 +60,11 @@ impl Comparison {
     fn ties(&self, &Contrast { estimate: [a, b], variance: [yy, yw, ww] }: &Contrast) -> Vec<f64> {
         if ww == 0.0 {
             let ratio = yy.sqrt() / self.observed_error;
-            return [b - ratio, b + ratio].into_iter().filter(|slope| slope.abs() > 1e-9).map(|slope| a / slope).collect();
+            return [b - ratio, b + ratio]
+                .into_iter()
+                .filter(|slope| slope.abs() > 1e-9)
+                .map(|slope| a / slope)
+                .collect();
         }
         let square = self.observed_error * self.observed_error;
         sign_changes(&[square * a * a, -2.0 * square * a * b, square * b * b - yy, 2.0 * yw, -ww])

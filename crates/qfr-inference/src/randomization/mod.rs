@@ -109,7 +109,11 @@ impl Reference {
 
 impl Analysis<'_> {
     /// Every acceptable assignment if they can be listed, and otherwise a sample.
-    fn reference_draws<T: Send>(&self, run: &Run, summarize: impl Fn(&[bool]) -> T + Sync) -> Result<Draws<T>, qfr_engine::Error> {
+    fn reference_draws<T: Send>(
+        &self,
+        run: &Run,
+        summarize: impl Fn(&[bool]) -> T + Sync,
+    ) -> Result<Draws<T>, qfr_engine::Error> {
         match self.design.enumerable_assignments() {
             Some(_) => self.design.enumerate(run, summarize),
             None => self.design.draws(self.seed, self.draws, run, summarize),
@@ -132,7 +136,8 @@ pub(crate) fn test(analysis: &Analysis, tested: &[Tested], run: &Run) -> Result<
     let (mut tests, mut rankings) = (Vec::new(), Vec::new());
     for (index, outcome) in tested.iter().enumerate() {
         let Sample { shift, scale, tolerance, .. } = outcome.sample;
-        let comparison = Comparison { observed_error: outcome.observed_error, tolerance, alternative: question.alternative };
+        let comparison =
+            Comparison { observed_error: outcome.observed_error, tolerance, alternative: question.alternative };
         let contrasts = || draws.values().iter().map(|draw| draw[index].as_ref());
         let null = (question.null - shift) / scale;
         let extreme = contrasts().filter(|&contrast| comparison.is_extreme(contrast, null)).count();
@@ -143,19 +148,33 @@ pub(crate) fn test(analysis: &Analysis, tested: &[Tested], run: &Run) -> Result<
         });
 
         let unit = if outcome.statistic == Statistic::Difference { scale } else { 1.0 };
-        let statistics = || contrasts().map(|contrast| contrast.map_or(f64::NAN, |contrast| inversion::statistic(contrast, null)));
+        let statistics =
+            || contrasts().map(|contrast| contrast.map_or(f64::NAN, |contrast| inversion::statistic(contrast, null)));
         let observed = if null == 0.0 { 0.0 } else { -null / outcome.observed_error };
         test.statistic = Some(outcome.statistic);
         test.observed_statistic = observed * unit;
         test.null_statistics = thinned(statistics().map(|statistic| statistic * unit), reference.draws);
-        let reach = test.interval.iter().filter(|end| end.is_finite()).map(|end| (end - shift).abs() / scale).fold(0.0, f64::max);
+        let reach = test
+            .interval
+            .iter()
+            .filter(|end| end.is_finite())
+            .map(|end| (end - shift).abs() / scale)
+            .fold(0.0, f64::max);
         let reach = if reach > 0.0 { 1.7 * reach } else { 3.0 };
         let point = |index: usize| reach * (2.0 * index as f64 / CURVE_POINTS as f64 - 1.0);
-        test.p_value_curve = (0..=CURVE_POINTS).map(point).map(|effect| [shift + effect * scale, reference.p_value(counts.at(effect))]).collect();
+        test.p_value_curve = (0..=CURVE_POINTS)
+            .map(point)
+            .map(|effect| [shift + effect * scale, reference.p_value(counts.at(effect))])
+            .collect();
         if tested.len() > 1 {
-            let score = |statistic: f64| if statistic.is_nan() { f64::INFINITY } else { question.alternative.orient(statistic) };
+            let score = |statistic: f64| {
+                if statistic.is_nan() { f64::INFINITY } else { question.alternative.orient(statistic) }
+            };
             let scores = statistics().chain((!reference.enumerated).then_some(observed)).map(score).collect();
-            rankings.push(multiplicity::extreme_counts(scores, tolerance * (1.0 + null.abs()) / outcome.observed_error.max(1e-6)));
+            rankings.push(multiplicity::extreme_counts(
+                scores,
+                tolerance * (1.0 + null.abs()) / outcome.observed_error.max(1e-6),
+            ));
         }
         tests.push(test);
     }

@@ -18,7 +18,8 @@ pub(super) fn adjust(tests: &mut [Randomization], counts: &[Vec<usize>]) {
     for &outcome in order.iter().rev() {
         least.iter_mut().zip(&counts[outcome]).for_each(|(least, &count)| *least = count.min(*least));
         let observed = (tests[outcome].p_value * total as f64).round() as usize;
-        tests[outcome].adjusted_p_value = least.iter().filter(|&&count| count <= observed).count() as f64 / total as f64;
+        tests[outcome].adjusted_p_value =
+            least.iter().filter(|&&count| count <= observed).count() as f64 / total as f64;
     }
     let mut floor = 0.0f64;
     for outcome in order {

@@ -19,16 +19,8 @@ pub(crate) fn days_at(day: NaiveDate, millis: i64) -> f64 {
 
 /// The ways to read `text`, if it is a date at all.
 pub(crate) fn parse(text: &str) -> Option<Readings> {
-    const PLAIN: [&str; 8] = [
-        "%Y-%m-%d",
-        "%Y/%m/%d",
-        "%Y.%m.%d",
-        "%d %B %Y",
-        "%d-%B-%Y",
-        "%d/%B/%Y",
-        "%B %d, %Y",
-        "%B %d %Y",
-    ];
+    const PLAIN: [&str; 8] =
+        ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d %B %Y", "%d-%B-%Y", "%d/%B/%Y", "%B %d, %Y", "%B %d %Y"];
     if text.len() > 48 || text.bytes().filter(u8::is_ascii_digit).count() < 3 {
         return None;
     }
@@ -38,18 +30,13 @@ pub(crate) fn parse(text: &str) -> Option<Readings> {
             let (day, rest) = NaiveDate::parse_and_remainder(text, format).ok()?;
             let millis = millis_of(rest)?;
             has_short_year |= day.year() < 100;
-            (1000..10_000)
-                .contains(&day.year())
-                .then(|| days_at(day, millis))
+            (1000..10_000).contains(&day.year()).then(|| days_at(day, millis))
         })
     };
     let plain = read(&PLAIN);
     let day_first = plain.or_else(|| read(&["%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y"]));
     let month_first = plain.or_else(|| read(&["%m/%d/%Y", "%m.%d.%Y", "%m-%d-%Y"]));
-    (day_first.is_some() || month_first.is_some() || has_short_year).then_some(Readings {
-        day_first,
-        month_first,
-    })
+    (day_first.is_some() || month_first.is_some() || has_short_year).then_some(Readings { day_first, month_first })
 }
 
 /// The time after a date, as milliseconds from midnight UTC. A time with no offset is UTC.
@@ -59,9 +46,7 @@ fn millis_of(rest: &str) -> Option<i64> {
     }
     let rest = rest.strip_prefix(['T', ' '])?;
     let formats = ["%I:%M:%S %p", "%I:%M %p", "%H:%M:%S%.f", "%H:%M"];
-    let (time, zone) = formats
-        .iter()
-        .find_map(|format| NaiveTime::parse_and_remainder(rest, format).ok())?;
+    let (time, zone) = formats.iter().find_map(|format| NaiveTime::parse_and_remainder(rest, format).ok())?;
     let offset = match zone.trim() {
         "" | "Z" | "UTC" => 0,
         zone => zone.parse::<chrono::FixedOffset>().ok()?.local_minus_utc(),

@@ -11,40 +11,31 @@ use crate::{
 const OR_CATEGORICAL: &str = "or name the column in --categorical";
 
 /// The column as numbers, with NaN for a missing one.
-pub(crate) fn as_numbers(
-    mut column: Mixed,
-    origin: Origin<'_>,
-    notices: &mut Vec<String>,
-) -> Result<Vec<f64>> {
+pub(crate) fn as_numbers(mut column: Mixed, origin: Origin<'_>, notices: &mut Vec<String>) -> Result<Vec<f64>> {
     column.check(origin)?;
     if let Some(cell) = &column.dates.first {
         return Err(origin.cell(cell.index, &cell.text, "is a date, not a number"));
     }
     if let Some(cell) = &column.labelled.first {
         let code = column.values[cell.index];
-        notices.push(origin.notice(&format!(
-            "Stata's codes are used, such as {code} for {}",
-            quoted(&cell.text)
-        )));
+        notices.push(origin.notice(&format!("Stata's codes are used, such as {code} for {}", quoted(&cell.text))));
         return Ok(column.values);
     }
     // Among measurements, "no" is a stray word and not a zero.
-    let is_binary = column
-        .values
-        .iter()
-        .all(|&value| value.is_nan() || value == 0.0 || value == 1.0);
+    let is_binary = column.values.iter().all(|&value| value.is_nan() || value == 0.0 || value == 1.0);
     for &(index, word) in &column.word_cells {
         let (index, word) = (index as usize, &column.words[word as usize]);
-        column.values[index] =
-            match word.to_ascii_lowercase().as_str() {
-                "true" | "yes" if is_binary => 1.0,
-                "false" | "no" if is_binary => 0.0,
-                _ => return Err(origin.cell(
+        column.values[index] = match word.to_ascii_lowercase().as_str() {
+            "true" | "yes" if is_binary => 1.0,
+            "false" | "no" if is_binary => 0.0,
+            _ => {
+                return Err(origin.cell(
                     index,
                     word,
                     "is not a finite number; correct it, or empty the cell if the value is missing",
-                )),
-            };
+                ));
+            }
+        };
     }
     Ok(column.values)
 }
@@ -71,21 +62,9 @@ pub(crate) fn as_covariate(
     }
 
     // A few words are enough to rule out a column of a million names.
-    let has_dates = column
-        .words
-        .iter()
-        .take(100)
-        .any(|word| date::parse(word).is_some());
-    let readings: Vec<_> = column
-        .words
-        .iter()
-        .map(|word| has_dates.then(|| date::parse(word)).flatten())
-        .collect();
-    let text_dates = column
-        .word_cells
-        .iter()
-        .filter(|(_, word)| readings[*word as usize].is_some())
-        .count();
+    let has_dates = column.words.iter().take(100).any(|word| date::parse(word).is_some());
+    let readings: Vec<_> = column.words.iter().map(|word| has_dates.then(|| date::parse(word)).flatten()).collect();
+    let text_dates = column.word_cells.iter().filter(|(_, word)| readings[*word as usize].is_some()).count();
     let (numbers, dates) = (column.numbers.count, column.dates.count + text_dates);
     let words = column.word_cells.len() - text_dates;
     if dates > 0 && dates >= words + numbers {
@@ -110,40 +89,20 @@ pub(crate) fn as_covariate(
         return Err(stray(index, word));
     }
     let unit = number::unit_of(word);
-    if unit.is_some()
-        && column.words.len() > 1
-        && column
-            .words
-            .iter()
-            .all(|word| number::unit_of(word) == unit)
-    {
-        let problem = format!(
-            "is a number with a unit or a symbol; leave only the numbers, {OR_CATEGORICAL}"
-        );
+    if unit.is_some() && column.words.len() > 1 && column.words.iter().all(|word| number::unit_of(word) == unit) {
+        let problem = format!("is a number with a unit or a symbol; leave only the numbers, {OR_CATEGORICAL}");
         return Err(origin.cell(index, word, problem));
     }
-    if let Some(cell) = column
-        .numbers
-        .first
-        .as_ref()
-        .or(column.dates.first.as_ref())
-    {
-        notices.push(origin.notice(&format!(
-            "most of it is text, so {} is a level like the others",
-            quoted(&cell.text)
-        )));
+    if let Some(cell) = column.numbers.first.as_ref().or(column.dates.first.as_ref()) {
+        notices
+            .push(origin.notice(&format!("most of it is text, so {} is a level like the others", quoted(&cell.text))));
         return Ok(None);
     }
     labels_of(column).into_inferred_category(origin).map(Some)
 }
 
 fn distinct_count(values: &[f64]) -> usize {
-    values
-        .iter()
-        .filter(|value| !value.is_nan())
-        .map(|value| value.to_bits())
-        .collect::<HashSet<_>>()
-        .len()
+    values.iter().filter(|value| !value.is_nan()).map(|value| value.to_bits()).collect::<HashSet<_>>().len()
 }
 
 fn labels_of(column: Mixed) -> Labels {
@@ -157,10 +116,7 @@ fn labels_of(column: Mixed) -> Labels {
 impl Labels {
     /// The category of a text column that nobody declared to be one, unless it looks like a mistake.
     pub(crate) fn into_inferred_category(self, origin: Origin<'_>) -> Result<Covariate> {
-        let (levels, present) = (
-            self.levels.len(),
-            self.codes.iter().filter(|&&code| code != NONE).count(),
-        );
+        let (levels, present) = (self.levels.len(), self.codes.iter().filter(|&&code| code != NONE).count());
         if levels > 3 && levels * 10 >= present * 9 {
             return Err(origin.column(format!(
                 "{levels} of its {present} values are distinct, such as {}, so it looks like an ID or free text; \
@@ -181,40 +137,22 @@ impl Labels {
     }
 }
 
-fn as_dates(
-    mut column: Mixed,
-    readings: &[Option<date::Readings>],
-    origin: Origin<'_>,
-) -> Result<Covariate> {
+fn as_dates(mut column: Mixed, readings: &[Option<date::Readings>], origin: Origin<'_>) -> Result<Covariate> {
     let refuse = |index, text: &str, fault: &str| {
-        origin.cell(
-            index,
-            text,
-            format!("{fault}; write dates as year-month-day (2024-01-31), {OR_CATEGORICAL}"),
-        )
+        origin.cell(index, text, format!("{fault}; write dates as year-month-day (2024-01-31), {OR_CATEGORICAL}"))
     };
     let not_a_date = "is not a date, though others in the column are";
     if let Some(cell) = &column.numbers.first {
         return Err(refuse(cell.index, &cell.text, not_a_date));
     }
-    let fits_day_first = readings
-        .iter()
-        .flatten()
-        .all(|reading| reading.day_first.is_some());
-    let fits_month_first = readings
-        .iter()
-        .flatten()
-        .all(|reading| reading.month_first.is_some());
+    let fits_day_first = readings.iter().flatten().all(|reading| reading.day_first.is_some());
+    let fits_month_first = readings.iter().flatten().all(|reading| reading.month_first.is_some());
     for &(index, word) in &column.word_cells {
         let (index, text) = (index as usize, &column.words[word as usize]);
         let reading = readings[word as usize].ok_or_else(|| refuse(index, text, not_a_date))?;
         column.values[index] = match (reading.day_first, reading.month_first) {
             (None, None) => {
-                return Err(refuse(
-                    index,
-                    text,
-                    "looks like a date with a two-digit year",
-                ));
+                return Err(refuse(index, text, "looks like a date with a two-digit year"));
             }
             (Some(one), Some(other)) if one == other => one,
             (Some(days), _) if fits_day_first && !fits_month_first => days,

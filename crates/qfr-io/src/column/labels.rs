@@ -4,9 +4,7 @@ use std::collections::HashMap;
 
 use indexmap::IndexSet;
 
-use super::{
-    FirstFault, Origin, SPREADSHEET_ERROR, Witness, is_missing, is_spreadsheet_error, text_of,
-};
+use super::{FirstFault, Origin, SPREADSHEET_ERROR, Witness, is_missing, is_spreadsheet_error, text_of};
 use crate::{
     Result,
     names::{canonical, fold},
@@ -32,39 +30,26 @@ impl LabelCollector {
         let text = text_of(cell);
         match cell {
             Cell::Fault(shown, problem) => self.fault.note(index, shown, problem),
-            Cell::Text(_) if is_spreadsheet_error(&text) => {
-                self.fault.note(index, &text, SPREADSHEET_ERROR)
-            }
+            Cell::Text(_) if is_spreadsheet_error(&text) => self.fault.note(index, &text, SPREADSHEET_ERROR),
             Cell::Number(number) if number.abs() >= FIRST_ROUNDED_INTEGER => {
                 Witness::keep(&mut self.labels.rounded, index, cell)
             }
             Cell::Labelled(code, _) if !self.levels.contains(&*text) => {
-                self.labels
-                    .stata_codes
-                    .insert(canonical(&text).into(), code);
+                self.labels.stata_codes.insert(canonical(&text).into(), code);
             }
             _ => {}
         }
-        self.labels.codes.push(if text.is_empty() {
-            NONE
-        } else {
-            intern(&mut self.levels, &text)
-        });
+        self.labels.codes.push(if text.is_empty() { NONE } else { intern(&mut self.levels, &text) });
     }
 
     pub(super) fn finish(self, origin: Origin<'_>) -> Result<Labels> {
         self.fault.check(origin)?;
-        Ok(Labels {
-            levels: self.levels.into_iter().collect(),
-            ..self.labels
-        })
+        Ok(Labels { levels: self.levels.into_iter().collect(), ..self.labels })
     }
 }
 
 pub(super) fn intern(texts: &mut IndexSet<String>, text: &str) -> u32 {
-    texts
-        .get_index_of(text)
-        .unwrap_or_else(|| texts.insert_full(text.into()).0) as u32
+    texts.get_index_of(text).unwrap_or_else(|| texts.insert_full(text.into()).0) as u32
 }
 
 /// Each row's text, as a code into the distinct texts.
@@ -79,17 +64,12 @@ pub(crate) struct Labels {
 
 impl Labels {
     pub(super) fn new(levels: Vec<String>, codes: Vec<u32>) -> Self {
-        Self {
-            levels,
-            codes,
-            ..Self::default()
-        }
+        Self { levels, codes, ..Self::default() }
     }
 
     /// Sorted levels, with missing-value words taken out and equal spellings merged.
     pub(crate) fn tidy(mut self) -> Self {
-        let is_truth =
-            |level: &str| level.eq_ignore_ascii_case("true") || level.eq_ignore_ascii_case("false");
+        let is_truth = |level: &str| level.eq_ignore_ascii_case("true") || level.eq_ignore_ascii_case("false");
         let spell = |level: &String| match level.split_once('.') {
             _ if is_missing(level) => None,
             // pandas writes 3.0 for 3 once a column has a gap.
@@ -101,15 +81,8 @@ impl Labels {
         self.levels = spelled.iter().flatten().cloned().collect();
         self.levels.sort_unstable();
         self.levels.dedup();
-        let recode = |level: &Option<String>| {
-            level
-                .as_ref()
-                .and_then(|level| self.levels.binary_search(level).ok())
-        };
-        let recoded: Vec<_> = spelled
-            .iter()
-            .map(|level| recode(level).map_or(NONE, |code| code as u32))
-            .collect();
+        let recode = |level: &Option<String>| level.as_ref().and_then(|level| self.levels.binary_search(level).ok());
+        let recoded: Vec<_> = spelled.iter().map(|level| recode(level).map_or(NONE, |code| code as u32)).collect();
         for code in self.codes.iter_mut().filter(|code| **code != NONE) {
             *code = recoded[*code as usize];
         }
@@ -118,10 +91,7 @@ impl Labels {
 
     /// The first row with the level `code`.
     pub(crate) fn first_with(&self, code: usize) -> usize {
-        self.codes
-            .iter()
-            .position(|&other| other as usize == code)
-            .unwrap_or(0)
+        self.codes.iter().position(|&other| other as usize == code).unwrap_or(0)
     }
 
     /// Two levels that differ only in case, spacing, a final period or the style of a mark.
@@ -129,11 +99,7 @@ impl Labels {
         let mut seen = HashMap::new();
         self.levels.iter().enumerate().find_map(|(code, level)| {
             let plain = fold(level).replace('’', "'").replace('–', "-");
-            let key = plain
-                .trim_end_matches('.')
-                .split_whitespace()
-                .collect::<Vec<_>>()
-                .join(" ");
+            let key = plain.trim_end_matches('.').split_whitespace().collect::<Vec<_>>().join(" ");
             seen.insert(key, code).map(|earlier| (earlier, code))
         })
     }
@@ -141,8 +107,7 @@ impl Labels {
     /// One text for each row, refusing an empty or repeated one.
     pub(crate) fn into_ids(self, origin: Origin<'_>) -> Result<Vec<String>> {
         if let Some(cell) = &self.rounded {
-            let problem =
-                "is stored as a number too long to keep its digits; store the IDs as text";
+            let problem = "is stored as a number too long to keep its digits; store the IDs as text";
             return Err(origin.cell(cell.index, &cell.text, problem));
         }
         let repeated = |index: usize, first: usize| {
@@ -154,18 +119,9 @@ impl Labels {
             origin.cell(index, &self.levels[self.codes[index] as usize], problem)
         };
         // Levels are in order of appearance, so while all are distinct each row's code is its index.
-        match self
-            .codes
-            .iter()
-            .enumerate()
-            .find(|&(index, &code)| code as usize != index)
-        {
+        match self.codes.iter().enumerate().find(|&(index, &code)| code as usize != index) {
             Some((index, &NONE)) => {
-                return Err(origin.cell(
-                    index,
-                    "",
-                    "has no ID; fill it in, or delete the row if it is no unit",
-                ));
+                return Err(origin.cell(index, "", "has no ID; fill it in, or delete the row if it is no unit"));
             }
             Some((index, &first)) => return Err(repeated(index, first as usize)),
             None => {}

@@ -45,10 +45,7 @@ pub(crate) struct Mixed {
 
 impl Mixed {
     pub(super) fn new(mark: Option<Decimal>) -> Self {
-        Self {
-            mark,
-            ..Self::default()
-        }
+        Self { mark, ..Self::default() }
     }
 
     pub(super) fn push(&mut self, cell: Cell<'_>) {
@@ -79,11 +76,7 @@ impl Mixed {
 
     fn number(&mut self, index: usize, number: f64, cell: Cell<'_>) -> f64 {
         if number.is_infinite() {
-            self.fault.note(
-                index,
-                &text_of(cell),
-                "is infinite; correct it, or leave it missing",
-            );
+            self.fault.note(index, &text_of(cell), "is infinite; correct it, or leave it missing");
         } else if !number.is_nan() {
             self.numbers.add(index, cell);
         }
@@ -99,23 +92,15 @@ impl Mixed {
         if let Some((value, spelling)) = parsed {
             match spelling {
                 Spelling::Neutral => {}
-                Spelling::Shows(mark) => {
-                    Witness::keep(&mut self.showing[mark as usize], index, cell)
-                }
-                Spelling::Ambiguous(mark) => {
-                    Witness::keep(&mut self.assuming[mark as usize], index, cell)
-                }
+                Spelling::Shows(mark) => Witness::keep(&mut self.showing[mark as usize], index, cell),
+                Spelling::Ambiguous(mark) => Witness::keep(&mut self.assuming[mark as usize], index, cell),
             }
             return self.number(index, value, cell);
         }
         if is_spreadsheet_error(text) {
             self.fault.note(index, text, SPREADSHEET_ERROR);
         } else if self.mark.is_some() && number::parse(text).is_some() {
-            self.fault.note(
-                index,
-                text,
-                "does not fit the decimal mark in use; correct it, or check --decimal",
-            );
+            self.fault.note(index, text, "does not fit the decimal mark in use; correct it, or check --decimal");
         } else if self.numbers.count > 0 && text.parse().is_ok_and(f64::is_infinite) {
             return self.number(index, f64::INFINITY, cell);
         } else if !is_missing(text) {
@@ -125,8 +110,7 @@ impl Mixed {
     }
 
     fn word(&mut self, index: usize, text: &str) {
-        self.word_cells
-            .push((index as u32, intern(&mut self.words, text)));
+        self.word_cells.push((index as u32, intern(&mut self.words, text)));
     }
 
     pub(super) fn check(&self, origin: Origin<'_>) -> Result<()> {
@@ -166,9 +150,7 @@ impl Mixed {
         let misread = match mark {
             Some(Decimal::Point) => as_comma.as_ref(),
             Some(Decimal::Comma) => as_point.as_ref(),
-            None => as_comma
-                .as_ref()
-                .or(as_point.as_ref().filter(|_| !presumes_point)),
+            None => as_comma.as_ref().or(as_point.as_ref().filter(|_| !presumes_point)),
         };
         let Some(cell) = misread else { return Ok(None) };
         let whole = cell.text.replace(['.', ','], "");

@@ -44,10 +44,7 @@ pub(crate) fn is_missing(text: &str) -> bool {
 }
 
 fn is_spreadsheet_error(text: &str) -> bool {
-    matches!(
-        text,
-        "#DIV/0!" | "#VALUE!" | "#REF!" | "#NAME?" | "#NUM!" | "#NULL!" | "#SPILL!" | "#CALC!"
-    )
+    matches!(text, "#DIV/0!" | "#VALUE!" | "#REF!" | "#NAME?" | "#NUM!" | "#NULL!" | "#SPILL!" | "#CALC!")
 }
 
 /// A cell as a CSV file would have it.
@@ -55,9 +52,7 @@ pub(crate) fn text_of(cell: Cell<'_>) -> Cow<'_, str> {
     match cell {
         Cell::Empty => "".into(),
         Cell::Number(number) if number.is_nan() => "".into(),
-        Cell::Text(text) | Cell::Labelled(_, text) => {
-            formula_guard::strip(names::trim(text)).into()
-        }
+        Cell::Text(text) | Cell::Labelled(_, text) => formula_guard::strip(names::trim(text)).into(),
         Cell::Number(number) => number::show(number).into(),
         Cell::Integer(integer) => integer.to_string().into(),
         Cell::Date(days) => date::show(days).into(),
@@ -75,10 +70,7 @@ pub(crate) struct Witness {
 impl Witness {
     /// Keeps only the first of its kind.
     fn keep(slot: &mut Option<Self>, index: usize, cell: Cell<'_>) {
-        slot.get_or_insert_with(|| Self {
-            index,
-            text: text_of(cell).into(),
-        });
+        slot.get_or_insert_with(|| Self { index, text: text_of(cell).into() });
     }
 }
 
@@ -88,21 +80,11 @@ struct FirstFault(Option<(Witness, &'static str)>);
 
 impl FirstFault {
     fn note(&mut self, index: usize, text: &str, problem: &'static str) {
-        self.0.get_or_insert_with(|| {
-            (
-                Witness {
-                    index,
-                    text: text.into(),
-                },
-                problem,
-            )
-        });
+        self.0.get_or_insert_with(|| (Witness { index, text: text.into() }, problem));
     }
 
     fn check(&self, origin: Origin<'_>) -> Result<()> {
-        self.0.as_ref().map_or(Ok(()), |(cell, problem)| {
-            Err(origin.cell(cell.index, &cell.text, *problem))
-        })
+        self.0.as_ref().map_or(Ok(()), |(cell, problem)| Err(origin.cell(cell.index, &cell.text, *problem)))
     }
 }
 
@@ -144,18 +126,12 @@ pub(crate) fn read(
 ) -> Result<Columns> {
     let mut labels: Vec<_> = as_text.iter().map(|_| LabelCollector::default()).collect();
     let mut mixed: Vec<_> = by_content.iter().map(|_| Mixed::new(decimal)).collect();
-    let rows = source.scan(
-        &[as_text, by_content].concat(),
-        &mut |slot, cell| match slot.checked_sub(as_text.len()) {
+    let rows =
+        source.scan(&[as_text, by_content].concat(), &mut |slot, cell| match slot.checked_sub(as_text.len()) {
             None => labels[slot].push(cell),
             Some(slot) => mixed[slot].push(cell),
-        },
-    )?;
-    let origin = |column: usize| Origin {
-        file: &source.file,
-        name: &source.header[column],
-        rows: &rows,
-    };
+        })?;
+    let origin = |column: usize| Origin { file: &source.file, name: &source.header[column], rows: &rows };
     let labels = labels
         .into_iter()
         .zip(as_text)
@@ -171,9 +147,7 @@ pub(crate) fn read(
     };
     let mut again = Vec::new();
     for (slot, &column) in by_content.iter().enumerate() {
-        if let Some((mark, notice)) =
-            mixed[slot].settle_mark(origin(column), file_mark, source.presumes_point)?
-        {
+        if let Some((mark, notice)) = mixed[slot].settle_mark(origin(column), file_mark, source.presumes_point)? {
             source.notices.push(notice);
             mixed[slot] = Mixed::new(Some(mark));
             again.push(slot);
@@ -184,20 +158,9 @@ pub(crate) fn read(
         let rows_again = source.scan(&columns, &mut |slot, cell| mixed[again[slot]].push(cell))?;
         check_unchanged(source, &rows, &rows_again)?;
     }
-    Ok(Columns {
-        rows,
-        labels,
-        mixed,
-    })
+    Ok(Columns { rows, labels, mixed })
 }
 
 pub(crate) fn check_unchanged(source: &Source, rows: &[u32], rows_again: &[u32]) -> Result<()> {
-    if rows == rows_again {
-        Ok(())
-    } else {
-        Err(Error::file(
-            &source.file,
-            "the file changed while it was being read",
-        ))
-    }
+    if rows == rows_again { Ok(()) } else { Err(Error::file(&source.file, "the file changed while it was being read")) }
 }

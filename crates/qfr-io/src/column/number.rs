@@ -30,14 +30,9 @@ pub(crate) fn parse(text: &str) -> Option<(f64, Spelling)> {
         };
         return value.is_finite().then_some((value, spelling));
     }
-    match (
-        parse_with(text, Decimal::Point),
-        parse_with(text, Decimal::Comma),
-    ) {
+    match (parse_with(text, Decimal::Point), parse_with(text, Decimal::Comma)) {
         (Some(point), Some(comma)) if point == comma => Some((point, Spelling::Neutral)),
-        (Some(point), Some(comma)) if point.abs() < comma.abs() => {
-            Some((point, Spelling::Ambiguous(Decimal::Point)))
-        }
+        (Some(point), Some(comma)) if point.abs() < comma.abs() => Some((point, Spelling::Ambiguous(Decimal::Point))),
         (Some(_), Some(comma)) => Some((comma, Spelling::Ambiguous(Decimal::Comma))),
         (Some(point), None) => Some((point, Spelling::Shows(Decimal::Point))),
         (None, Some(comma)) => Some((comma, Spelling::Shows(Decimal::Comma))),
@@ -58,13 +53,10 @@ pub(crate) fn parse_with(text: &str, mark: Decimal) -> Option<f64> {
     if !unsigned.starts_with(|c: char| c.is_ascii_digit() || c == point) {
         return None;
     }
-    let (whole, rest) =
-        unsigned.split_at(unsigned.find([point, 'e', 'E']).unwrap_or(unsigned.len()));
+    let (whole, rest) = unsigned.split_at(unsigned.find([point, 'e', 'E']).unwrap_or(unsigned.len()));
     let separator = whole.chars().find(|c| !c.is_ascii_digit());
-    let is_separator =
-        |c| c == thousands || matches!(c, ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’');
-    if separator.is_some_and(|separator| !is_separator(separator) || !is_grouped(whole, separator))
-    {
+    let is_separator = |c| c == thousands || matches!(c, ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’');
+    if separator.is_some_and(|separator| !is_separator(separator) || !is_grouped(whole, separator)) {
         return None;
     }
     let mut plain = String::with_capacity(unsigned.len());
@@ -75,11 +67,7 @@ pub(crate) fn parse_with(text: &str, mark: Decimal) -> Option<f64> {
     } else {
         plain.push_str(rest);
     }
-    plain
-        .parse::<f64>()
-        .ok()
-        .filter(|value| value.is_finite())
-        .map(|value| sign * value)
+    plain.parse::<f64>().ok().filter(|value| value.is_finite()).map(|value| sign * value)
 }
 
 /// Whether digits are grouped as in 1,234,567 or, as in India, 12,34,567.
@@ -89,9 +77,7 @@ fn is_grouped(whole: &str, separator: char) -> bool {
         return false;
     };
     let all_of = |length| first.len() <= length && middle.iter().all(|group| group.len() == length);
-    groups
-        .iter()
-        .all(|group| group.bytes().all(|byte| byte.is_ascii_digit()))
+    groups.iter().all(|group| group.bytes().all(|byte| byte.is_ascii_digit()))
         && !first.starts_with('0')
         && last.len() == 3
         && (all_of(3) || (separator == ',' && all_of(2)))
@@ -100,9 +86,7 @@ fn is_grouped(whole: &str, separator: char) -> bool {
 /// The word after the number, perhaps empty, if `text` is like `$5`, `5%`, `(5)` or `5 kg`.
 pub(crate) fn unit_of(text: &str) -> Option<&str> {
     let is_symbol = |c| "$€£¥₹₩₽%() \u{a0}".contains(c);
-    let split = text
-        .rsplit_once(' ')
-        .filter(|(_, unit)| unit.chars().all(char::is_alphabetic));
+    let split = text.rsplit_once(' ').filter(|(_, unit)| unit.chars().all(char::is_alphabetic));
     let (number, unit) = split.unwrap_or((text, ""));
     parse(number.trim_start_matches('-').trim_matches(is_symbol)).map(|_| unit)
 }

@@ -50,10 +50,7 @@ impl Encoding {
         check_rows(covariates, order)?;
         let mut sorted: Vec<_> = covariates.iter().collect();
         sorted.sort_by_cached_key(|covariate| sort_key(covariate.name()));
-        let terms: Vec<_> = sorted
-            .iter()
-            .map(|covariate| Term::fit(covariate, order))
-            .collect();
+        let terms: Vec<_> = sorted.iter().map(|covariate| Term::fit(covariate, order)).collect();
         let width: usize = terms.iter().map(Term::width).sum();
         if let Some(widest) = terms.iter().max_by_key(|term| term.width()) {
             let subject = format!(
@@ -66,34 +63,17 @@ impl Encoding {
         }
 
         let columns: Vec<_> = terms.iter().flat_map(Term::columns).collect();
-        let repeated_source = sorted
-            .windows(2)
-            .map(|pair| (pair[0].name(), pair[1].name()))
-            .find(|(a, b)| a == b);
+        let repeated_source = sorted.windows(2).map(|pair| (pair[0].name(), pair[1].name())).find(|(a, b)| a == b);
         let mut seen = HashSet::new();
-        let repeated_column = columns
-            .iter()
-            .map(String::as_str)
-            .find(|name| !seen.insert(*name));
+        let repeated_column = columns.iter().map(String::as_str).find(|name| !seen.insert(*name));
         if let Some(name) = repeated_source.map(|(name, _)| name).or(repeated_column) {
-            return Err(Error::covariate(
-                name,
-                "two columns would have this name; rename one",
-            ));
+            return Err(Error::covariate(name, "two columns would have this name; rename one"));
         }
 
         let mut notices = missing_and_constant_notices(&terms);
         notices.extend(repeats::notice(&terms, &sorted, order)?);
-        let account = terms
-            .iter()
-            .map(|term| (term.name.clone(), term.account()))
-            .collect();
-        Ok(Self {
-            terms,
-            columns,
-            account,
-            notices,
-        })
+        let account = terms.iter().map(|term| (term.name.clone(), term.account())).collect();
+        Ok(Self { terms, columns, account, notices })
     }
 
     /// The matrix whose row `i` encodes the covariates' row `order[i]`, in row-major layout.
@@ -105,25 +85,15 @@ impl Encoding {
     /// the encoding has no column; and as for [`fit`](Self::fit).
     pub fn apply(&self, covariates: &[Covariate], order: &[usize]) -> Result<Array2<f64>> {
         check_rows(covariates, order)?;
-        limits::check_shape(
-            "the encoded covariates",
-            order.len() as u64,
-            self.columns.len(),
-        )?;
-        let names: Vec<_> = covariates
-            .iter()
-            .map(|covariate| covariate.name().to_owned())
-            .collect();
+        limits::check_shape("the encoded covariates", order.len() as u64, self.columns.len())?;
+        let names: Vec<_> = covariates.iter().map(|covariate| covariate.name().to_owned()).collect();
         let index = NameIndex::new(&names);
         let mut bound = Vec::new();
         for term in self.terms.iter().filter(|term| term.width() > 0) {
             let [position] = index.find(&term.name)[..] else {
                 return Err(Error::covariate(
                     &term.name,
-                    format!(
-                        "this table needs one column of that name; {}",
-                        index.hint(&term.name)
-                    ),
+                    format!("this table needs one column of that name; {}", index.hint(&term.name)),
                 ));
             };
             bound.push((term.width(), term.bind(&covariates[position], order)?));
@@ -134,9 +104,7 @@ impl Encoding {
             let mut offset = 0;
             for (width, term) in &bound {
                 for (index, &row) in rows.iter().enumerate() {
-                    term.encode(row, |column, value| {
-                        matrix[[block * BLOCK_ROWS + index, offset + column]] = value
-                    });
+                    term.encode(row, |column, value| matrix[[block * BLOCK_ROWS + index, offset + column]] = value);
                 }
                 offset += width;
             }
@@ -168,16 +136,10 @@ fn sort_key(name: &str) -> (String, usize, &str, &str) {
 
 fn check_rows(covariates: &[Covariate], order: &[usize]) -> Result<()> {
     let last = order.iter().copied().max();
-    match covariates
-        .iter()
-        .find(|covariate| last >= Some(covariate.len()))
-    {
+    match covariates.iter().find(|covariate| last >= Some(covariate.len())) {
         Some(short) => Err(Error::covariate(
             short.name(),
-            format!(
-                "it has only {}, fewer than there are units",
-                counted(short.len(), "value")
-            ),
+            format!("it has only {}, fewer than there are units", counted(short.len(), "value")),
         )),
         None => Ok(()),
     }
@@ -186,18 +148,11 @@ fn check_rows(covariates: &[Covariate], order: &[usize]) -> Result<()> {
 /// One line for each sort of event, however many covariates there are.
 fn missing_and_constant_notices(terms: &[Term]) -> Vec<String> {
     let mut notices = Vec::new();
-    for (is_category, remedy) in [
-        (
-            false,
-            "each is imputed as the mean, with an indicator column",
-        ),
-        (true, "missing is a level of its own"),
-    ] {
-        let affected = || {
-            terms.iter().filter(|term| {
-                term.missing > 0 && term.width() > 0 && term.is_category() == is_category
-            })
-        };
+    for (is_category, remedy) in
+        [(false, "each is imputed as the mean, with an indicator column"), (true, "missing is a level of its own")]
+    {
+        let affected =
+            || terms.iter().filter(|term| term.missing > 0 && term.width() > 0 && term.is_category() == is_category);
         let count: usize = affected().map(|term| term.missing).sum();
         if count > 0 {
             let names = listed(affected().map(|term| &term.name));
@@ -207,16 +162,9 @@ fn missing_and_constant_notices(terms: &[Term]) -> Vec<String> {
             ));
         }
     }
-    let constant: Vec<_> = terms
-        .iter()
-        .filter(|term| term.width() == 0)
-        .map(|term| &term.name)
-        .collect();
+    let constant: Vec<_> = terms.iter().filter(|term| term.width() == 0).map(|term| &term.name).collect();
     if !constant.is_empty() {
-        notices.push(format!(
-            "dropped as constant or empty: {}",
-            listed(constant)
-        ));
+        notices.push(format!("dropped as constant or empty: {}", listed(constant)));
     }
     notices
 }

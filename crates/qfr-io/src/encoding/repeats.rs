@@ -14,21 +14,13 @@ use crate::{
 /// A notice that names the columns that repeat an earlier one, if any do.
 ///
 /// Columns are compared by a 64-bit hash: a collision would cost no more than a needless notice.
-pub(super) fn notice(
-    terms: &[Term],
-    covariates: &[&Covariate],
-    order: &[usize],
-) -> Result<Option<String>> {
+pub(super) fn notice(terms: &[Term], covariates: &[&Covariate], order: &[usize]) -> Result<Option<String>> {
     // In the table's own order, memory is read straight through.
     let mut rows = order.to_vec();
     rows.sort_unstable();
     let mut first_with = HashMap::new();
     let mut repeats = Vec::new();
-    for (term, covariate) in terms
-        .iter()
-        .zip(covariates)
-        .filter(|(term, _)| term.width() > 0)
-    {
+    for (term, covariate) in terms.iter().zip(covariates).filter(|(term, _)| term.width() > 0) {
         let bound = term.bind(covariate, &rows)?;
         let mut hashers = vec![DefaultHasher::new(); term.width()];
         for &row in &rows {
@@ -39,9 +31,7 @@ pub(super) fn notice(
             });
         }
         for (name, hasher) in term.columns().into_iter().zip(hashers) {
-            let original = first_with
-                .entry(hasher.finish())
-                .or_insert_with(|| name.clone());
+            let original = first_with.entry(hasher.finish()).or_insert_with(|| name.clone());
             if *original != name {
                 repeats.push((name, original.clone()));
             }
@@ -52,10 +42,7 @@ pub(super) fn notice(
     };
     let others = match others {
         [] => String::new(),
-        _ => format!(
-            " (other repeats: {})",
-            listed(others.iter().map(|(copy, _)| copy))
-        ),
+        _ => format!(" (other repeats: {})", listed(others.iter().map(|(copy, _)| copy))),
     };
     Ok(Some(format!(
         "{} repeats {}{others}: Mahalanobis is unaffected, but a repeated column counts twice \

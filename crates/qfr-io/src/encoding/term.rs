@@ -36,12 +36,7 @@ impl Term {
             Values::Number(values) | Values::Date(values) => fit_numbers(values, order),
             Values::Category { levels, codes } => fit_category(levels, codes, order),
         };
-        Self {
-            name: covariate.name().into(),
-            kind: covariate.kind(),
-            missing,
-            rule,
-        }
+        Self { name: covariate.name().into(), kind: covariate.kind(), missing, rule }
     }
 
     pub(super) fn is_category(&self) -> bool {
@@ -69,21 +64,14 @@ impl Term {
         let mut columns = match &self.rule {
             Rule::Dropped => return Vec::new(),
             Rule::Number { varies, .. } => Vec::from_iter(varies.then(|| self.name.clone())),
-            Rule::Category { levels } => levels
-                .iter()
-                .map(|level| format!("{}={level}", self.name))
-                .collect(),
+            Rule::Category { levels } => levels.iter().map(|level| format!("{}={level}", self.name)).collect(),
         };
         columns.extend((self.missing > 0).then(|| format!("{}:missing", self.name)));
         columns.split_off(self.left_out())
     }
 
     pub(super) fn account(&self) -> String {
-        let kind = if self.kind == Kind::Date {
-            "date, in days"
-        } else {
-            self.kind.name()
-        };
+        let kind = if self.kind == Kind::Date { "date, in days" } else { self.kind.name() };
         match (&self.rule, self.missing) {
             (Rule::Dropped, 0) => "dropped: constant".into(),
             (Rule::Dropped, _) => "dropped: no values".into(),
@@ -95,16 +83,8 @@ impl Term {
                 format!("{kind}, constant; only an indicator of the {missing} missing is kept")
             }
             (Rule::Category { levels }, missing) => {
-                let rest = if missing > 0 {
-                    format!("; {missing} missing, as another level")
-                } else {
-                    String::new()
-                };
-                format!(
-                    "category, {}: {}{rest}",
-                    counted(levels.len(), "level"),
-                    listed(levels)
-                )
+                let rest = if missing > 0 { format!("; {missing} missing, as another level") } else { String::new() };
+                format!("category, {}: {}{rest}", counted(levels.len(), "level"), listed(levels))
             }
         }
     }
@@ -122,17 +102,10 @@ impl Term {
             (&Rule::Number { mean, varies }, Values::Number(values) | Values::Date(values))
                 if covariate.kind() == self.kind =>
             {
-                Ok(Bound::Number {
-                    values,
-                    mean: varies.then_some(mean),
-                    missing_column,
-                })
+                Ok(Bound::Number { values, mean: varies.then_some(mean), missing_column })
             }
             (Rule::Category { levels: known }, Values::Category { levels, codes }) => {
-                let positions: Vec<_> = levels
-                    .iter()
-                    .map(|level| known.binary_search(level).ok())
-                    .collect();
+                let positions: Vec<_> = levels.iter().map(|level| known.binary_search(level).ok()).collect();
                 let mut used = order.iter().map(|&row| codes[row] as usize);
                 if let Some(code) = used.find(|&code| positions.get(code) == Some(&None)) {
                     return refuse(format!(
@@ -141,15 +114,8 @@ impl Term {
                         listed(known)
                     ));
                 }
-                let columns = positions
-                    .into_iter()
-                    .map(|position| position?.checked_sub(self.left_out()))
-                    .collect();
-                Ok(Bound::Category {
-                    codes,
-                    columns,
-                    missing_column,
-                })
+                let columns = positions.into_iter().map(|position| position?.checked_sub(self.left_out())).collect();
+                Ok(Bound::Category { codes, columns, missing_column })
             }
             _ => refuse(format!(
                 "it is a {} here but a {} in the design; correct the column, or check \
@@ -162,33 +128,16 @@ impl Term {
 }
 
 fn fit_numbers(values: &[f64], order: &[usize]) -> (usize, Rule) {
-    let present = || {
-        order
-            .iter()
-            .map(|&row| values[row])
-            .filter(|value| !value.is_nan())
-    };
+    let present = || order.iter().map(|&row| values[row]).filter(|value| !value.is_nan());
     let Some(first) = present().next() else {
         return (order.len(), Rule::Dropped);
     };
-    let (count, sum, varies) = present().fold((0, 0.0, false), |(count, sum, varies), value| {
-        (count + 1, sum + value, varies || value != first)
-    });
+    let (count, sum, varies) = present()
+        .fold((0, 0.0, false), |(count, sum, varies), value| (count + 1, sum + value, varies || value != first));
     let missing = order.len() - count;
     // Dividing first rounds more often, so it is only for a sum that overflows.
-    let mean = if sum.is_finite() {
-        sum / count as f64
-    } else {
-        present().map(|value| value / count as f64).sum()
-    };
-    (
-        missing,
-        if varies || missing > 0 {
-            Rule::Number { mean, varies }
-        } else {
-            Rule::Dropped
-        },
-    )
+    let mean = if sum.is_finite() { sum / count as f64 } else { present().map(|value| value / count as f64).sum() };
+    (missing, if varies || missing > 0 { Rule::Number { mean, varies } } else { Rule::Dropped })
 }
 
 fn fit_category(levels: &[String], codes: &[u32], order: &[usize]) -> (usize, Rule) {
@@ -200,45 +149,22 @@ fn fit_category(levels: &[String], codes: &[u32], order: &[usize]) -> (usize, Ru
             code => occurs[code as usize] = true,
         }
     }
-    let levels: Vec<_> = levels
-        .iter()
-        .zip(occurs)
-        .filter(|(_, occurs)| *occurs)
-        .map(|(level, _)| level.clone())
-        .collect();
-    (
-        missing,
-        if levels.len() + usize::from(missing > 0) < 2 {
-            Rule::Dropped
-        } else {
-            Rule::Category { levels }
-        },
-    )
+    let levels: Vec<_> =
+        levels.iter().zip(occurs).filter(|(_, occurs)| *occurs).map(|(level, _)| level.clone()).collect();
+    (missing, if levels.len() + usize::from(missing > 0) < 2 { Rule::Dropped } else { Rule::Category { levels } })
 }
 
 /// A term together with the values to encode. Columns count from the term's first.
 pub(super) enum Bound<'a> {
-    Number {
-        values: &'a [f64],
-        mean: Option<f64>,
-        missing_column: usize,
-    },
-    Category {
-        codes: &'a [u32],
-        columns: Vec<Option<usize>>,
-        missing_column: usize,
-    },
+    Number { values: &'a [f64], mean: Option<f64>, missing_column: usize },
+    Category { codes: &'a [u32], columns: Vec<Option<usize>>, missing_column: usize },
 }
 
 impl Bound<'_> {
     /// Calls `set` with each column and value of `row`. The columns it leaves out are zero.
     pub(super) fn encode(&self, row: usize, mut set: impl FnMut(usize, f64)) {
         match self {
-            Self::Number {
-                values,
-                mean,
-                missing_column,
-            } => {
+            Self::Number { values, mean, missing_column } => {
                 let value = values[row];
                 if let Some(mean) = *mean {
                     set(0, if value.is_nan() { mean } else { value });
@@ -247,16 +173,8 @@ impl Bound<'_> {
                     set(*missing_column, 1.0);
                 }
             }
-            Self::Category {
-                codes,
-                columns,
-                missing_column,
-            } => {
-                if let Some(column) = columns
-                    .get(codes[row] as usize)
-                    .copied()
-                    .unwrap_or(Some(*missing_column))
-                {
+            Self::Category { codes, columns, missing_column } => {
+                if let Some(column) = columns.get(codes[row] as usize).copied().unwrap_or(Some(*missing_column)) {
                     set(column, 1.0);
                 }
             }

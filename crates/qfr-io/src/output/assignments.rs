@@ -29,20 +29,14 @@ pub fn write_assignments(
         writer.write_all(line.as_bytes())?;
         line.clear();
         push_text(&mut line, id);
-        line.extend(
-            (0..column_names.len()).map(|column| if cell(row, column) { ",1" } else { ",0" }),
-        );
+        line.extend((0..column_names.len()).map(|column| if cell(row, column) { ",1" } else { ",0" }));
     }
     line.push('\n');
     writer.write_all(line.as_bytes())
 }
 
 fn push_text(line: &mut String, text: &str) {
-    let guard = if formula_guard::is_needed(text) {
-        "'"
-    } else {
-        ""
-    };
+    let guard = if formula_guard::is_needed(text) { "'" } else { "" };
     // Other separators are quoted too, for the programs that guess which one is in use.
     if text.contains([',', ';', '|', '\t', '"', '\r', '\n']) {
         line.extend(["\"", guard, &text.replace('"', "\"\""), "\""]);

@@ -33,13 +33,7 @@ impl OutputDir {
     pub fn create(path: impl AsRef<Path>, force: bool) -> Result<Self> {
         let path = path.as_ref();
         let target = resolve(path).map_err(failed(path))?;
-        let output = Self {
-            path: path.into(),
-            target,
-            force,
-            staging: None,
-            names: Vec::new(),
-        };
+        let output = Self { path: path.into(), target, force, staging: None, names: Vec::new() };
         output.check()?;
         Ok(output)
     }
@@ -48,26 +42,12 @@ impl OutputDir {
         let failed = failed(&self.path);
         if self.target.is_dir() {
             // What a killed run left behind is not the user's.
-            let is_kept = |entry: fs::DirEntry| {
-                !entry
-                    .file_name()
-                    .to_string_lossy()
-                    .starts_with(STAGING_PREFIX)
-            };
-            if !self.force
-                && fs::read_dir(&self.target)
-                    .map_err(&failed)?
-                    .flatten()
-                    .any(is_kept)
-            {
-                return Err(Error::Exists {
-                    path: self.path.clone(),
-                });
+            let is_kept = |entry: fs::DirEntry| !entry.file_name().to_string_lossy().starts_with(STAGING_PREFIX);
+            if !self.force && fs::read_dir(&self.target).map_err(&failed)?.flatten().any(is_kept) {
+                return Err(Error::Exists { path: self.path.clone() });
             }
         } else if self.target.exists() {
-            return Err(failed(io::Error::other(
-                "it already exists as a file; name a folder",
-            )));
+            return Err(failed(io::Error::other("it already exists as a file; name a folder")));
         }
         check_writable(&self.target).map_err(failed)
     }
@@ -76,20 +56,11 @@ impl OutputDir {
     ///
     /// # Errors
     /// [`Error::Write`] when `content` or the system fails, or `name` is not a new, plain file name.
-    pub fn write(
-        &mut self,
-        name: &str,
-        content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-    ) -> Result<()> {
-        self.stage(name, content)
-            .map_err(failed(&self.path.join(name)))
+    pub fn write(&mut self, name: &str, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        self.stage(name, content).map_err(failed(&self.path.join(name)))
     }
 
-    fn stage(
-        &mut self,
-        name: &str,
-        content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-    ) -> io::Result<()> {
+    fn stage(&mut self, name: &str, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
         let destination = self.target.join(name);
         if Path::new(name).file_name() != Some(name.as_ref()) || destination.is_dir() {
             return Err(io::Error::other("it is a folder, or not a plain file name"));
@@ -100,12 +71,8 @@ impl OutputDir {
         };
         let path = staging.path().join(name);
         let file = File::create_new(&path)?;
-        let kept_permissions = destination
-            .metadata()
-            .map_or(Ok(()), |old| file.set_permissions(old.permissions()));
-        let outcome = kept_permissions
-            .and_then(|()| fill(&file, content))
-            .and_then(|()| file.sync_all());
+        let kept_permissions = destination.metadata().map_or(Ok(()), |old| file.set_permissions(old.permissions()));
+        let outcome = kept_permissions.and_then(|()| fill(&file, content)).and_then(|()| file.sync_all());
         match outcome {
             Ok(()) => self.names.push(name.into()),
             Err(_) => fs::remove_file(path)?,
@@ -142,11 +109,7 @@ impl OutputDir {
 
 /// A sibling of `target`, or a folder inside it where no file could be renamed from a sibling.
 fn new_staging(target: &Path) -> io::Result<TempDir> {
-    let within = |folder| {
-        tempfile::Builder::new()
-            .prefix(STAGING_PREFIX)
-            .tempdir_in(folder)
-    };
+    let within = |folder| tempfile::Builder::new().prefix(STAGING_PREFIX).tempdir_in(folder);
     let parent = parent_of(target);
     if !target.exists() {
         fs::create_dir_all(parent)?;

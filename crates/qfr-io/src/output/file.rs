@@ -18,17 +18,13 @@ pub fn check_file(path: impl AsRef<Path>, force: bool) -> Result<()> {
     let path = path.as_ref();
     let names_folder = path.to_string_lossy().ends_with(std::path::is_separator);
     if path.is_dir() || names_folder {
-        Err(failed(path)(io::Error::other(
-            "it is a folder; name a file",
-        )))
+        Err(failed(path)(io::Error::other("it is a folder; name a file")))
     } else if is_stream(path) {
         Ok(())
     } else if path.exists() && !force {
         Err(Error::Exists { path: path.into() })
     } else {
-        resolve(path)
-            .and_then(|target| check_writable(parent_of(&target)))
-            .map_err(failed(path))
+        resolve(path).and_then(|target| check_writable(parent_of(&target))).map_err(failed(path))
     }
 }
 
@@ -48,10 +44,7 @@ pub fn write_file(
     let path = path.as_ref();
     check_file(path, force)?;
     let outcome = if is_stream(path) {
-        File::options()
-            .write(true)
-            .open(path)
-            .and_then(|stream| fill(&stream, content))
+        File::options().write(true).open(path).and_then(|stream| fill(&stream, content))
     } else {
         replace(path, force, content)
     };
@@ -62,32 +55,21 @@ pub fn write_file(
 }
 
 fn is_stream(path: &Path) -> bool {
-    path.metadata()
-        .is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+    path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
 }
 
-fn replace(
-    path: &Path,
-    force: bool,
-    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> io::Result<()> {
+fn replace(path: &Path, force: bool, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
     let target = resolve(path)?;
     let folder = parent_of(&target);
     fs::create_dir_all(folder)?;
     // Created as any other file is, since tempfile's own are readable only by their owner.
-    let staged = tempfile::Builder::new()
-        .prefix(STAGING_PREFIX)
-        .make_in(folder, |path| File::create_new(path))?;
+    let staged = tempfile::Builder::new().prefix(STAGING_PREFIX).make_in(folder, |path| File::create_new(path))?;
     if let Ok(old) = target.metadata() {
         staged.as_file().set_permissions(old.permissions())?;
     }
     fill(staged.as_file(), content)?;
     staged.as_file().sync_all()?;
-    if force {
-        staged.persist(&target)
-    } else {
-        staged.persist_noclobber(&target)
-    }?;
+    if force { staged.persist(&target) } else { staged.persist_noclobber(&target) }?;
     sync_folder(folder);
     Ok(())
 }

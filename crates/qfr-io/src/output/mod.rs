@@ -21,10 +21,7 @@ const STAGING_PREFIX: &str = ".qfr-partial-";
 const MOST_LINKS: usize = 40;
 
 fn failed(path: &Path) -> impl Fn(io::Error) -> Error {
-    move |cause| Error::Write {
-        path: path.into(),
-        cause,
-    }
+    move |cause| Error::Write { path: path.into(), cause }
 }
 
 /// The absolute path that `path` leads to, through any links, whether or not it exists yet.
@@ -50,10 +47,7 @@ fn resolve(path: &Path) -> io::Result<PathBuf> {
 
 /// Refuses early where the nearest existing folder cannot be written to.
 fn check_writable(folder: &Path) -> io::Result<()> {
-    folder
-        .ancestors()
-        .find(|folder| folder.exists())
-        .map_or(Ok(()), swap::check_access)
+    folder.ancestors().find(|folder| folder.exists()).map_or(Ok(()), swap::check_access)
 }
 
 fn parent_of(path: &Path) -> &Path {

@@ -19,9 +19,7 @@ pub(super) fn update(mut staging: TempDir, target: &Path, names: &[String]) -> i
     let mut budget = MOST_MIRRORED;
     let exchanged = CAN_EXCHANGE
         && !aside.starts_with(target)
-        && mirror(target, &aside, names, &mut budget)
-            .and_then(|()| exchange(&aside, target))
-            .is_ok();
+        && mirror(target, &aside, names, &mut budget).and_then(|()| exchange(&aside, target)).is_ok();
     if !exchanged {
         return move_one_by_one(&aside, target, names);
     }
@@ -42,9 +40,7 @@ pub(super) fn update(mut staging: TempDir, target: &Path, names: &[String]) -> i
 fn mirror(from: &Path, to: &Path, except: &[String], budget: &mut usize) -> io::Result<()> {
     for entry in fs::read_dir(from)? {
         let entry = entry?;
-        *budget = budget
-            .checked_sub(1)
-            .ok_or_else(|| io::Error::other("too many files to mirror"))?;
+        *budget = budget.checked_sub(1).ok_or_else(|| io::Error::other("too many files to mirror"))?;
         let copy = to.join(entry.file_name());
         if except.iter().any(|name| entry.file_name() == name.as_str()) {
             continue;
@@ -63,26 +59,13 @@ fn mirror(from: &Path, to: &Path, except: &[String], budget: &mut usize) -> io::
 
 /// Without an exchange: all old files leave before any new one arrives, so the two never mix.
 fn move_one_by_one(staging: &Path, target: &Path, names: &[String]) -> io::Result<()> {
-    let mut old = tempfile::Builder::new()
-        .prefix(STAGING_PREFIX)
-        .tempdir_in(target)?;
-    let existing = names
-        .iter()
-        .filter(|name| target.join(name).symlink_metadata().is_ok());
-    let mut moves: Vec<_> = existing
-        .map(|name| (target.join(name), old.path().join(name)))
-        .collect();
-    moves.extend(
-        names
-            .iter()
-            .map(|name| (staging.join(name), target.join(name))),
-    );
+    let mut old = tempfile::Builder::new().prefix(STAGING_PREFIX).tempdir_in(target)?;
+    let existing = names.iter().filter(|name| target.join(name).symlink_metadata().is_ok());
+    let mut moves: Vec<_> = existing.map(|name| (target.join(name), old.path().join(name))).collect();
+    moves.extend(names.iter().map(|name| (staging.join(name), target.join(name))));
     for (done, (from, to)) in moves.iter().enumerate() {
         if let Err(cause) = fs::rename(from, to) {
-            let undone = moves[..done]
-                .iter()
-                .rev()
-                .try_for_each(|(from, to)| fs::rename(to, from));
+            let undone = moves[..done].iter().rev().try_for_each(|(from, to)| fs::rename(to, from));
             old.disable_cleanup(undone.is_err());
             return Err(cause);
         }

@@ -23,10 +23,7 @@ pub(super) fn detect(mut handle: &File, stated: Option<&'static Encoding>) -> io
     handle.take(4096).read_to_end(&mut start)?;
     let marked = Encoding::for_bom(&start).map(|(encoding, _)| encoding);
     if let Some(encoding) = marked.or(stated).or_else(|| unmarked_utf16(&start)) {
-        return Ok(Charset {
-            encoding,
-            is_guess: false,
-        });
+        return Ok(Charset { encoding, is_guess: false });
     }
 
     handle.rewind()?;
@@ -53,31 +50,21 @@ pub(super) fn detect(mut handle: &File, stated: Option<&'static Encoding>) -> io
         chunk.clear();
     }
     Ok(if invalid <= valid {
-        Charset {
-            encoding: UTF_8,
-            is_guess: false,
-        }
+        Charset { encoding: UTF_8, is_guess: false }
     } else {
-        Charset {
-            encoding: detector.guess(None, Utf8Detection::Deny),
-            is_guess: true,
-        }
+        Charset { encoding: detector.guess(None, Utf8Detection::Deny), is_guess: true }
     })
 }
 
 /// Digits and separators put a zero in every other byte of UTF-16.
 fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
-    let zeros = |offset| {
-        start
-            .iter()
-            .skip(offset)
-            .step_by(2)
-            .filter(|&&byte| byte == 0)
-            .count()
-    };
+    let zeros = |offset| start.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
     let (even, odd) = (zeros(0), zeros(1));
-    (even.max(odd) * 10 > start.len() && even.min(odd) * 4 < even.max(odd))
-        .then_some(if odd > even { UTF_16LE } else { UTF_16BE })
+    (even.max(odd) * 10 > start.len() && even.min(odd) * 4 < even.max(odd)).then_some(if odd > even {
+        UTF_16LE
+    } else {
+        UTF_16BE
+    })
 }
 
 /// Watches the text that is actually used: the encoding of the rest does not matter.
@@ -89,20 +76,15 @@ pub(super) struct Review {
 
 impl Review {
     pub(super) fn new(guess: Option<&'static Encoding>) -> Self {
-        Self {
-            guess,
-            plausible: None,
-            doubtful: None,
-        }
+        Self { guess, plausible: None, doubtful: None }
     }
 
     pub(super) fn see(&mut self, text: &str) {
         if text.is_ascii() || self.doubtful.is_some() {
             return;
         }
-        let is_western = |c: char| {
-            c.is_ascii() || matches!(c, '\u{a0}' | '’' | '–' | 'À'..='Ö' | 'Ø'..='ö' | 'ø'..='ü')
-        };
+        let is_western =
+            |c: char| c.is_ascii() || matches!(c, '\u{a0}' | '’' | '–' | 'À'..='Ö' | 'Ø'..='ö' | 'ø'..='ü');
         let is_trusted = |guess| guess == WINDOWS_1252 && text.chars().all(is_western);
         if text.contains(char::REPLACEMENT_CHARACTER) || !self.guess.is_none_or(is_trusted) {
             self.doubtful = Some(text.into());
@@ -127,10 +109,7 @@ impl Review {
             ),
             (guess, None) => {
                 return Ok(guess.zip(self.plausible).map(|(guess, text)| {
-                    format!(
-                        "{file}: text was read as {guess}; if {} is misspelled, pass --encoding",
-                        quoted(&text)
-                    )
+                    format!("{file}: text was read as {guess}; if {} is misspelled, pass --encoding", quoted(&text))
                 }));
             }
         };

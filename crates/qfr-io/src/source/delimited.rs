@@ -26,13 +26,8 @@ struct Text {
 
 impl Text {
     fn reader(&self, file: &str) -> Result<impl BufRead> {
-        (&self.handle)
-            .rewind()
-            .map_err(|cause| Error::read(file, cause))?;
-        let decoder = DecodeReaderBytesBuilder::new()
-            .encoding(Some(self.encoding))
-            .strip_bom(true)
-            .build(&self.handle);
+        (&self.handle).rewind().map_err(|cause| Error::read(file, cause))?;
+        let decoder = DecodeReaderBytesBuilder::new().encoding(Some(self.encoding)).strip_bom(true).build(&self.handle);
         Ok(BufReader::with_capacity(1 << 16, decoder))
     }
 
@@ -47,93 +42,44 @@ impl Text {
                 Err(Error::Row { .. }) if !sample.is_empty() => continue,
                 Err(error) => return Err(error),
             }
-            let cells = (0..records.len())
-                .map(|index| records.field(index).to_owned())
-                .collect();
-            let row = SampleRow {
-                row: records.row,
-                cells,
-                opens_with_quote: records.opens_with_quote,
-            };
+            let cells = (0..records.len()).map(|index| records.field(index).to_owned()).collect();
+            let row = SampleRow { row: records.row, cells, opens_with_quote: records.opens_with_quote };
             if row.row > skipped && row.filled() > 0 {
                 sample.push(row);
             }
         }
-        if sample.is_empty() {
-            Err(Error::file(file, "the file is empty"))
-        } else {
-            Ok(sample)
-        }
+        if sample.is_empty() { Err(Error::file(file, "the file is empty")) } else { Ok(sample) }
     }
 
     /// The delimiter that reveals the most wanted names, and then the most rows of one width.
     fn sniff(&self, file: &str, start: &str, wanted: &BTreeSet<String>) -> u8 {
         // R's write.table separates quoted names by spaces.
-        let space = start
-            .lines()
-            .next()
-            .is_some_and(|line| line.contains("\" \""))
-            .then_some(b' ');
+        let space = start.lines().next().is_some_and(|line| line.contains("\" \"")).then_some(b' ');
         let score = |delimiter| {
             let sample = self.sample(file, delimiter, 0).ok()?;
-            let widths = || {
-                sample
-                    .iter()
-                    .map(|row| row.cells.len())
-                    .filter(|&width| width > 1)
-            };
-            let agreeing = widths()
-                .map(|width| widths().filter(|&other| other == width).count())
-                .max()?;
+            let widths = || sample.iter().map(|row| row.cells.len()).filter(|&width| width > 1);
+            let agreeing = widths().map(|width| widths().filter(|&other| other == width).count()).max()?;
             let header = &sample[layout::find_header(&sample, wanted)];
             (agreeing * 3 >= sample.len()).then(|| (header.matches(wanted), agreeing))
         };
-        let scores = space
-            .into_iter()
-            .chain(DELIMITERS)
-            .filter_map(|delimiter| Some((score(delimiter)?, delimiter)));
-        scores
-            .max_by_key(|&(score, _)| score)
-            .map_or(b',', |(_, delimiter)| delimiter)
+        let scores = space.into_iter().chain(DELIMITERS).filter_map(|delimiter| Some((score(delimiter)?, delimiter)));
+        scores.max_by_key(|&(score, _)| score).map_or(b',', |(_, delimiter)| delimiter)
     }
 }
 
-pub(super) fn open(
-    file: &str,
-    handle: File,
-    options: &ReadOptions,
-    wanted: &BTreeSet<String>,
-) -> Result<Source> {
+pub(super) fn open(file: &str, handle: File, options: &ReadOptions, wanted: &BTreeSet<String>) -> Result<Source> {
     let failed = |cause| Error::read(file, cause);
     let charset = charset::detect(&handle, options.text_encoding()?).map_err(failed)?;
-    let text = Text {
-        handle,
-        encoding: charset.encoding,
-    };
+    let text = Text { handle, encoding: charset.encoding };
     let mut start = Vec::new();
-    text.reader(file)?
-        .take(4096)
-        .read_to_end(&mut start)
-        .map_err(failed)?;
-    if start
-        .iter()
-        .take(256)
-        .filter(|byte| matches!(byte, 0..=8))
-        .count()
-        > 8
-    {
-        return Err(Error::file(
-            file,
-            "this is not CSV, .xlsx, Stata .dta or Parquet; save it as one of them",
-        ));
+    text.reader(file)?.take(4096).read_to_end(&mut start).map_err(failed)?;
+    if start.iter().take(256).filter(|byte| matches!(byte, 0..=8)).count() > 8 {
+        return Err(Error::file(file, "this is not CSV, .xlsx, Stata .dta or Parquet; save it as one of them"));
     }
     let start = String::from_utf8_lossy(&start);
 
     let declared = declared_delimiter(&start);
-    let delimiter = options
-        .delimiter_byte()?
-        .or(declared)
-        .unwrap_or_else(|| text.sniff(file, &start, wanted));
+    let delimiter = options.delimiter_byte()?.or(declared).unwrap_or_else(|| text.sniff(file, &start, wanted));
     let sample = text.sample(file, delimiter, declared.is_some().into())?;
     let position = layout::find_header(&sample, wanted);
     let (header, below) = (&sample[position], &sample[position + 1..]);
@@ -143,22 +89,11 @@ pub(super) fn open(
     if omits_row_names(header, below) {
         names.insert(0, String::new());
         width += 1;
-        notices.push(format!(
-            "{file}: the header is one name short, so the first column is taken as R's row names"
-        ));
+        notices.push(format!("{file}: the header is one name short, so the first column is taken as R's row names"));
     }
 
-    let mut source = Source::new(
-        file,
-        &names,
-        Delimited {
-            text,
-            delimiter,
-            header_row: header.row,
-            fields: names.len(),
-            width,
-        },
-    );
+    let mut source =
+        Source::new(file, &names, Delimited { text, delimiter, header_row: header.row, fields: names.len(), width });
     source.notices = notices;
     source.presumes_point = matches!(delimiter, b',' | b' ');
     source.guess = charset.is_guess.then_some(charset.encoding);
@@ -169,9 +104,7 @@ pub(super) fn open(
 fn declared_delimiter(start: &str) -> Option<u8> {
     let line = start.split(['\r', '\n']).next()?.trim_start_matches('"');
     match line.to_ascii_lowercase().strip_prefix("sep=")?.as_bytes() {
-        &[mark, ref rest @ ..]
-            if mark.is_ascii() && mark != b'"' && !rest.iter().any(u8::is_ascii_alphanumeric) =>
-        {
+        &[mark, ref rest @ ..] if mark.is_ascii() && mark != b'"' && !rest.iter().any(u8::is_ascii_alphanumeric) => {
             Some(mark)
         }
         _ => None,
@@ -183,9 +116,7 @@ fn omits_row_names(header: &SampleRow, below: &[SampleRow]) -> bool {
     let fields = header.cells.len() + 1;
     header.opens_with_quote
         && header.filled() == header.cells.len()
-        && below
-            .iter()
-            .all(|row| row.opens_with_quote && row.cells.len() == fields)
+        && below.iter().all(|row| row.opens_with_quote && row.cells.len() == fields)
         && below.iter().any(|row| row.width() == fields)
 }
 
@@ -206,11 +137,7 @@ impl Format for Delimited {
         let mut first_length = None;
         while records.advance()? {
             let length = records.len();
-            let is_filled = |index: &usize| {
-                !trim(records.field(*index))
-                    .trim_matches('\u{1a}')
-                    .is_empty()
-            };
+            let is_filled = |index: &usize| !trim(records.field(*index)).trim_matches('\u{1a}').is_empty();
             let mut filled = (0..length).filter(is_filled);
             let Some(opening) = filled.next().filter(|_| records.row > self.header_row) else {
                 continue;
@@ -236,13 +163,7 @@ impl Format for Delimited {
                 );
                 return Err(Error::row(file, records.row, problem));
             }
-            body.push(
-                file,
-                records.row,
-                columns.len(),
-                records.field(opening),
-                filled.next().is_none(),
-            )?;
+            body.push(file, records.row, columns.len(), records.field(opening), filled.next().is_none())?;
             for (slot, &column) in columns.iter().enumerate() {
                 sink(slot, Cell::Text(records.field(column)));
             }

@@ -21,10 +21,7 @@ pub(super) struct SampleRow {
 
 impl SampleRow {
     fn texts(&self) -> impl Iterator<Item = &str> {
-        self.cells
-            .iter()
-            .map(|cell| trim(cell))
-            .filter(|cell| !cell.is_empty())
+        self.cells.iter().map(|cell| trim(cell)).filter(|cell| !cell.is_empty())
     }
 
     pub(super) fn filled(&self) -> usize {
@@ -33,19 +30,13 @@ impl SampleRow {
 
     /// The number of cells up to the last filled one.
     pub(super) fn width(&self) -> usize {
-        self.cells
-            .iter()
-            .rposition(|cell| !trim(cell).is_empty())
-            .map_or(0, |last| last + 1)
+        self.cells.iter().rposition(|cell| !trim(cell).is_empty()).map_or(0, |last| last + 1)
     }
 
     /// How many of the wanted names the row holds.
     pub(super) fn matches(&self, wanted: &BTreeSet<String>) -> usize {
         let names = self.texts().map(|text| fold(formula_guard::strip(text)));
-        names
-            .filter(|name| wanted.contains(name))
-            .collect::<BTreeSet<_>>()
-            .len()
+        names.filter(|name| wanted.contains(name)).collect::<BTreeSet<_>>().len()
     }
 }
 
@@ -55,8 +46,7 @@ impl SampleRow {
 pub(super) fn find_header(sample: &[SampleRow], wanted: &BTreeSet<String>) -> usize {
     let widest = sample.iter().map(SampleRow::filled).max().unwrap_or(0);
     let spans_table = |row: &SampleRow| {
-        let is_comment =
-            row.texts().next().is_some_and(|text| text.starts_with('#')) && row.filled() < widest;
+        let is_comment = row.texts().next().is_some_and(|text| text.starts_with('#')) && row.filled() < widest;
         let lacks_only_row_names = row.width() == widest && row.filled() + 1 == widest;
         !is_comment && (row.filled() * 2 > widest || lacks_only_row_names)
     };
@@ -70,8 +60,7 @@ pub(super) fn find_header(sample: &[SampleRow], wanted: &BTreeSet<String>) -> us
         // A lone match further down is more likely a value that equals a mistyped name.
         let is_credible = index < by_shape
             || matches >= 2
-            || (row.filled() > sample[by_shape].filled()
-                && row.texts().all(|text| text.parse::<f64>().is_err()));
+            || (row.filled() > sample[by_shape].filled() && row.texts().all(|text| text.parse::<f64>().is_err()));
         if matches > best.1 && is_credible {
             best = (index, matches);
         }
@@ -81,11 +70,7 @@ pub(super) fn find_header(sample: &[SampleRow], wanted: &BTreeSet<String>) -> us
 
 pub(super) fn title_notice(file: &str, sample: &[SampleRow], header: usize) -> Option<String> {
     (header > 0).then(|| {
-        format!(
-            "{file}: row {} is the header; skipped {} above it",
-            sample[header].row,
-            counted(header, "row")
-        )
+        format!("{file}: row {} is the header; skipped {} above it", sample[header].row, counted(header, "row"))
     })
 }
 
@@ -101,14 +86,7 @@ pub(super) struct Body {
 
 impl Body {
     /// Adds a row, given its first filled cell and whether that is its only one.
-    pub(super) fn push(
-        &mut self,
-        file: &str,
-        row: u32,
-        columns: usize,
-        opening: &str,
-        is_alone: bool,
-    ) -> Result<()> {
+    pub(super) fn push(&mut self, file: &str, row: u32, columns: usize, opening: &str, is_alone: bool) -> Result<()> {
         limits::check_shape(file, self.rows.len() as u64 + 1, columns)?;
         self.rows.push(row);
         trim(opening).clone_into(&mut self.opening);
@@ -134,9 +112,6 @@ impl Body {
             let is_note = self.is_alone && width > 1 && last - before > 1 && self.opening.contains(' ');
             is_note || (self.totals == 1 && self.opens_with_total())
         });
-        Rows {
-            numbers: self.rows,
-            footer: is_footer.then_some(self.opening),
-        }
+        Rows { numbers: self.rows, footer: is_footer.then_some(self.opening) }
     }
 }

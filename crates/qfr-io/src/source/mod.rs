@@ -63,10 +63,7 @@ struct Rows {
 
 impl Rows {
     fn observations(count: u32) -> Self {
-        Self {
-            numbers: (1..=count).collect(),
-            footer: None,
-        }
+        Self { numbers: (1..=count).collect(), footer: None }
     }
 }
 
@@ -91,17 +88,9 @@ pub(crate) struct Source {
 
 impl Source {
     /// Opens a table. `wanted` holds folded column names, which help to find the header.
-    pub(crate) fn open(
-        path: &Path,
-        options: &ReadOptions,
-        wanted: &BTreeSet<String>,
-    ) -> Result<Self> {
+    pub(crate) fn open(path: &Path, options: &ReadOptions, wanted: &BTreeSet<String>) -> Result<Self> {
         options.check()?;
-        let file = if path == "-" {
-            "standard input".into()
-        } else {
-            path.display().to_string()
-        };
+        let file = if path == "-" { "standard input".into() } else { path.display().to_string() };
         let (handle, start) = open_seekable(path).map_err(|cause| Error::read(&file, cause))?;
         let source = panics::contain(&file, || match start.as_slice() {
             [b'P', b'K', 3, 4, ..] => workbook::open(&file, handle, options, wanted),
@@ -118,12 +107,9 @@ impl Source {
     }
 
     fn new(file: &str, header: &[String], format: impl Format + 'static) -> Self {
-        let clean =
-            |name: &String| names::canonical(formula_guard::strip(names::trim(name))).into_owned();
+        let clean = |name: &String| names::canonical(formula_guard::strip(names::trim(name))).into_owned();
         let mut header: Vec<_> = header.iter().map(clean).collect();
-        if header.first().is_some_and(String::is_empty)
-            && !header.iter().any(|name| name == ROW_NAMES)
-        {
+        if header.first().is_some_and(String::is_empty) && !header.iter().any(|name| name == ROW_NAMES) {
             header[0] = ROW_NAMES.into();
         }
         Self {
@@ -140,9 +126,7 @@ impl Source {
     /// Streams `columns` from the top, and returns each row's number as the user sees it.
     pub(crate) fn scan(&mut self, columns: &[usize], sink: &mut Sink<'_>) -> Result<Vec<u32>> {
         let mut review = charset::Review::new(self.guess);
-        columns
-            .iter()
-            .for_each(|&column| review.see(&self.header[column]));
+        columns.iter().for_each(|&column| review.see(&self.header[column]));
         let rows = panics::contain(&self.file, || {
             self.format.scan(&self.file, columns, &mut |slot, cell| {
                 if let Cell::Text(text) | Cell::Labelled(_, text) = cell {
@@ -156,10 +140,7 @@ impl Source {
             self.guess = None;
         }
         let Some(&last) = rows.numbers.last() else {
-            return Err(Error::file(
-                &self.file,
-                "there is a header, but no rows of data",
-            ));
+            return Err(Error::file(&self.file, "there is a header, but no rows of data"));
         };
         if let Some(footer) = rows.footer.filter(|_| self.refuses_footer) {
             let problem = format!(
@@ -180,11 +161,7 @@ fn open_seekable(path: &Path) -> io::Result<(File, Vec<u8>)> {
         io::copy(pipe, &mut copy)?;
         io::Result::Ok(copy)
     };
-    let mut handle = if path == "-" {
-        spool(&mut io::stdin().lock())?
-    } else {
-        File::open(path)?
-    };
+    let mut handle = if path == "-" { spool(&mut io::stdin().lock())? } else { File::open(path)? };
     let metadata = handle.metadata()?;
     if metadata.is_dir() {
         return Err(io::Error::other("it is a folder, not a table"));
@@ -200,34 +177,19 @@ fn open_seekable(path: &Path) -> io::Result<(File, Vec<u8>)> {
 
 fn unsupported(start: &[u8]) -> Option<&'static str> {
     const SIGNATURES: [(&[u8], &str); 9] = [
-        (
-            b"\xd0\xcf\x11\xe0",
-            "this is an old .xls or a password-protected workbook; save it as plain .xlsx or CSV",
-        ),
+        (b"\xd0\xcf\x11\xe0", "this is an old .xls or a password-protected workbook; save it as plain .xlsx or CSV"),
         (
             b"\x1f\x8b",
             "this is compressed with gzip; unpack it, or if it is an R data file, save it with \
              write.csv",
         ),
-        (
-            b"$FL2",
-            "this is an SPSS file; save it as CSV or Stata .dta",
-        ),
-        (
-            b"$FL3",
-            "this is an SPSS file; save it as CSV or Stata .dta",
-        ),
-        (
-            b"ARROW1",
-            "this is a Feather file; save it as Parquet or CSV",
-        ),
+        (b"$FL2", "this is an SPSS file; save it as CSV or Stata .dta"),
+        (b"$FL3", "this is an SPSS file; save it as CSV or Stata .dta"),
+        (b"ARROW1", "this is a Feather file; save it as Parquet or CSV"),
         (b"%PDF", "this is a PDF, not a table; save the data as CSV"),
         (b"{\"", "this is JSON, not a table; save the data as CSV"),
         (b"[{", "this is JSON, not a table; save the data as CSV"),
         (b"\xff\xfe\0\0", "this is UTF-32 text; save it as UTF-8"),
     ];
-    SIGNATURES
-        .iter()
-        .find(|(signature, _)| start.starts_with(signature))
-        .map(|&(_, problem)| problem)
+    SIGNATURES.iter().find(|(signature, _)| start.starts_with(signature)).map(|&(_, problem)| problem)
 }

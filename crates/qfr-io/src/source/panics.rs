@@ -26,12 +26,7 @@ pub(super) fn contain<T>(file: &str, parse: impl FnOnce() -> Result<T>) -> Resul
     let outer = PARSING.replace(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(parse));
     PARSING.set(outer);
-    outcome.unwrap_or_else(|_| {
-        Err(Error::file(
-            file,
-            "the file is damaged; save or export it again",
-        ))
-    })
+    outcome.unwrap_or_else(|_| Err(Error::file(file, "the file is damaged; save or export it again")))
 }
 
 #[cfg(test)]
@@ -39,10 +34,6 @@ mod tests {
     #[test]
     fn a_panic_becomes_an_error() {
         let error = super::contain::<()>("units.dta", || panic!("out of bounds")).unwrap_err();
-        assert!(
-            error
-                .to_string()
-                .starts_with("units.dta: the file is damaged")
-        );
+        assert!(error.to_string().starts_with("units.dta: the file is damaged"));
     }
 }

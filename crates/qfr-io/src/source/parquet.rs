@@ -18,10 +18,8 @@ use super::{Cell, Format, Rows, Sink, Source};
 use crate::{Error, Result, column::date::MILLIS_PER_DAY, limits};
 
 const BATCH_ROWS: usize = 8192;
-const UNSUPPORTED: Cell<'_> = Cell::Fault(
-    "",
-    "has a Parquet type that is not a number, a date or text; convert the column",
-);
+const UNSUPPORTED: Cell<'_> =
+    Cell::Fault("", "has a Parquet type that is not a number, a date or text; convert the column");
 
 fn damaged(file: &str, cause: impl Display) -> Error {
     let problem = format!(
@@ -32,24 +30,16 @@ fn damaged(file: &str, cause: impl Display) -> Error {
 }
 
 pub(super) fn open(file: &str, handle: File) -> Result<Source> {
-    let bytes = handle
-        .metadata()
-        .map_err(|cause| Error::read(file, cause))?
-        .len();
+    let bytes = handle.metadata().map_err(|cause| Error::read(file, cause))?.len();
     let reader = SerializedFileReader::new(handle).map_err(|cause| damaged(file, cause))?;
     let metadata = reader.metadata();
     let rows = u64::try_from(metadata.file_metadata().num_rows()).unwrap_or(u64::MAX);
     limits::ROWS.check(file, rows)?;
-    let in_groups = metadata.row_groups().iter().try_fold(0_u64, |sum, group| {
-        sum.checked_add(group.num_rows().try_into().ok()?)
-    });
-    let mut chunks = metadata
-        .row_groups()
-        .iter()
-        .flat_map(|group| group.columns());
+    let in_groups =
+        metadata.row_groups().iter().try_fold(0_u64, |sum, group| sum.checked_add(group.num_rows().try_into().ok()?));
+    let mut chunks = metadata.row_groups().iter().flat_map(|group| group.columns());
     if in_groups != Some(rows)
-        || chunks
-            .any(|chunk| !u64::try_from(chunk.compressed_size()).is_ok_and(|size| size <= bytes))
+        || chunks.any(|chunk| !u64::try_from(chunk.compressed_size()).is_ok_and(|size| size <= bytes))
     {
         return Err(damaged(file, "the sizes that it declares do not add up"));
     }
@@ -59,22 +49,8 @@ pub(super) fn open(file: &str, handle: File) -> Result<Source> {
         [list, ..] if column.max_rep_level() > 0 => list.clone(),
         parts => parts.join("."),
     };
-    let names: Vec<_> = metadata
-        .file_metadata()
-        .schema_descr()
-        .columns()
-        .iter()
-        .map(|column| name(column))
-        .collect();
-    Ok(Source::new(
-        file,
-        &names,
-        Parquet {
-            reader,
-            rows,
-            names: names.clone(),
-        },
-    ))
+    let names: Vec<_> = metadata.file_metadata().schema_descr().columns().iter().map(|column| name(column)).collect();
+    Ok(Source::new(file, &names, Parquet { reader, rows, names: names.clone() }))
 }
 
 struct Parquet {
@@ -99,20 +75,10 @@ impl Format for Parquet {
                         "it holds lists; give each item its own column",
                     ));
                 }
-                let pages = CheckedPages {
-                    pages: group.get_column_page_reader(column).map_err(broken)?,
-                    rows,
-                };
+                let pages = CheckedPages { pages: group.get_column_page_reader(column).map_err(broken)?, rows };
                 let reader = get_column_reader(descriptor.clone(), Box::new(pages));
-                let chunk = Chunk {
-                    rows,
-                    present: descriptor.max_def_level(),
-                    slot,
-                    sink,
-                };
-                chunk
-                    .read(reader, Meaning::of(&descriptor))
-                    .map_err(broken)?;
+                let chunk = Chunk { rows, present: descriptor.max_def_level(), slot, sink };
+                chunk.read(reader, Meaning::of(&descriptor)).map_err(broken)?;
             }
         }
         Ok(Rows::observations(self.rows as u32))
@@ -147,14 +113,10 @@ impl Meaning {
             (_, Old::TIMESTAMP_MILLIS) => Self::Instant(MILLIS),
             (_, Old::TIMESTAMP_MICROS) => Self::Instant(MILLIS * 1000),
             (_, Old::DATE) => Self::Instant(1),
-            (_, Old::DECIMAL) => Self::Decimal {
-                scale: column.type_scale(),
-            },
+            (_, Old::DECIMAL) => Self::Decimal { scale: column.type_scale() },
             (_, Old::UINT_8 | Old::UINT_16 | Old::UINT_32 | Old::UINT_64) => Self::Unsigned,
             (_, Old::INTERVAL | Old::BSON) => Self::Unsupported,
-            (None | Some(LogicalType::String | LogicalType::Enum | LogicalType::Integer(_)), _) => {
-                Self::Plain
-            }
+            (None | Some(LogicalType::String | LogicalType::Enum | LogicalType::Integer(_)), _) => Self::Plain,
             _ => Self::Unsupported,
         }
     }
@@ -163,13 +125,11 @@ impl Meaning {
         match self {
             Self::Plain | Self::Decimal { scale: 0 } => Cell::Integer(signed),
             Self::Unsigned => Cell::Integer(unsigned),
-            Self::Instant(ticks) => Cell::Date(
-                (signed * MILLIS_PER_DAY as i128).div_euclid(ticks) as f64 / MILLIS_PER_DAY,
-            ),
+            Self::Instant(ticks) => {
+                Cell::Date((signed * MILLIS_PER_DAY as i128).div_euclid(ticks) as f64 / MILLIS_PER_DAY)
+            }
             // Through text, to round once.
-            Self::Decimal { scale } => format!("{signed}e-{scale}")
-                .parse()
-                .map_or(UNSUPPORTED, Cell::Number),
+            Self::Decimal { scale } => format!("{signed}e-{scale}").parse().map_or(UNSUPPORTED, Cell::Number),
             Self::Uuid | Self::Unsupported => UNSUPPORTED,
         }
     }
@@ -179,27 +139,11 @@ impl Meaning {
             (Self::Plain, _) => emit(Cell::Text(&String::from_utf8_lossy(bytes))),
             (Self::Decimal { .. }, 1..=16) => {
                 let sign = if bytes[0] < 0x80 { 0 } else { -1 };
-                emit(
-                    self.integer(
-                        bytes
-                            .iter()
-                            .fold(sign, |value, &byte| value << 8 | i128::from(byte)),
-                        0,
-                    ),
-                );
+                emit(self.integer(bytes.iter().fold(sign, |value, &byte| value << 8 | i128::from(byte)), 0));
             }
             (Self::Uuid, 16) => {
                 let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-                emit(Cell::Text(
-                    &[
-                        &hex[..8],
-                        &hex[8..12],
-                        &hex[12..16],
-                        &hex[16..20],
-                        &hex[20..],
-                    ]
-                    .join("-"),
-                ));
+                emit(Cell::Text(&[&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")));
             }
             _ => emit(UNSUPPORTED),
         }
@@ -219,27 +163,19 @@ impl Chunk<'_, '_> {
     fn read(self, reader: ColumnReader, meaning: Meaning) -> ParquetResult<()> {
         use ColumnReader as Of;
         match reader {
-            Of::BoolColumnReader(reader) => {
-                self.each(reader, |&value, emit| emit(Cell::truth(value)))
+            Of::BoolColumnReader(reader) => self.each(reader, |&value, emit| emit(Cell::truth(value))),
+            Of::Int32ColumnReader(reader) => {
+                self.each(reader, |&value, emit| emit(meaning.integer(value.into(), value.cast_unsigned().into())))
             }
-            Of::Int32ColumnReader(reader) => self.each(reader, |&value, emit| {
-                emit(meaning.integer(value.into(), value.cast_unsigned().into()))
-            }),
-            Of::Int64ColumnReader(reader) => self.each(reader, |&value, emit| {
-                emit(meaning.integer(value.into(), value.cast_unsigned().into()))
-            }),
-            Of::Int96ColumnReader(reader) => self.each(reader, |value, emit| {
-                emit(Cell::Date(value.to_millis() as f64 / MILLIS_PER_DAY))
-            }),
-            Of::FloatColumnReader(reader) => {
-                self.each(reader, |&value, emit| emit(Cell::Number(value.into())))
+            Of::Int64ColumnReader(reader) => {
+                self.each(reader, |&value, emit| emit(meaning.integer(value.into(), value.cast_unsigned().into())))
             }
-            Of::DoubleColumnReader(reader) => {
-                self.each(reader, |&value, emit| emit(Cell::Number(value)))
+            Of::Int96ColumnReader(reader) => {
+                self.each(reader, |value, emit| emit(Cell::Date(value.to_millis() as f64 / MILLIS_PER_DAY)))
             }
-            Of::ByteArrayColumnReader(reader) => {
-                self.each(reader, |value, emit| meaning.bytes(value.data(), emit))
-            }
+            Of::FloatColumnReader(reader) => self.each(reader, |&value, emit| emit(Cell::Number(value.into()))),
+            Of::DoubleColumnReader(reader) => self.each(reader, |&value, emit| emit(Cell::Number(value))),
+            Of::ByteArrayColumnReader(reader) => self.each(reader, |value, emit| meaning.bytes(value.data(), emit)),
             Of::FixedLenByteArrayColumnReader(reader) => {
                 self.each(reader, |value, emit| meaning.bytes(value.data(), emit))
             }
@@ -251,25 +187,18 @@ impl Chunk<'_, '_> {
         mut reader: ColumnReaderImpl<T>,
         convert: impl Fn(&T::T, &mut dyn FnMut(Cell<'_>)),
     ) -> ParquetResult<()> {
-        let short =
-            || ParquetError::General("a column has fewer values than the file declares".into());
+        let short = || ParquetError::General("a column has fewer values than the file declares".into());
         let (mut levels, mut values) = (Vec::new(), Vec::new());
         let mut left = self.rows;
         while left > 0 {
             levels.clear();
             values.clear();
-            let (rows, ..) =
-                reader.read_records(left.min(BATCH_ROWS), Some(&mut levels), None, &mut values)?;
-            left = left
-                .checked_sub(rows)
-                .filter(|_| rows > 0)
-                .ok_or_else(short)?;
+            let (rows, ..) = reader.read_records(left.min(BATCH_ROWS), Some(&mut levels), None, &mut values)?;
+            left = left.checked_sub(rows).filter(|_| rows > 0).ok_or_else(short)?;
             let mut values = values.iter();
             for row in 0..rows {
                 if levels.get(row).is_none_or(|&level| level == self.present) {
-                    convert(values.next().ok_or_else(short)?, &mut |cell| {
-                        (self.sink)(self.slot, cell)
-                    });
+                    convert(values.next().ok_or_else(short)?, &mut |cell| (self.sink)(self.slot, cell));
                 } else {
                     (self.sink)(self.slot, Cell::Empty);
                 }
@@ -289,19 +218,10 @@ impl PageReader for CheckedPages {
     fn get_next_page(&mut self) -> ParquetResult<Option<Page>> {
         let page = self.pages.get_next_page()?;
         let most = |page: &Page| {
-            if page.is_dictionary_page() {
-                page.buffer().len()
-            } else {
-                self.rows
-            }
+            if page.is_dictionary_page() { page.buffer().len() } else { self.rows }
         };
-        if page
-            .as_ref()
-            .is_some_and(|page| page.num_values() as usize > most(page))
-        {
-            return Err(ParquetError::General(
-                "a page declares more values than it can hold".into(),
-            ));
+        if page.as_ref().is_some_and(|page| page.num_values() as usize > most(page)) {
+            return Err(ParquetError::General("a page declares more values than it can hold".into()));
         }
         Ok(page)
     }

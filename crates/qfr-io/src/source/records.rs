@@ -26,15 +26,7 @@ pub(super) struct Records<'a, R> {
 
 impl<'a, R: BufRead> Records<'a, R> {
     pub(super) fn new(file: &'a str, reader: R, delimiter: u8) -> Self {
-        Self {
-            file,
-            reader,
-            delimiter,
-            row: 0,
-            opens_with_quote: false,
-            bytes: Vec::new(),
-            fields: Vec::new(),
-        }
+        Self { file, reader, delimiter, row: 0, opens_with_quote: false, bytes: Vec::new(), fields: Vec::new() }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -43,10 +35,7 @@ impl<'a, R: BufRead> Records<'a, R> {
 
     /// A field of the current record, or nothing beyond its end.
     pub(super) fn field(&self, index: usize) -> &str {
-        let bytes = self
-            .fields
-            .get(index)
-            .map_or(&[][..], |range| &self.bytes[range.clone()]);
+        let bytes = self.fields.get(index).map_or(&[][..], |range| &self.bytes[range.clone()]);
         // Decoded text that is cut at ASCII marks stays valid.
         std::str::from_utf8(bytes).unwrap_or("\u{fffd}")
     }
@@ -67,8 +56,7 @@ impl<'a, R: BufRead> Records<'a, R> {
                 self.quoted_field(first + 1)?
             } else {
                 let length = memchr(self.delimiter, &self.bytes[start..]);
-                let end =
-                    length.map_or_else(|| self.line_end().max(start), |length| start + length);
+                let end = length.map_or_else(|| self.line_end().max(start), |length| start + length);
                 self.fields.push(start..end);
                 end
             };
@@ -112,21 +100,11 @@ impl<'a, R: BufRead> Records<'a, R> {
     }
 
     fn skip_spaces(&self, start: usize) -> usize {
-        start
-            + self.bytes[start..]
-                .iter()
-                .take_while(|&&byte| byte == b' ' && byte != self.delimiter)
-                .count()
+        start + self.bytes[start..].iter().take_while(|&&byte| byte == b' ' && byte != self.delimiter).count()
     }
 
     fn line_end(&self) -> usize {
-        self.bytes.len()
-            - self
-                .bytes
-                .iter()
-                .rev()
-                .take_while(|byte| matches!(byte, b'\r' | b'\n'))
-                .count()
+        self.bytes.len() - self.bytes.iter().rev().take_while(|byte| matches!(byte, b'\r' | b'\n')).count()
     }
 
     /// Appends a line with its LF, CRLF or CR, and says whether there was one.
@@ -140,25 +118,15 @@ impl<'a, R: BufRead> Records<'a, R> {
             self.bytes.extend_from_slice(&buffer[..taken]);
             self.reader.consume(taken);
             if self.bytes.len() as u64 > limits::ROW_BYTES.most {
-                let subject = format!(
-                    "{}, near row {} (is a quote left open?)",
-                    self.file,
-                    self.row.max(1)
-                );
+                let subject = format!("{}, near row {} (is a quote left open?)", self.file, self.row.max(1));
                 limits::ROW_BYTES.check(&subject, self.bytes.len() as u64)?;
             }
             if line_end.is_some() || taken == 0 {
                 break;
             }
         }
-        if self.bytes.last() == Some(&b'\r')
-            && self.reader.fill_buf().map_err(failed)?.starts_with(b"\n")
-        {
-            self.reader
-                .by_ref()
-                .take(1)
-                .read_to_end(&mut self.bytes)
-                .map_err(failed)?;
+        if self.bytes.last() == Some(&b'\r') && self.reader.fill_buf().map_err(failed)?.starts_with(b"\n") {
+            self.reader.by_ref().take(1).read_to_end(&mut self.bytes).map_err(failed)?;
         }
         Ok(self.bytes.len() > before)
     }

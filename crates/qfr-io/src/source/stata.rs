@@ -9,9 +9,8 @@ use std::{
 
 use dta::stata::{
     dta::{
-        characteristic_reader::CharacteristicReader, dta_reader::DtaReader,
-        long_string_table::LongStringTable, release::Release, value::Value,
-        value_label::ValueLabelSet, variable::Variable, variable_type::VariableType,
+        characteristic_reader::CharacteristicReader, dta_reader::DtaReader, long_string_table::LongStringTable,
+        release::Release, value::Value, value_label::ValueLabelSet, variable::Variable, variable_type::VariableType,
     },
     temporal::TemporalKind,
 };
@@ -39,20 +38,11 @@ fn damaged(file: &str, cause: impl Display) -> Error {
 }
 
 pub(super) fn open(file: &str, handle: File, options: &ReadOptions) -> Result<Source> {
-    let stata = Stata {
-        handle,
-        encoding: options.text_encoding()?,
-    };
+    let stata = Stata { handle, encoding: options.text_encoding()? };
     let start = stata.start(file, &stata.handle)?;
-    let names: Vec<_> = start
-        .schema()
-        .variables()
-        .iter()
-        .map(|variable| variable.name().to_owned())
-        .collect();
+    let names: Vec<_> = start.schema().variables().iter().map(|variable| variable.name().to_owned()).collect();
     // Before Stata 14, text is in the code page of whichever machine wrote it.
-    let guess = (stata.encoding.is_none() && start.header().release() < Release::V118)
-        .then(|| start.encoding());
+    let guess = (stata.encoding.is_none() && start.header().release() < Release::V118).then(|| start.encoding());
     let mut source = Source::new(file, &names, stata);
     source.guess = guess;
     Ok(source)
@@ -68,42 +58,25 @@ impl Stata {
     fn start<R: Read + Seek>(&self, file: &str, mut reader: R) -> Result<CharacteristicReader<R>> {
         let failed = |cause| Error::read(file, cause);
         reader.rewind().map_err(failed)?;
-        let builder = self.encoding.map_or_else(DtaReader::new, |encoding| {
-            DtaReader::new().encoding(encoding)
-        });
-        let schema = builder
-            .from_reader(reader)
-            .read_header()
-            .map_err(|cause| damaged(file, cause))?;
-        let (rows, columns) = (
-            schema.header().observation_count(),
-            u64::from(schema.header().variable_count()),
-        );
+        let builder = self.encoding.map_or_else(DtaReader::new, |encoding| DtaReader::new().encoding(encoding));
+        let schema = builder.from_reader(reader).read_header().map_err(|cause| damaged(file, cause))?;
+        let (rows, columns) = (schema.header().observation_count(), u64::from(schema.header().variable_count()));
         limits::ROWS.check(file, rows)?;
         limits::FILE_COLUMNS.check(file, columns)?;
         if rows * columns.max(1) > self.handle.metadata().map_err(failed)?.len() {
-            return Err(damaged(
-                file,
-                format!("it is too short for the {rows} observations that it declares"),
-            ));
+            return Err(damaged(file, format!("it is too short for the {rows} observations that it declares")));
         }
         schema.read_schema().map_err(|cause| damaged(file, cause))
     }
 
     /// The value labels and, if asked for, the long strings: both come after the data.
-    fn appendices(
-        &self,
-        file: &str,
-        with_strings: bool,
-    ) -> Result<(HashMap<String, ValueLabels>, LongStringTable)> {
+    fn appendices(&self, file: &str, with_strings: bool) -> Result<(HashMap<String, ValueLabels>, LongStringTable)> {
         let broken = |cause| damaged(file, cause);
         // Unbuffered, so that the file's position is the parser's.
         let mut start = self.start(file, &self.handle)?;
         let header = start.header().clone();
-        let check = |section| {
-            stata_lengths::check(&self.handle, &header, section)
-                .map_err(|cause| damaged(file, cause))
-        };
+        let check =
+            |section| stata_lengths::check(&self.handle, &header, section).map_err(|cause| damaged(file, cause));
         if !header.release().is_xml_like() {
             check(Section::Characteristics)?;
             start.skip_to_end().map_err(broken)?;
@@ -130,22 +103,10 @@ fn distinct_labels(set: &ValueLabelSet) -> ValueLabels {
     for entry in set.entries() {
         *uses.entry(entry.label().trim()).or_default() += 1;
     }
-    let labelled = set
-        .entries()
-        .iter()
-        .map(|entry| (entry.value(), entry.label().trim()));
+    let labelled = set.entries().iter().map(|entry| (entry.value(), entry.label().trim()));
     labelled
         .filter(|(_, label)| !label.is_empty())
-        .map(|(code, label)| {
-            (
-                code,
-                if uses[label] > 1 {
-                    format!("{label} ({code})")
-                } else {
-                    label.into()
-                },
-            )
-        })
+        .map(|(code, label)| (code, if uses[label] > 1 { format!("{label} ({code})") } else { label.into() }))
         .collect()
 }
 
@@ -167,10 +128,7 @@ impl Meaning<'_> {
             }
             _ => {
                 let code = number as i32;
-                let label = self
-                    .labels
-                    .filter(|_| f64::from(code) == number)
-                    .and_then(|labels| labels.get(&code));
+                let label = self.labels.filter(|_| f64::from(code) == number).and_then(|labels| labels.get(&code));
                 label.map_or(Cell::Number(number), |label| Cell::Labelled(number, label))
             }
         }
@@ -183,13 +141,8 @@ impl Format for Stata {
         let start = self.start(file, &self.handle)?;
         let rows = start.header().observation_count();
         limits::check_shape(file, rows, columns.len())?;
-        let variables: Vec<&Variable> = columns
-            .iter()
-            .map(|&column| &start.schema().variables()[column])
-            .collect();
-        let with_strings = variables
-            .iter()
-            .any(|variable| variable.variable_type() == VariableType::LongString);
+        let variables: Vec<&Variable> = columns.iter().map(|&column| &start.schema().variables()[column]).collect();
+        let with_strings = variables.iter().any(|variable| variable.variable_type() == VariableType::LongString);
         let (labels, strings) = self.appendices(file, with_strings)?;
         let meanings: Vec<_> = variables
             .iter()
@@ -217,13 +170,8 @@ impl Format for Stata {
                     Value::Double(value) => sink(slot, meaning.cell(value.present())),
                     Value::String(text) => sink(slot, Cell::Text(&text)),
                     Value::LongStringRef(key) => match strings.get(&key) {
-                        Some(text) => sink(
-                            slot,
-                            Cell::Text(&encoding.decode_without_bom_handling(text.data()).0),
-                        ),
-                        None if key.variable() == 0 && key.observation() == 0 => {
-                            sink(slot, Cell::Empty)
-                        }
+                        Some(text) => sink(slot, Cell::Text(&encoding.decode_without_bom_handling(text.data()).0)),
+                        None if key.variable() == 0 && key.observation() == 0 => sink(slot, Cell::Empty),
                         None => return Err(damaged(file, "a long string is lost")),
                     },
                 }

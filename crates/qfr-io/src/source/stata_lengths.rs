@@ -69,8 +69,7 @@ struct Walk<'a> {
 impl Walk<'_> {
     fn spend(&mut self, bytes: u64) -> io::Result<()> {
         let left = self.left.checked_sub(bytes);
-        self.left =
-            left.ok_or_else(|| io::Error::other("a section runs past the end of the file"))?;
+        self.left = left.ok_or_else(|| io::Error::other("a section runs past the end of the file"))?;
         Ok(())
     }
 
@@ -88,11 +87,6 @@ impl Walk<'_> {
 
     fn length(&mut self) -> io::Result<u64> {
         let bytes = self.take()?;
-        Ok(if self.big_endian {
-            u32::from_be_bytes(bytes)
-        } else {
-            u32::from_le_bytes(bytes)
-        }
-        .into())
+        Ok(if self.big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) }.into())
     }
 }

@@ -29,18 +29,10 @@ type Book = Xlsx<BufReader<File>>;
 const SHEET_COLUMNS: usize = 16_384;
 
 fn damaged(file: &str, cause: impl Display) -> Error {
-    Error::file(
-        file,
-        format!("this is not a readable .xlsx workbook ({cause}); save it again as .xlsx or CSV"),
-    )
+    Error::file(file, format!("this is not a readable .xlsx workbook ({cause}); save it again as .xlsx or CSV"))
 }
 
-pub(super) fn open(
-    file: &str,
-    mut handle: File,
-    options: &ReadOptions,
-    wanted: &BTreeSet<String>,
-) -> Result<Source> {
+pub(super) fn open(file: &str, mut handle: File, options: &ReadOptions, wanted: &BTreeSet<String>) -> Result<Source> {
     check_unpacked_size(file, &handle)?;
     handle.rewind().map_err(|cause| Error::read(file, cause))?;
     let mut book = Book::new(BufReader::new(handle)).map_err(|cause| damaged(file, cause))?;
@@ -49,48 +41,28 @@ pub(super) fn open(
         None => likely_sheet(file, &mut book, wanted)?,
     };
     let is_one_of_several = book.sheet_names().len() > 1;
-    let label = if is_one_of_several {
-        format!("{file}, sheet {}", quoted(&sheet))
-    } else {
-        file.into()
-    };
+    let label = if is_one_of_several { format!("{file}, sheet {}", quoted(&sheet)) } else { file.into() };
     let sample = sample(file, &mut book, &sheet)?;
     if sample.is_empty() {
-        return Err(Error::file(
-            &label,
-            "the sheet is empty; choose another with --sheet",
-        ));
+        return Err(Error::file(&label, "the sheet is empty; choose another with --sheet"));
     }
     let position = layout::find_header(&sample, wanted);
     let header = &sample[position];
     let names = header.cells[..header.width()].to_vec();
-    let mut source = Source::new(
-        &label,
-        &names,
-        Sheet {
-            book,
-            name: sheet,
-            header_row: header.row,
-            names: names.clone(),
-        },
-    );
-    source
-        .notices
-        .extend(layout::title_notice(&label, &sample, position));
+    let mut source =
+        Source::new(&label, &names, Sheet { book, name: sheet, header_row: header.row, names: names.clone() });
+    source.notices.extend(layout::title_notice(&label, &sample, position));
     Ok(source)
 }
 
 /// Unpacks and counts, since the sizes that an archive declares may be false.
 fn check_unpacked_size(file: &str, handle: &File) -> Result<()> {
-    let mut archive =
-        zip::ZipArchive::new(BufReader::new(handle)).map_err(|cause| damaged(file, cause))?;
+    let mut archive = zip::ZipArchive::new(BufReader::new(handle)).map_err(|cause| damaged(file, cause))?;
     let declared = archive.decompressed_size().unwrap_or(0);
     limits::WORKBOOK_BYTES.check(file, declared.try_into().unwrap_or(u64::MAX))?;
     let mut total = 0;
     for index in 0..archive.len() {
-        let part = archive
-            .by_index(index)
-            .map_err(|cause| damaged(file, cause))?;
+        let part = archive.by_index(index).map_err(|cause| damaged(file, cause))?;
         let mut part = part.take(limits::WORKBOOK_BYTES.most - total + 1);
         total += io::copy(&mut part, &mut io::sink()).map_err(|cause| damaged(file, cause))?;
         limits::WORKBOOK_BYTES.check(file, total)?;
@@ -102,22 +74,10 @@ fn named_sheet(file: &str, book: &Book, name: &str) -> Result<String> {
     let names = book.sheet_names();
     let index = NameIndex::new(&names);
     let by_position = || name.parse::<usize>().ok()?.checked_sub(1);
-    let found = index
-        .find(name)
-        .first()
-        .copied()
-        .or_else(by_position)
-        .and_then(|position| names.get(position));
-    found.cloned().ok_or_else(|| {
-        Error::file(
-            file,
-            format!(
-                "--sheet {} is not there; {}",
-                quoted(name),
-                index.hint(name)
-            ),
-        )
-    })
+    let found = index.find(name).first().copied().or_else(by_position).and_then(|position| names.get(position));
+    found
+        .cloned()
+        .ok_or_else(|| Error::file(file, format!("--sheet {} is not there; {}", quoted(name), index.hint(name))))
 }
 
 /// The one visible sheet that looks most like the table asked for.
@@ -133,23 +93,13 @@ fn likely_sheet(file: &str, book: &mut Book, wanted: &BTreeSet<String>) -> Resul
         }
     }
     let best = scores.iter().map(|(score, _)| *score).max();
-    let likely: Vec<_> = scores
-        .into_iter()
-        .filter(|(score, _)| Some(*score) == best)
-        .map(|(_, name)| name)
-        .collect();
+    let likely: Vec<_> = scores.into_iter().filter(|(score, _)| Some(*score) == best).map(|(_, name)| name).collect();
     match likely.as_slice() {
-        [] => Err(Error::file(
-            file,
-            "no visible sheet has any data; name a hidden one with --sheet",
-        )),
+        [] => Err(Error::file(file, "no visible sheet has any data; name a hidden one with --sheet")),
         [sheet] => Ok(sheet.clone()),
         several => Err(Error::file(
             file,
-            format!(
-                "the table could be on any of the sheets {}; choose with --sheet",
-                listed(several)
-            ),
+            format!("the table could be on any of the sheets {}; choose with --sheet", listed(several)),
         )),
     }
 }
@@ -161,11 +111,7 @@ fn sample(file: &str, book: &mut Book, sheet: &str) -> Result<Vec<SampleRow>> {
             if sample.len() == SAMPLE_ROWS {
                 return Ok(ControlFlow::Break(()));
             }
-            sample.push(SampleRow {
-                row,
-                cells: Vec::new(),
-                opens_with_quote: false,
-            });
+            sample.push(SampleRow { row, cells: Vec::new(), opens_with_quote: false });
         }
         if let Some(last) = sample.last_mut() {
             last.cells.resize(column, String::new());
@@ -183,31 +129,23 @@ fn visit(
     sheet: &str,
     mut each: impl FnMut(u32, usize, Cell<'_>) -> Result<ControlFlow<()>>,
 ) -> Result<()> {
-    let mut cells = book
-        .worksheet_cells_reader(sheet)
-        .map_err(|cause| damaged(file, cause))?;
+    let mut cells = book.worksheet_cells_reader(sheet).map_err(|cause| damaged(file, cause))?;
     let mut previous = None;
-    while let Some(found) = cells
-        .next_cell_with_formula()
-        .map_err(|cause| damaged(file, cause))?
-    {
+    while let Some(found) = cells.next_cell_with_formula().map_err(|cause| damaged(file, cause))? {
         let (row, column) = (found.pos.0.saturating_add(1), found.pos.1 as usize);
         if previous.replace(found.pos) >= Some(found.pos) || column >= SHEET_COLUMNS {
             return Err(damaged(file, "its cells are out of order"));
         }
         let shown;
         let cell = match &found.value {
-            DataRef::Empty if found.formula.is_some() => Cell::Fault(
-                "",
-                "has a formula that was never calculated; open the workbook and save it again",
-            ),
+            DataRef::Empty if found.formula.is_some() => {
+                Cell::Fault("", "has a formula that was never calculated; open the workbook and save it again")
+            }
             DataRef::Empty | DataRef::Error(CellErrorType::NA) => Cell::Empty,
             DataRef::Int(value) => Cell::Integer((*value).into()),
             DataRef::Float(value) => Cell::Number(*value),
             DataRef::Bool(value) => Cell::truth(*value),
-            DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
-                Cell::Text(text)
-            }
+            DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => Cell::Text(text),
             DataRef::SharedString(text) => Cell::Text(text),
             DataRef::DateTime(moment) => date_cell(moment),
             DataRef::Error(error) => {
@@ -228,16 +166,10 @@ fn date_cell(moment: &ExcelDateTime) -> Cell<'static> {
         return Cell::Number(moment.as_f64());
     }
     let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
-    let millis = ((i64::from(hour) * 60 + i64::from(minute)) * 60 + i64::from(second)) * 1000
-        + i64::from(milli);
+    let millis = ((i64::from(hour) * 60 + i64::from(minute)) * 60 + i64::from(second)) * 1000 + i64::from(milli);
     match NaiveDate::from_ymd_opt(year.into(), month.into(), day.into()) {
-        Some(day) if (1.0..2_958_466.0).contains(&moment.as_f64()) => {
-            Cell::Date(date::days_at(day, millis))
-        }
-        _ => Cell::Fault(
-            "",
-            "is formatted as a date, but is outside Excel's calendar; correct it",
-        ),
+        Some(day) if (1.0..2_958_466.0).contains(&moment.as_f64()) => Cell::Date(date::days_at(day, millis)),
+        _ => Cell::Fault("", "is formatted as a date, but is outside Excel's calendar; correct it"),
     }
 }
 
@@ -252,16 +184,10 @@ impl Sheet {
     /// A merged range keeps its value in one cell, and the others would pass for missing.
     fn refuse_merged_cells(&mut self, file: &str, columns: &[usize], last_row: u32) -> Result<()> {
         let columns = BTreeSet::from_iter(columns);
-        for range in self
-            .book
-            .merge_cells_by_sheet_name(&self.name)
-            .map_err(|cause| damaged(file, cause))?
-        {
+        for range in self.book.merge_cells_by_sheet_name(&self.name).map_err(|cause| damaged(file, cause))? {
             let row = range.start.0.saturating_add(1);
-            let column = columns
-                .range(range.start.1 as usize..)
-                .next()
-                .filter(|column| ***column <= range.end.1 as usize);
+            let column =
+                columns.range(range.start.1 as usize..).next().filter(|column| ***column <= range.end.1 as usize);
             if let Some(&&column) = column.filter(|_| row > self.header_row && row <= last_row) {
                 let problem = "is merged with others; unmerge them and give each its value";
                 return Err(Error::cell(file, row, &self.names[column], "", problem));

@@ -29,17 +29,13 @@ fn a_vector_binds_by_name() {
 #[test]
 fn a_covariate_may_be_named_total() {
     let file = file_of("name,w\nage,1\ntotal,2\n");
-    let (values, _) =
-        read_vector(file, &ReadOptions::default(), &strings(&["total", "age"])).unwrap();
+    let (values, _) = read_vector(file, &ReadOptions::default(), &strings(&["total", "age"])).unwrap();
     assert_eq!(values, [2.0, 1.0]);
 }
 
 #[test]
 fn a_doubtful_vector_is_refused() {
-    assert_refused(
-        vector("name,w\nsitenorth,1\n"),
-        &["row 2", "did you mean \"site=north\""],
-    );
+    assert_refused(vector("name,w\nsitenorth,1\n"), &["row 2", "did you mean \"site=north\""]);
     assert_refused(vector("name,w\nage,1\nAge,2\n"), &["row 3", "second time"]);
     assert_refused(vector("name,w\nage,\n"), &["row 2", "no value"]);
     assert_refused(vector("age,1\neduc,2\n"), &["add a header"]);
@@ -50,10 +46,7 @@ fn a_doubtful_vector_is_refused() {
 fn a_matrix_binds_rows_and_columns_by_name() {
     let matrix = |text| read_matrix(file_of(text), &ReadOptions::default(), &columns());
     let (values, _) = matrix(",educ,_cons,age\nage,1,9,2\n_cons,9,9,9\neduc,3,9,4\n").unwrap();
-    assert_eq!(
-        values,
-        array![[2.0, 1.0, 0.0], [4.0, 3.0, 0.0], [0.0, 0.0, 0.0]]
-    );
+    assert_eq!(values, array![[2.0, 1.0, 0.0], [4.0, 3.0, 0.0], [0.0, 0.0, 0.0]]);
     assert_refused(matrix(",age,educ\nage,1,0\n"), &["\"educ\" needs both"]);
     assert_refused(matrix(",agee\nage,1\n"), &["did you mean \"age\""]);
 }

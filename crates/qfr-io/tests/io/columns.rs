@@ -5,22 +5,14 @@ use qfr_io::{Covariate, Missing, Request};
 use crate::support::*;
 
 fn names(text: &str, request: &Request) -> Vec<String> {
-    read(text, request)
-        .unwrap()
-        .take_covariates()
-        .iter()
-        .map(|covariate| covariate.name().into())
-        .collect()
+    read(text, request).unwrap().take_covariates().iter().map(|covariate| covariate.name().into()).collect()
 }
 
 #[test]
 fn a_glob_leaves_out_columns_with_another_use() {
     let request = everything().labels(["arm"]).numbers(["y*"]);
     assert_eq!(names(",id,arm,y1,x\n1,a,0,1,2\n", &request), ["x"]);
-    assert_refused(
-        read("id,x\na,1\n", &Request::new().id("id").covariates(["i*"])),
-        &["already in use"],
-    );
+    assert_refused(read("id,x\na,1\n", &Request::new().id("id").covariates(["i*"])), &["already in use"]);
 }
 
 #[test]
@@ -36,28 +28,16 @@ fn names_match_without_case_and_exact_wins() {
 
 #[test]
 fn a_mistyped_name_does_not_move_the_header() {
-    assert_refused(
-        read(
-            "site,x\nnorth,1\nsouth,2\n",
-            &Request::new().covariates(["north"]),
-        ),
-        &["no column"],
-    );
+    assert_refused(read("site,x\nnorth,1\nsouth,2\n", &Request::new().covariates(["north"])), &["no column"]);
 }
 
 #[test]
 fn a_stray_word_never_makes_a_category() {
-    assert_refused(
-        column(&["12", "13", "n.a?"]),
-        &["row 4", "column \"x\"", "\"n.a?\"", "--categorical"],
-    );
+    assert_refused(column(&["12", "13", "n.a?"]), &["row 4", "column \"x\"", "\"n.a?\"", "--categorical"]);
     assert_refused(column(&["<5", "<5", "<5", "12", "13"]), &["row 2", "<5"]);
     assert_refused(column(&["1", "inf"]), &["row 3", "infinite"]);
     assert_refused(column(&["1", "1e999"]), &["row 3"]);
-    assert_refused(
-        column(&["a", "#REF!", "a"]),
-        &["row 3", "spreadsheet error"],
-    );
+    assert_refused(column(&["a", "#REF!", "a"]), &["row 3", "spreadsheet error"]);
     assert_refused(column(&["$5", "$6", "$5"]), &["row 2", "unit"]);
 }
 
@@ -68,52 +48,24 @@ fn text_is_a_category() {
         column(&["b", "a", "NA", "b"]).unwrap(),
         Covariate::category("x", [Some("b"), Some("a"), None, Some("b")])
     );
-    assert_eq!(
-        cells(&column(&["a", "b", "07", "a"]).unwrap()),
-        ["a", "b", "07", "a"]
-    );
-    assert_eq!(
-        cells(&column(&["true", "TRUE", "False"]).unwrap()),
-        ["TRUE", "TRUE", "FALSE"]
-    );
-    assert_refused(
-        column(&["ann", "bo", "cy", "di", "ed"]),
-        &["looks like an ID"],
-    );
+    assert_eq!(cells(&column(&["a", "b", "07", "a"]).unwrap()), ["a", "b", "07", "a"]);
+    assert_eq!(cells(&column(&["true", "TRUE", "False"]).unwrap()), ["TRUE", "TRUE", "FALSE"]);
+    assert_refused(column(&["ann", "bo", "cy", "di", "ed"]), &["looks like an ID"]);
     assert_refused(column(&["north", "north", "North"]), &["row 2", "row 4"]);
 }
 
 #[test]
 fn categorical_overrides_the_content() {
-    let mut table = read(
-        column_file(&["1", "1.0", "01", "3+"]),
-        &everything().categorical(["x"]),
-    )
-    .unwrap();
-    assert_eq!(
-        table.take_covariates(),
-        [Covariate::category("x", ["1", "1", "01", "3+"].map(Some))]
-    );
-    assert_refused(
-        read(
-            "x,y\n1,2\n",
-            &Request::new().covariates(["x"]).categorical(["y"]),
-        ),
-        &["--covariates"],
-    );
+    let mut table = read(column_file(&["1", "1.0", "01", "3+"]), &everything().categorical(["x"])).unwrap();
+    assert_eq!(table.take_covariates(), [Covariate::category("x", ["1", "1", "01", "3+"].map(Some))]);
+    assert_refused(read("x,y\n1,2\n", &Request::new().covariates(["x"]).categorical(["y"])), &["--covariates"]);
 }
 
 #[test]
 fn missing_values_are_kept_or_refused() {
     let values = ["1", "", "NA", "N/A", "NaN", "."];
-    assert_eq!(
-        cells(&column(&values).unwrap()),
-        ["1", "NA", "NA", "NA", "NA", "NA"]
-    );
-    assert_refused(
-        read(column_file(&values), &everything().missing(Missing::Error)),
-        &["row 3", "--missing impute"],
-    );
+    assert_eq!(cells(&column(&values).unwrap()), ["1", "NA", "NA", "NA", "NA", "NA"]);
+    assert_refused(read(column_file(&values), &everything().missing(Missing::Error)), &["row 3", "--missing impute"]);
 }
 
 #[test]
@@ -133,25 +85,16 @@ fn dates_are_days_since_1970() {
 
 #[test]
 fn doubtful_dates_are_refused() {
-    assert_refused(
-        column(&["01/02/2024", "03/04/2024"]),
-        &["row 2", "day or the month", "2024-01-31"],
-    );
+    assert_refused(column(&["01/02/2024", "03/04/2024"]), &["row 2", "day or the month", "2024-01-31"]);
     assert_refused(column(&["31/01/2024", "01/31/2024"]), &["day or the month"]);
     assert_refused(column(&["31/01/24"]), &["two-digit year"]);
-    assert_refused(
-        column(&["2024-01-31", "2024-02-30"]),
-        &["row 3", "not a date"],
-    );
+    assert_refused(column(&["2024-01-31", "2024-02-30"]), &["row 3", "not a date"]);
 }
 
 #[test]
 fn outcomes_are_numbers_or_truths() {
     let outcome = |cells| read(column_file(cells), &Request::new().numbers(["x"]));
-    assert_eq!(
-        outcome(&["yes", "No", "TRUE", "0"]).unwrap().numbers()[0],
-        ("x".into(), vec![1.0, 0.0, 1.0, 0.0])
-    );
+    assert_eq!(outcome(&["yes", "No", "TRUE", "0"]).unwrap().numbers()[0], ("x".into(), vec![1.0, 0.0, 1.0, 0.0]));
     assert!(outcome(&["2", "NA"]).unwrap().numbers()[0].1[1].is_nan());
     assert_refused(outcome(&["Inf", "2"]), &["row 2", "finite"]);
     assert_refused(outcome(&["12", "no"]), &["row 3"]);

@@ -12,11 +12,7 @@ fn assert_reads_as_clean(bytes: impl AsRef<[u8]>) {
     let shown = String::from_utf8_lossy(bytes.as_ref());
     assert_eq!(table.ids(), ["a", "b", "c"], "{shown}");
     let values: Vec<_> = table.take_covariates().iter().map(cells).collect();
-    assert_eq!(
-        values,
-        [["1234.5", "-2", "0.25"], ["Zürich", "x, y", "Zürich"]],
-        "{shown}"
-    );
+    assert_eq!(values, [["1234.5", "-2", "0.25"], ["Zürich", "x, y", "Zürich"]], "{shown}");
 }
 
 #[test]
@@ -48,12 +44,7 @@ fn layouts_give_the_clean_result() {
 fn utf16_reads_with_or_without_a_mark() {
     for mark in ["", "\u{feff}"] {
         for order in [u16::to_le_bytes, u16::to_be_bytes] {
-            assert_reads_as_clean(
-                format!("{mark}{CLEAN}")
-                    .encode_utf16()
-                    .flat_map(order)
-                    .collect::<Vec<_>>(),
-            );
+            assert_reads_as_clean(format!("{mark}{CLEAN}").encode_utf16().flat_map(order).collect::<Vec<_>>());
         }
     }
 }
@@ -62,47 +53,26 @@ fn utf16_reads_with_or_without_a_mark() {
 fn a_western_code_page_is_read_with_a_notice() {
     let bytes = encoding_rs::WINDOWS_1252.encode(CLEAN).0;
     assert_reads_as_clean(&bytes);
-    assert_mentions(
-        &read(&bytes, &everything()).unwrap().notices()[0],
-        &["Zürich", "--encoding"],
-    );
+    assert_mentions(&read(&bytes, &everything()).unwrap().notices()[0], &["Zürich", "--encoding"]);
 }
 
 #[test]
 fn another_code_page_needs_the_flag_only_where_it_matters() {
-    let bytes = encoding_rs::WINDOWS_1251
-        .encode("id,x,city\na,1,Москва\nb,2,Москва\n")
-        .0;
+    let bytes = encoding_rs::WINDOWS_1251.encode("id,x,city\na,1,Москва\nb,2,Москва\n").0;
     assert_refused(read(&bytes, &everything()), &["--encoding windows-1251"]);
-    assert!(
-        read(&bytes, &Request::new().covariates(["x"]))
-            .unwrap()
-            .notices()
-            .is_empty()
-    );
-    let mut table = read_with(
-        &bytes,
-        &ReadOptions::default().encoding("cp1251"),
-        &everything(),
-    )
-    .unwrap();
+    assert!(read(&bytes, &Request::new().covariates(["x"])).unwrap().notices().is_empty());
+    let mut table = read_with(&bytes, &ReadOptions::default().encoding("cp1251"), &everything()).unwrap();
     assert_eq!(table.take_covariates()[1].cell(0), "Москва");
 }
 
 #[test]
 fn a_stray_byte_does_not_make_a_new_level() {
-    assert_refused(
-        read(b"id,x\na,Zo\xc3\xab\nb,Zo\xeb\n", &everything()),
-        &["--encoding"],
-    );
+    assert_refused(read(b"id,x\na,Zo\xc3\xab\nb,Zo\xeb\n", &everything()), &["--encoding"]);
 }
 
 #[test]
 fn ambiguous_marks_need_evidence_or_the_flag() {
-    assert_refused(
-        column(&["12", "1,234"]),
-        &["row 3", "1234 or 1.234", "--decimal"],
-    );
+    assert_refused(column(&["12", "1,234"]), &["row 3", "1234 or 1.234", "--decimal"]);
     assert_refused(column(&["1.234", "12"]), &["row 2", "--decimal"]);
     assert_refused(column(&["1.5", "2,5"]), &["row 3", "row 2"]);
     assert_eq!(cells(&column(&["1,234", "2,5"]).unwrap()), ["1.234", "2.5"]);
@@ -115,22 +85,13 @@ fn ambiguous_marks_need_evidence_or_the_flag() {
     let mut table = read("id;x;y\na;1.234;0,5\n", &everything()).unwrap();
     assert_eq!(table.take_covariates()[0].cell(0), "1234");
     assert_mentions(&table.notices()[0], &["1234", "--decimal"]);
-    assert_eq!(
-        read("id,x\na,1.234\n", &everything())
-            .unwrap()
-            .take_covariates()[0]
-            .cell(0),
-        "1.234"
-    );
+    assert_eq!(read("id,x\na,1.234\n", &everything()).unwrap().take_covariates()[0].cell(0), "1.234");
 }
 
 #[test]
 fn numbers_under_the_wrong_flag_are_no_category() {
     let options = ReadOptions::default().decimal(Decimal::Comma);
-    assert_refused(
-        read_with("id,x\na,1.5\nb,1.5\n", &options, &everything()),
-        &["row 2", "--decimal"],
-    );
+    assert_refused(read_with("id,x\na,1.5\nb,1.5\n", &options, &everything()), &["row 2", "--decimal"]);
 }
 
 #[test]
@@ -152,21 +113,12 @@ fn rows_that_do_not_fit_are_refused_by_number() {
 
 #[test]
 fn meaningless_options_name_their_flag() {
-    assert_refused(
-        ReadOptions::default().delimiter("ab").check(),
-        &["--delimiter"],
-    );
-    assert_refused(
-        ReadOptions::default().encoding("klingon").check(),
-        &["--encoding"],
-    );
+    assert_refused(ReadOptions::default().delimiter("ab").check(), &["--delimiter"]);
+    assert_refused(ReadOptions::default().encoding("klingon").check(), &["--encoding"]);
     assert_refused("x".parse::<Decimal>(), &["--decimal"]);
 }
 
 #[test]
 fn too_many_columns_are_refused() {
-    assert_refused(
-        read("x,".repeat(200_001), &everything()),
-        &["200,000 columns"],
-    );
+    assert_refused(read("x,".repeat(200_001), &everything()), &["200,000 columns"]);
 }

@@ -21,9 +21,7 @@ fn open(name: &str, request: &Request) -> Result<Table> {
 }
 
 fn covariate(name: &str, column: &str) -> Result<Covariate> {
-    Ok(open(name, &Request::new().covariates([column]))?
-        .take_covariates()
-        .remove(0))
+    Ok(open(name, &Request::new().covariates([column]))?.take_covariates().remove(0))
 }
 
 #[test]
@@ -42,29 +40,13 @@ fn every_format_gives_what_the_csv_gives() {
 
 #[test]
 fn stata_codes_and_labels() {
-    assert_eq!(
-        cells(&covariate("codes.dta", "income").unwrap()),
-        ["10", "NA", "NA", "30"]
-    );
-    assert_eq!(
-        cells(&covariate("codes.dta", "twin").unwrap()),
-        ["other (1)", "other (2)", "main", "main"]
-    );
-    assert_eq!(
-        covariate("codes.dta", "single").unwrap().cell(0),
-        f64::from(0.1_f32).to_string()
-    );
+    assert_eq!(cells(&covariate("codes.dta", "income").unwrap()), ["10", "NA", "NA", "30"]);
+    assert_eq!(cells(&covariate("codes.dta", "twin").unwrap()), ["other (1)", "other (2)", "main", "main"]);
+    assert_eq!(covariate("codes.dta", "single").unwrap().cell(0), f64::from(0.1_f32).to_string());
 
-    let mut table = open(
-        "codes.dta",
-        &Request::new().labels(["arm"]).covariates(["score"]),
-    )
-    .unwrap();
+    let mut table = open("codes.dta", &Request::new().labels(["arm"]).covariates(["score"])).unwrap();
     for control in [None, Some("usual"), Some("0")] {
-        assert_eq!(
-            table.arms("arm", control).unwrap(),
-            [true, false, true, false]
-        );
+        assert_eq!(table.arms("arm", control).unwrap(), [true, false, true, false]);
     }
     assert_eq!(cells(&table.take_covariates()[0]), ["1", "5", "99", "3"]);
     assert_mentions(&table.notices()[0], &["refused", "--categorical"]);
@@ -78,38 +60,19 @@ fn stata_codes_that_contradict_their_labels_need_the_flag() {
 
 #[test]
 fn parquet_types() {
-    let table = open(
-        "types.parquet",
-        &Request::new().id("id").numbers(["price", "flag"]),
-    )
-    .unwrap();
-    assert_eq!(
-        table.ids(),
-        ["18446744073709551615", "18446744073709551614"]
-    );
+    let table = open("types.parquet", &Request::new().id("id").numbers(["price", "flag"])).unwrap();
+    assert_eq!(table.ids(), ["18446744073709551615", "18446744073709551614"]);
     assert_eq!(table.numbers()[0].1, [-0.1, 12.34]);
     assert_eq!(table.numbers()[1].1, [1.0, 0.0]);
-    assert_eq!(
-        cells(&covariate("types.parquet", "seen").unwrap()),
-        ["1970-01-01 12:00:00", "NA"]
-    );
+    assert_eq!(cells(&covariate("types.parquet", "seen").unwrap()), ["1970-01-01 12:00:00", "NA"]);
     assert_refused(covariate("types.parquet", "huge"), &["row 2", "infinite"]);
     assert_refused(covariate("types.parquet", "list"), &["lists"]);
 }
 
 #[test]
 fn workbook_faults_name_their_cell() {
-    let sheet = |name| {
-        Table::read(
-            fixture("faults.xlsx"),
-            &ReadOptions::default().sheet(name),
-            &everything(),
-        )
-    };
-    assert_refused(
-        open("faults.xlsx", &everything()),
-        &["--sheet", "\"merged\""],
-    );
+    let sheet = |name| Table::read(fixture("faults.xlsx"), &ReadOptions::default().sheet(name), &everything());
+    assert_refused(open("faults.xlsx", &everything()), &["--sheet", "\"merged\""]);
     assert_refused(sheet("eror"), &["did you mean \"error\""]);
     assert_refused(sheet("1"), &["row 3", "#DIV/0!"]);
     assert_refused(sheet("Formula"), &["row 3", "never calculated"]);
@@ -120,11 +83,7 @@ fn workbook_faults_name_their_cell() {
 /// Reads a fixture in which `new` overwrites the bytes that start `offset` into `marker`.
 fn patched(name: &str, marker: &[u8], offset: usize, new: &[u8]) -> Result<Table> {
     let mut bytes = fs::read(fixture(name)).unwrap();
-    let start = bytes
-        .windows(marker.len())
-        .position(|window| window == marker)
-        .unwrap()
-        + offset;
+    let start = bytes.windows(marker.len()).position(|window| window == marker).unwrap() + offset;
     bytes[start..start + new.len()].copy_from_slice(new);
     read(bytes, &everything())
 }
@@ -132,41 +91,20 @@ fn patched(name: &str, marker: &[u8], offset: usize, new: &[u8]) -> Result<Table
 #[test]
 fn false_sizes_are_refused_before_they_are_allocated() {
     let huge = 4_000_000_000_u32.to_le_bytes();
-    assert_refused(
-        patched("units-118.dta", b"<N>", 3, &huge),
-        &["10,000,000 rows"],
-    );
-    assert_refused(
-        patched("units-118.dta", b"<N>", 3, &9_000_000_u32.to_le_bytes()),
-        &["too short"],
-    );
-    assert_refused(
-        patched("units-118.dta", b"<lbl>", 5, &huge),
-        &["past the end"],
-    );
-    assert_refused(
-        patched("units-118.dta", b"GSO", 16, &huge),
-        &["past the end"],
-    );
-    assert_refused(
-        patched("units.xlsx", b"PK\x01\x02", 24, &huge),
-        &["unpacked bytes"],
-    );
+    assert_refused(patched("units-118.dta", b"<N>", 3, &huge), &["10,000,000 rows"]);
+    assert_refused(patched("units-118.dta", b"<N>", 3, &9_000_000_u32.to_le_bytes()), &["too short"]);
+    assert_refused(patched("units-118.dta", b"<lbl>", 5, &huge), &["past the end"]);
+    assert_refused(patched("units-118.dta", b"GSO", 16, &huge), &["past the end"]);
+    assert_refused(patched("units.xlsx", b"PK\x01\x02", 24, &huge), &["unpacked bytes"]);
     // In Thrift, the file's 4 rows come just before its list of two row groups.
-    assert_refused(
-        patched("units-snappy.parquet", b"\x16\x08\x19\x2c", 1, b"\x7e"),
-        &["do not add up"],
-    );
+    assert_refused(patched("units-snappy.parquet", b"\x16\x08\x19\x2c", 1, b"\x7e"), &["do not add up"]);
 }
 
 #[test]
 fn a_file_cut_short_is_refused() {
     for name in UNITS {
         let bytes = fs::read(fixture(name)).unwrap();
-        assert_refused(
-            read(&bytes[..bytes.len() - 50], &everything()),
-            &["not a readable"],
-        );
+        assert_refused(read(&bytes[..bytes.len() - 50], &everything()), &["not a readable"]);
     }
 }
 

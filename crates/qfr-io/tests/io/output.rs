@@ -15,10 +15,8 @@ fn save(path: &Path, force: bool, text: &str) -> Result<()> {
 }
 
 fn listing(folder: &Path) -> Vec<String> {
-    let mut names: Vec<_> = fs::read_dir(folder)
-        .unwrap()
-        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
-        .collect();
+    let mut names: Vec<_> =
+        fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
     names.sort();
     names
 }
@@ -43,10 +41,7 @@ fn formulas_are_guarded_and_numbers_are_not() {
         |row, _| row == 1,
     )
     .unwrap();
-    assert_eq!(
-        String::from_utf8(bytes).unwrap(),
-        "'@id,treatment\n'=1+1,0\n-3,1\n't,0\n''=x,0\n\"a,\"\"b\"\"\",0\n"
-    );
+    assert_eq!(String::from_utf8(bytes).unwrap(), "'@id,treatment\n'=1+1,0\n-3,1\n't,0\n''=x,0\n\"a,\"\"b\"\"\",0\n");
 }
 
 #[test]
@@ -58,10 +53,7 @@ fn nothing_appears_before_the_commit() {
     output.write("a", |writer| writer.write_all(b"1")).unwrap();
     assert!(!path.exists());
     output.commit().unwrap();
-    assert_eq!(
-        (listing(&root.path().join("new")), text(path.join("a"))),
-        (strings(&["trial"]), "1".into())
-    );
+    assert_eq!((listing(&root.path().join("new")), text(path.join("a"))), (strings(&["trial"]), "1".into()));
 }
 
 #[test]
@@ -73,16 +65,12 @@ fn force_replaces_the_output_and_keeps_the_rest() {
         fs::create_dir(&path).unwrap();
         save(&path, false, "old").unwrap();
         fs::create_dir(path.join("notes")).unwrap();
-        (0..others)
-            .for_each(|index| fs::write(path.join(format!("notes/{index}")), "mine").unwrap());
+        (0..others).for_each(|index| fs::write(path.join(format!("notes/{index}")), "mine").unwrap());
         assert_refused(save(&path, false, "new"), &["--force"]);
         assert_eq!(text(path.join("a")), "old");
 
         save(&path.join("."), true, "new").unwrap();
-        assert_eq!(
-            ["a", "b", "notes/0"].map(|name| text(path.join(name))),
-            ["new", "new", "mine"]
-        );
+        assert_eq!(["a", "b", "notes/0"].map(|name| text(path.join(name))), ["new", "new", "mine"]);
         assert_eq!(listing(&path), ["a", "b", "notes"]);
         assert_eq!(listing(root.path()), ["trial"]);
     }
@@ -94,20 +82,12 @@ fn a_failed_write_leaves_the_old_output() {
     let path = root.path().join("trial");
     save(&path, false, "old").unwrap();
     let mut output = OutputDir::create(&path, true).unwrap();
-    output
-        .write("a", |writer| writer.write_all(b"new"))
-        .unwrap();
+    output.write("a", |writer| writer.write_all(b"new")).unwrap();
     assert_refused(output.write("b", full_disk), &["cannot write"]);
     drop(output);
-    assert_refused(
-        write_file(path.join("b"), true, full_disk),
-        &["cannot write"],
-    );
+    assert_refused(write_file(path.join("b"), true, full_disk), &["cannot write"]);
     assert_eq!([text(path.join("a")), text(path.join("b"))], ["old", "old"]);
-    assert_eq!(
-        (listing(root.path()), listing(&path)),
-        (strings(&["trial"]), strings(&["a", "b"]))
-    );
+    assert_eq!((listing(root.path()), listing(&path)), (strings(&["trial"]), strings(&["a", "b"])));
 }
 
 #[test]
@@ -145,8 +125,5 @@ fn links_are_followed_and_the_folder_keeps_its_identity() {
     let inode = real.metadata().unwrap().ino();
     save(&link, true, "new").unwrap();
     assert!(link.is_symlink());
-    assert_eq!(
-        (text(real.join("a")), real.metadata().unwrap().ino()),
-        ("new".into(), inode)
-    );
+    assert_eq!((text(real.join("a")), real.metadata().unwrap().ino()), ("new".into(), inode));
 }

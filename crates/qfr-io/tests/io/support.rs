@@ -10,16 +10,10 @@ pub fn file_of(bytes: impl AsRef<[u8]>) -> NamedTempFile {
 }
 
 pub fn fixture(name: &str) -> PathBuf {
-    [env!("CARGO_MANIFEST_DIR"), "tests", "fixtures", name]
-        .iter()
-        .collect()
+    [env!("CARGO_MANIFEST_DIR"), "tests", "fixtures", name].iter().collect()
 }
 
-pub fn read_with(
-    bytes: impl AsRef<[u8]>,
-    options: &ReadOptions,
-    request: &Request,
-) -> Result<Table> {
+pub fn read_with(bytes: impl AsRef<[u8]>, options: &ReadOptions, request: &Request) -> Result<Table> {
     Table::read(file_of(bytes), options, request)
 }
 
@@ -34,23 +28,16 @@ pub fn everything() -> Request {
 
 /// A file whose column `x` holds `cells`, from row 2.
 pub fn column_file(cells: &[&str]) -> String {
-    let rows = cells
-        .iter()
-        .enumerate()
-        .map(|(index, cell)| format!("u{index};{cell}\n"));
+    let rows = cells.iter().enumerate().map(|(index, cell)| format!("u{index};{cell}\n"));
     "id;x\n".to_owned() + &rows.collect::<String>()
 }
 
 pub fn column(cells: &[&str]) -> Result<Covariate> {
-    Ok(read(column_file(cells), &everything())?
-        .take_covariates()
-        .remove(0))
+    Ok(read(column_file(cells), &everything())?.take_covariates().remove(0))
 }
 
 pub fn cells(covariate: &Covariate) -> Vec<String> {
-    (0..covariate.len())
-        .map(|row| covariate.cell(row))
-        .collect()
+    (0..covariate.len()).map(|row| covariate.cell(row)).collect()
 }
 
 pub fn strings(texts: &[&str]) -> Vec<String> {
@@ -59,10 +46,7 @@ pub fn strings(texts: &[&str]) -> Vec<String> {
 
 #[track_caller]
 pub fn assert_mentions(message: &str, parts: &[&str]) {
-    assert!(
-        parts.iter().all(|part| message.contains(part)),
-        "{parts:?} not all in: {message}"
-    );
+    assert!(parts.iter().all(|part| message.contains(part)), "{parts:?} not all in: {message}");
 }
 
 #[track_caller]

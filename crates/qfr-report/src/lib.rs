@@ -1,0 +1,3 @@
+//! HTML pages and SVG plots.
+
+pub mod words;

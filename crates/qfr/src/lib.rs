@@ -1,0 +1,18 @@
+#![doc = include_str!("../README.md")]
+
+pub use ndarray;
+pub use qfr_engine::{
+    Acceptance, BaseDesign, BaseDesignBuilder, Components, Covariates, Criterion, Design, DesignBuilder, Diagnostics,
+    Draw, Draws, Error as DesignError, Experiment, LinkedPair, Pilot, Precision, Prediction, Progress, Run,
+    SAMPLER_VERSION, Stage, ThresholdMethod,
+};
+pub use qfr_inference::{
+    Alternative, Analysis, Asymptotic, Error as InferenceError, Estimate, Findings, Method, MissingOutcomes, Outcome,
+    Randomization, Statistic,
+};
+#[cfg(feature = "io")]
+pub use qfr_io as io;
+pub use qfr_linalg::{Kernel, solver_name};
+#[cfg(feature = "report")]
+pub use qfr_report as report;
+pub use qfr_threshold::{ConditionalSampler, Error as LawError, Law, fill_standard_normal};

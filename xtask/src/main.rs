@@ -1,0 +1,3 @@
+//! `cargo xtask`: the demo, the benchmarks and the studies.
+
+fn main() {}
