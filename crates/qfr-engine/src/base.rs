@@ -15,6 +15,7 @@ pub struct BaseDesign {
     block_sizes: Vec<usize>,
     block_treated: Vec<usize>,
     pooled_blocks: Vec<String>,
+    share_asked: Option<f64>,
 }
 
 /// Declares a [`BaseDesign`].
@@ -99,6 +100,11 @@ impl BaseDesign {
         self.block_treated.iter().sum::<usize>() as f64 / self.clusters() as f64
     }
 
+    /// The share that, with the same seed, builds this design again; `None` if it was observed.
+    pub fn share_asked(&self) -> Option<f64> {
+        self.share_asked
+    }
+
     /// Whether every block is split in half. Then every unit's chance of treatment stays ½ under
     /// any rule.
     pub fn has_equal_arms(&self) -> bool {
@@ -168,12 +174,6 @@ impl BaseDesignBuilder {
         self
     }
 
-    /// Merges these blocks into one, as [`BaseDesign::pooled_blocks`] reported of an earlier build.
-    pub fn pooled_blocks(mut self, labels: Vec<String>) -> Self {
-        self.pooled_blocks = labels;
-        self
-    }
-
     /// Treats this many units, or clusters if there are any.
     pub fn treated(mut self, count: usize) -> Self {
         self.allocation = Allocation::Count(count);
@@ -212,6 +212,7 @@ impl BaseDesignBuilder {
             design = self.structure()?;
         }
         design.block_treated = block_counts(&design.block_sizes, share, total, seed);
+        design.share_asked = Some(share);
         Ok(design)
     }
 
@@ -251,7 +252,14 @@ impl BaseDesignBuilder {
         let mut block_sizes = vec![0; block_of_cluster.iter().max().map_or(0, |last| last + 1)];
         block_of_cluster.iter().for_each(|&block| block_sizes[block] += 1);
         let pooled_blocks = self.pooled_blocks.clone();
-        Ok(BaseDesign { cluster_of_unit, block_of_cluster, block_sizes, block_treated: Vec::new(), pooled_blocks })
+        Ok(BaseDesign {
+            cluster_of_unit,
+            block_of_cluster,
+            block_sizes,
+            block_treated: Vec::new(),
+            pooled_blocks,
+            share_asked: None,
+        })
     }
 }
 

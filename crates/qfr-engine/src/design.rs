@@ -85,6 +85,11 @@ impl Design {
         self.acceptance
     }
 
+    /// The base-10 logarithm of the number of acceptable assignments, as far as that is known.
+    pub fn log10_acceptable(&self) -> f64 {
+        (self.experiment().base().log10_assignments() + libm::log10(self.acceptance.probability())).max(0.0)
+    }
+
     /// The large-sample law of Q, whose weights are the positive η, largest first. `None` if there
     /// is nothing to balance.
     pub fn law(&self) -> Option<&Law> {

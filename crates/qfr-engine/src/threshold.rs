@@ -143,5 +143,5 @@ fn acceptance(source: Source, accepted: u64, total: u64) -> Acceptance {
 /// good part of the threshold, as outliers and rare categories do.
 fn law_is_as_good(sampler: &Sampler, threshold: f64) -> bool {
     sampler.experiment.size() >= (200.0 * sampler.form.weights.len() as f64).max(1e4)
-        && sampler.scorer().influences().iter().all(|&influence| influence <= 2e-3 * threshold)
+        && sampler.scorer().influences().iter().all(|&influence| influence <= 0.01 * threshold)
 }

@@ -4,6 +4,9 @@
 //! entries. Then ‖t‖ ≤ ‖s‖ + e, where e adds up each table's worst rounding error. Wrapping only
 //! moves a coordinate of t nearer zero. So over the bands seen so far, an acceptable candidate has
 //! √Σ‖t‖² ≤ scale·√limit + √Σe², whatever the scale.
+//!
+//! The margin grows with the number of tables. So a coarse 16-bit stage serves small tables, a fine
+//! 32-bit stage serves large ones, and in between the fine stage takes what the coarse one passes.
 
 use fearless_simd::prelude::*;
 use qfr_linalg::Kernel;
@@ -12,64 +15,93 @@ use super::batch::{Batch, LANES};
 use super::scorer::Scorer;
 use super::tables::{Cell, FIELDS, Line, TABLE_LINES, Table, round_sums, sum_rounded};
 
-/// Words whose tables are used together: 256 KiB, which stays in the L2 cache.
-const PASS_WORDS: usize = 4;
-/// Past this many slots, 16-bit rounding errors add up to a margin that lets too much through.
-const MOST_NARROW_SLOTS: usize = 16_384;
+/// Words whose tables are used together: 32 KiB, the size of an L1 cache.
+const PASS_WORDS: usize = 2;
+const MOST_COARSE_SLOTS: usize = 10_000;
 const MOST_STORED_TABLES: usize = 8192;
+const FEWEST_FINE_SLOTS: usize = 2000;
+
+/// Which stages a screen has.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Stages {
+    pub coarse: bool,
+    pub fine: bool,
+}
+
+impl Stages {
+    pub fn suiting(scorer: &Scorer) -> Self {
+        let tables = scorer.slots.div_ceil(32) * scorer.columns.div_ceil(32);
+        let coarse = scorer.slots <= MOST_COARSE_SLOTS && tables <= MOST_STORED_TABLES;
+        Self { coarse, fine: scorer.slots >= FEWEST_FINE_SLOTS }
+    }
+}
 
 #[derive(Debug)]
 pub(crate) struct Screen {
+    /// With its tables, by band and word.
+    coarse: Option<(Bounds, Vec<Table<i16, 32>>)>,
+    /// Its tables are built for each pass, since they would not fit in memory.
+    fine: Option<Bounds>,
+}
+
+#[derive(Debug)]
+struct Bounds {
     scale: f64,
     /// √Σe² up to and including each band.
     margins: Vec<f64>,
-    /// 16-bit tables by band and word, or `None` to build 32-bit ones for each pass.
-    stored: Option<Vec<Table<i16, 32>>>,
 }
 
 /// One thread's working memory.
 #[derive(Debug, Default)]
 pub(crate) struct Scratch {
-    narrow: Vec<Line<i16, 32>>,
-    wide: Vec<Line<i32, 16>>,
-    wide_tables: Vec<Table<i32, 16>>,
+    coarse_sums: Vec<Line<i16, 32>>,
+    fine_sums: Vec<Line<i32, 16>>,
+    fine_tables: Vec<Table<i32, 16>>,
     lengths: Vec<f32>,
 }
 
-impl Screen {
-    pub fn is_stored(scorer: &Scorer) -> bool {
-        scorer.slots <= MOST_NARROW_SLOTS
-            && scorer.slots.div_ceil(32) * scorer.columns.div_ceil(32) <= MOST_STORED_TABLES
+impl Bounds {
+    fn new(scale: f64, errors: &[f64], slack: f64) -> Self {
+        let margins = errors.iter().scan(0.0, |sum, error| {
+            *sum += error * error;
+            Some(f64::sqrt(*sum) + slack * scale)
+        });
+        Self { scale, margins: margins.collect() }
     }
 
+    /// The most that an acceptable candidate's squared length can be after `band`.
+    #[inline(always)]
+    fn ceiling(&self, band: usize, limit: f64) -> f32 {
+        let radius = self.scale * limit.sqrt() + self.margins[band];
+        // Covers `f32` rounding: a few roundings in a band's length, and one more a band.
+        (radius * radius * (1.0 + f64::from(f32::EPSILON) * (16 + band) as f64)) as f32
+    }
+}
+
+impl Screen {
     /// `top_weight` and `limit` only tune the scale; the screen is right for any limit.
-    pub fn new(scorer: &Scorer, kernel: Kernel, top_weight: f64, limit: f64, is_stored: bool) -> Self {
+    pub fn new(scorer: &Scorer, kernel: Kernel, top_weight: f64, limit: f64, stages: Stages) -> Self {
         // A finer scale narrows the margin, until sums wrap often enough to look small.
         let deviation = top_weight.sqrt();
         let reach = (40.0 * limit.sqrt()).clamp(1e-2 * deviation, 3.3 * deviation);
-        let (scale, width) = if is_stored { (i16::RANGE / reach, 32) } else { (i32::RANGE / reach, 16) };
-        let (bands, words) = (scorer.columns.div_ceil(width), scorer.slots.div_ceil(32));
+        // The `f64` sums, here and in the scorer, are rounded too.
+        let total_length: f64 = scorer.influences().iter().map(|square| square.sqrt()).sum();
+        let slack = (scorer.slots + 8) as f64 * f64::EPSILON * total_length;
 
-        let mut errors = vec![0.5 * scorer.slots as f64 * (width as f64).sqrt(); bands];
-        let stored = is_stored.then(|| {
-            let mut tables = vec![[Line::zero(); TABLE_LINES]; bands * words];
-            errors.fill(0.0);
+        let coarse = stages.coarse.then(|| {
+            let (scale, bands, words) = (i16::RANGE / reach, scorer.columns.div_ceil(32), scorer.slots.div_ceil(32));
+            let (mut tables, mut errors) = (vec![[Line::zero(); TABLE_LINES]; bands * words], vec![0.0; bands]);
             for (index, table) in tables.iter_mut().enumerate() {
                 errors[index / words] += kernel.run(
                     #[inline(always)]
                     || round_sums(table, scorer, index % words, index / words, scale),
                 );
             }
-            tables
+            (Bounds::new(scale, &errors, slack), tables)
         });
-        // The `f64` sums, here and in the scorer, are rounded too.
-        let total_length: f64 = scorer.influences().iter().map(|square| square.sqrt()).sum();
-        let slack = (scorer.slots + 8) as f64 * f64::EPSILON * total_length * scale;
-        let margins = errors.iter().scan(0.0, |sum, error| {
-            *sum += error * error;
-            Some(f64::sqrt(*sum) + slack)
-        });
-        Self { scale, margins: margins.collect(), stored }
+        // Each row errs by at most ½ in each of 16 columns, a length of 2.
+        let fine_errors = vec![2.0 * scorer.slots as f64; scorer.columns.div_ceil(16)];
+        Self { coarse, fine: stages.fine.then(|| Bounds::new(i32::RANGE / (4.0 * reach), &fine_errors, slack)) }
     }
 
     /// Removes from `live` candidates of `batch` whose Q is surely above `limit`.
@@ -83,35 +115,35 @@ impl Screen {
         live: &mut Vec<u32>,
         scratch: &mut Scratch,
     ) {
-        let Scratch { narrow, wide, wide_tables, lengths } = scratch;
-        lengths.clear();
-        lengths.resize(live.len(), 0.0);
-        let words = batch.words;
-        for (band, margin) in self.margins.iter().enumerate() {
-            let radius = self.scale * limit.sqrt() + margin;
-            // Covers `f32` rounding: a few roundings in a band's length, and one more a band.
-            let ceiling = (radius * radius * (1.0 + f64::from(f32::EPSILON) * (16 + band) as f64)) as f32;
-            if let Some(stored) = &self.stored {
-                narrow.resize(narrow.len().max(live.len()), Line::zero());
-                for (pass, tables) in stored[band * words..][..words].chunks(PASS_WORDS).enumerate() {
-                    look_up(simd, tables, batch, pass * PASS_WORDS, live, narrow);
+        let Scratch { coarse_sums, fine_sums, fine_tables, lengths } = scratch;
+        if let Some((bounds, stored)) = &self.coarse {
+            coarse_sums.resize(coarse_sums.len().max(live.len()), Line::zero());
+            lengths.clear();
+            lengths.resize(live.len(), 0.0);
+            for (band, tables) in stored.chunks_exact(batch.words).enumerate() {
+                for (pass, tables) in tables.chunks(PASS_WORDS).enumerate() {
+                    look_up(simd, tables, batch, pass * PASS_WORDS, live, coarse_sums);
                 }
-                drop_long(simd, narrow, lengths, live, ceiling);
-            } else {
-                wide.resize(wide.len().max(live.len()), Line::zero());
-                wide_tables.resize(PASS_WORDS, [Line::zero(); TABLE_LINES]);
-                for first in (0..words).step_by(PASS_WORDS) {
-                    let tables = &mut wide_tables[..PASS_WORDS.min(words - first)];
-                    for (index, table) in tables.iter_mut().enumerate() {
-                        sum_rounded(simd, table, scorer, first + index, band, self.scale);
-                    }
-                    look_up(simd, tables, batch, first, live, wide);
-                }
-                drop_long(simd, wide, lengths, live, ceiling);
+                drop_long(simd, coarse_sums, lengths, live, bounds.ceiling(band, limit));
             }
+        }
+        let Some(bounds) = &self.fine else { return };
+        fine_sums.resize(fine_sums.len().max(live.len()), Line::zero());
+        fine_tables.resize(PASS_WORDS, [Line::zero(); TABLE_LINES]);
+        lengths.fill(0.0);
+        lengths.resize(live.len(), 0.0);
+        for band in 0..bounds.margins.len() {
             if live.is_empty() {
                 return;
             }
+            for first in (0..batch.words).step_by(PASS_WORDS) {
+                let tables = &mut fine_tables[..PASS_WORDS.min(batch.words - first)];
+                for (index, table) in tables.iter_mut().enumerate() {
+                    sum_rounded(simd, table, scorer, first + index, band, bounds.scale);
+                }
+                look_up(simd, tables, batch, first, live, fine_sums);
+            }
+            drop_long(simd, fine_sums, lengths, live, bounds.ceiling(band, limit));
         }
     }
 }
@@ -126,18 +158,17 @@ fn look_up<S: Simd, C: Cell, const WIDTH: usize>(
     live: &[u32],
     sums: &mut [Line<C, WIDTH>],
 ) {
-    let by_word = tables;
     // A full pass has a fixed length, so its loop unrolls.
-    match by_word.first_chunk::<PASS_WORDS>() {
+    match tables.first_chunk::<PASS_WORDS>() {
         Some(full) => look_up_words(simd, full, batch, first_word, live, sums),
-        None => look_up_words(simd, by_word, batch, first_word, live, sums),
+        None => look_up_words(simd, tables, batch, first_word, live, sums),
     }
 }
 
 #[inline(always)]
 fn look_up_words<S: Simd, C: Cell, const WIDTH: usize>(
     simd: S,
-    by_word: &[Table<C, WIDTH>],
+    tables: &[Table<C, WIDTH>],
     batch: &Batch,
     first_word: usize,
     live: &[u32],
@@ -147,7 +178,7 @@ fn look_up_words<S: Simd, C: Cell, const WIDTH: usize>(
     for (&candidate, stored) in live.iter().zip(sums) {
         let candidate = candidate as usize;
         let mut sum = if first_word == 0 { Line::<C, WIDTH>::zero().load(simd) } else { stored.load(simd) };
-        for (table, lanes) in by_word.iter().zip(&tiles[candidate / LANES * words..][..by_word.len()]) {
+        for (table, lanes) in tables.iter().zip(&tiles[candidate / LANES * words..][..tables.len()]) {
             let bits = lanes.0[candidate % LANES] as usize;
             for (first_bit, first_line, lines) in FIELDS {
                 sum += table[first_line + (bits >> first_bit) % lines].load(simd);

@@ -7,7 +7,7 @@ use fearless_simd::dispatch;
 use rayon::prelude::*;
 
 use super::batch::{Batch, LANES};
-use super::screen::{self, Screen};
+use super::screen::{self, Screen, Stages};
 use super::{Sampler, Source, listed, random};
 use crate::streams::{FIXED_SEED, Stream};
 use crate::{Error, Progress, Run, Stage};
@@ -147,10 +147,10 @@ impl Sampler {
     fn sweep(&self, source: Source, limit: f64, expected: f64) -> Sweep<'_> {
         let can_screen = limit.is_finite() && !self.is_joint_test && self.law.is_some();
         let screen = can_screen.then(|| self.scorer()).and_then(|scorer| {
-            let is_stored = Screen::is_stored(scorer);
+            let stages = Stages::suiting(scorer);
             // Building tables costs about as much as scoring this many candidates directly.
-            let pays = expected >= if is_stored { 500.0 } else { 64.0 };
-            let build = || Screen::new(scorer, self.kernel, self.form.weights[0], limit, is_stored);
+            let pays = expected >= if stages.coarse { 200.0 } else { 64.0 };
+            let build = || Screen::new(scorer, self.kernel, self.form.weights[0], limit, stages);
             if pays { Some(self.screen.get_or_init(build)) } else { self.screen.get() }
         });
         Sweep { sampler: self, source, limit, screen, workspaces: Mutex::default() }

@@ -78,7 +78,7 @@ impl<C: Cell, const WIDTH: usize> Line<C, WIDTH> {
 
 /// A word's 32 slots are looked up in fields of these many bits. Bytes would need fewer look-ups,
 /// but their tables do not fit the L1 cache.
-const FIELD_BITS: [usize; 4] = [8, 8, 8, 8];
+const FIELD_BITS: [usize; 6] = [6, 6, 5, 5, 5, 5];
 
 /// A field's first bit in the word, first line in the table, and number of lines.
 pub(crate) const FIELDS: [(usize, usize, usize); FIELD_BITS.len()] = {

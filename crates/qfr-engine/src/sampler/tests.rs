@@ -5,9 +5,13 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::Rng;
 
+use super::screen::Stages;
 use super::*;
 use crate::form::Reduced;
 use crate::{BaseDesign, Covariates, Criterion, Stage};
+
+const STAGES: [Stages; 3] =
+    [Stages { coarse: true, fine: false }, Stages { coarse: false, fine: true }, Stages { coarse: true, fine: true }];
 
 fn experiment(units: usize, columns: usize, blocks: usize, shape: u8, seed: u64) -> Experiment {
     let mut rng = Stream::Draws.open(seed);
@@ -54,9 +58,9 @@ proptest! {
         let limit = sorted[position];
         let expected: Vec<u64> = (0..total).filter(|&number| plain[number as usize] <= limit).collect();
         for kernel in Kernel::available() {
-            for is_stored in [true, false] {
+            for stages in STAGES {
                 let sampler = sampler(&experiment, &criterion, kernel);
-                sampler.screen.get_or_init(|| Screen::new(sampler.scorer(), kernel, sampler.form.weights[0], limit, is_stored));
+                sampler.screen.get_or_init(|| Screen::new(sampler.scorer(), kernel, sampler.form.weights[0], limit, stages));
                 prop_assert_eq!(&sampler.scan(source, total, limit, (&run, Stage::Drawing), |number, _| number), &expected);
             }
         }
@@ -72,9 +76,9 @@ fn the_screen_lets_few_bad_candidates_through() {
     let accepted = sampler.imbalances(source, 4096, limit, &Run::default()).len();
     let mut batch = batch::Batch::default();
     sampler.fill(&mut batch, source, 0..4096);
-    for is_stored in [true, false] {
+    for stages in STAGES {
         let mut live = (0..4096).collect();
-        let screen = Screen::new(sampler.scorer(), Kernel::current(), 1.0, limit, is_stored);
+        let screen = Screen::new(sampler.scorer(), Kernel::current(), 1.0, limit, stages);
         let scratch = &mut screen::Scratch::default();
         fearless_simd::dispatch!(Kernel::current().level(), simd => screen.filter(simd, sampler.scorer(), &batch, limit, &mut live, scratch));
         assert!(accepted > 100 && live.len() < accepted * 3 / 2, "{} pass for {accepted}", live.len());
