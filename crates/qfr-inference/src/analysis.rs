@@ -11,6 +11,8 @@ use crate::{Alternative, Error, Estimate, Findings, Method, MissingOutcomes, Out
 /// Above this skewness of the estimate, simulated 95% intervals start to cover under 94%.
 const SKEWNESS_WARNING: f64 = 0.15;
 const NO_VARIANCE: &str = "an arm has only one unit or cluster, so its variance cannot be estimated";
+const NO_LIN: &str =
+    "Lin's estimator cannot be fitted: an arm has too few units for the covariates, or lacks a category altogether.";
 const NO_REGRESSION: &str = "it needs covariates that vary, and more units in each arm than covariates";
 
 /// An observed assignment that a design could have drawn, and how to analyse it.
@@ -26,6 +28,7 @@ pub struct Analysis<'a> {
     pub(crate) draws: usize,
     pub(crate) seed: u64,
     method: Method,
+    adjust: bool,
     statistic: Option<Statistic>,
     missing_outcomes: MissingOutcomes,
 }
@@ -49,6 +52,7 @@ impl<'a> Analysis<'a> {
             draws: 10_000,
             seed: 0,
             method: Method::default(),
+            adjust: true,
             statistic: None,
             missing_outcomes: MissingOutcomes::default(),
         })
@@ -57,6 +61,12 @@ impl<'a> Analysis<'a> {
     /// Which intervals to compute.
     pub fn method(mut self, method: Method) -> Self {
         self.method = method;
+        self
+    }
+
+    /// Whether to fit Lin's estimator too, which is on by default.
+    pub fn adjust(mut self, adjust: bool) -> Self {
+        self.adjust = adjust;
         self
     }
 
@@ -110,7 +120,7 @@ impl<'a> Analysis<'a> {
     /// the randomization method alone was asked for and would pass the limit of `run`.
     pub fn run(&self, outcomes: &[Outcome], run: &Run) -> Result<Vec<Findings>, Error> {
         let samples = outcomes.iter().map(|outcome| self.sample(outcome)).collect::<Result<Vec<_>, _>>()?;
-        let theory = (self.method != Method::Randomization)
+        let mut theory = (self.method != Method::Randomization)
             .then(|| Theory::new(self.design, self.draws, self.seed))
             .transpose()?;
         let (mut all_findings, mut tested) = (Vec::new(), Vec::new());
@@ -118,11 +128,11 @@ impl<'a> Analysis<'a> {
             let mut findings = self.describe(outcome, &sample, &blocks);
             let neyman = Neyman::new(&sample, &self.arms, &blocks);
             self.add_unadjusted(&mut findings, &sample, neyman);
-            let lin = Lin::new(&sample, self.design.experiment().covariates().values())?;
+            let lin = self.lin(&sample, &mut findings)?;
             if let Some((lin, neyman)) = lin.as_ref().zip(neyman) {
                 findings.adjusted = self.adjusted(lin, &sample, neyman, &mut findings.notes);
             }
-            if let (Some(theory), Some(neyman), Some(plain)) = (&theory, neyman, &findings.neyman) {
+            if let (Some(theory), Some(neyman), Some(plain)) = (&mut theory, neyman, &findings.neyman) {
                 let observed = (&sample, &self.arms[..], &blocks[..]);
                 findings.asymptotic =
                     Some(theory.interval(observed, (neyman, plain), self.question, &mut findings.notes)?);
@@ -226,9 +236,21 @@ impl<'a> Analysis<'a> {
         }
     }
 
+    fn lin(&self, sample: &Sample, findings: &mut Findings) -> Result<Option<Lin>, Error> {
+        let experiment = self.design.experiment();
+        if !self.adjust && self.statistic != Some(Statistic::Lin) {
+            return Ok(None);
+        }
+        if experiment.rank() > 0 && findings.observed.iter().any(|&units| units <= experiment.rank() + 1) {
+            findings.notes.push(NO_LIN.into());
+            return Ok(None);
+        }
+        Ok(Lin::new(sample, experiment.covariates().values())?)
+    }
+
     fn adjusted(&self, lin: &Lin, sample: &Sample, neyman: Neyman, notes: &mut Vec<String>) -> Option<Estimate> {
         let Some(fit) = lin.fit(sample, &self.arms).filter(|fit| fit.is_identified) else {
-            notes.push("Lin's estimator cannot be fitted: an arm has too few units for the covariates, or lacks a category altogether.".into());
+            notes.push(NO_LIN.into());
             return None;
         };
         if fit.has_full_leverage {

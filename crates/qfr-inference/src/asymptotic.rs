@@ -5,7 +5,7 @@
 
 use ndarray::{Array2, aview1};
 use qfr_engine::Design;
-use qfr_linalg::{dot, product};
+use qfr_linalg::{LeastSquares, dot, product};
 use rand::{SeedableRng, rngs::ChaCha8Rng};
 
 use crate::distributions::{normal_density, normal_deviate, normal_tail, student_deviate, student_tail};
@@ -29,6 +29,8 @@ pub(crate) struct Theory<'a> {
     nu: Vec<f64>,
     /// Draws of Z given Q ≤ a, one a row.
     normals: Array2<f64>,
+    /// The last outcome's observed units by cluster, and its regressions.
+    fitted: (Vec<f64>, Vec<LeastSquares>),
 }
 
 /// The law of the error, in the sample's units.
@@ -51,11 +53,17 @@ impl<'a> Theory<'a> {
             normals = Array2::zeros((draws.min(MOST_VALUES / width).clamp(FEWEST_DRAWS, MOST_DRAWS), width));
             normals.rows_mut().into_iter().for_each(|mut row| row.assign(&aview1(sampler.draw(&mut rng))));
         }
-        Ok(Self { design, scores: design.experiment().scores(), nu: design.prediction().nu().to_vec(), normals })
+        Ok(Self {
+            design,
+            scores: design.experiment().scores(),
+            nu: design.prediction().nu().to_vec(),
+            normals,
+            fitted: Default::default(),
+        })
     }
 
     pub fn interval(
-        &self,
+        &mut self,
         (sample, arms, blocks): (&Sample, &[bool], &[Block]),
         (neyman, plain): (Neyman, &Estimate),
         question: Question,
@@ -101,17 +109,20 @@ impl<'a> Theory<'a> {
     /// The fit, and β's coordinates on the directions that the rule constrains. If the covariates
     /// are too many, only those directions are fitted.
     fn project(
-        &self,
+        &mut self,
         sample: &Sample,
         arms: &[bool],
         blocks: &[Block],
     ) -> Result<Option<(Projection, Vec<f64>)>, Error> {
-        let directions = self.design.directions();
-        if let Some(projection) = Projection::fit(sample, arms, blocks, self.scores.view())? {
+        if self.fitted.0 != sample.sizes {
+            self.fitted = (sample.sizes.clone(), Vec::new());
+        }
+        let (directions, models) = (self.design.directions(), &mut self.fitted.1);
+        if let Some(projection) = Projection::fit(sample, arms, blocks, self.scores.view(), models)? {
             let loadings = projection.slopes.dot(&directions).to_vec();
             return Ok(Some((projection, loadings)));
         }
-        let projection = Projection::fit(sample, arms, blocks, product(self.scores.view(), directions).view())?;
+        let projection = Projection::fit(sample, arms, blocks, product(self.scores.view(), directions).view(), models)?;
         Ok(projection.map(|projection| {
             let loadings = projection.slopes.to_vec();
             (projection, loadings)

@@ -5,7 +5,7 @@
 //! differences. The variance is HC2, or CR2 with clusters, passed through the blocks' own formula.
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
-use qfr_linalg::{Eigen, LeastSquares, Moments, RANK_CUT, cross_product, product};
+use qfr_linalg::{Eigen, LeastSquares, Moments, RANK_CUT, Whitening, cross_product, product};
 
 use crate::sample::{Block, Contrast, Pair, Sample, add_square};
 
@@ -57,12 +57,16 @@ impl Lin {
         for (row, mut values) in centred.rows_mut().into_iter().enumerate() {
             values.scaled_add(-1.0 / counts[block_of(row)], &sums.row(block_of(row)));
         }
-        let eigen = Eigen::of_cross_product(centred.view(), RANK_CUT)?;
-        if eigen.values().first().is_none_or(|&top| top < RANK_CUT) {
+        if centred.iter().all(|value| value.abs() < 1e-9) {
             return Ok(None);
         }
-        let mut map = Array2::zeros((covariates.ncols(), 1 + eigen.values().len()));
-        map.slice_mut(s![.., 1..]).assign(&(eigen.inverse_root() * (units.len() as f64).sqrt()));
+        let whitening = if centred.nrows() > centred.ncols() {
+            Whitening::new(cross_product(centred.view()).view())?.map().to_owned()
+        } else {
+            Eigen::of_cross_product(centred.view(), RANK_CUT)?.inverse_root()
+        };
+        let mut map = Array2::zeros((covariates.ncols(), 1 + whitening.ncols()));
+        map.slice_mut(s![.., 1..]).assign(&(whitening * (units.len() as f64).sqrt()));
         let mut regressors = product(centred.view(), map.view());
         regressors.column_mut(0).fill(1.0);
         Ok(Some(Self { units, regressors }))

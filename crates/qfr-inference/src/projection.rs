@@ -34,11 +34,13 @@ struct Terms {
 
 impl Projection {
     /// `scores` has a row for each cluster. `None` if they would leave almost no residual.
+    /// `models` is empty, or as left by an outcome with the same observed units.
     pub fn fit(
         sample: &Sample,
         arms: &[bool],
         blocks: &[Block],
         scores: ArrayView2<f64>,
+        models: &mut Vec<LeastSquares>,
     ) -> Result<Option<Self>, qfr_linalg::Error> {
         let (base, width) = (sample.base, scores.ncols());
         let [control, treated] = blocks[0].cells.map(|cell| cell.units);
@@ -61,10 +63,13 @@ impl Projection {
         let (mut before, mut after) = (0.0, 0.0);
         // Each arm's slopes count by the other arm's share.
         let shares = if is_separate { [treated, control].map(|units| units / (control + treated)) } else { [1.0; 2] };
-        for (terms, share) in groups.into_iter().zip(shares) {
+        for (group, (terms, share)) in groups.into_iter().zip(shares).enumerate() {
             let covariates =
                 Array2::from_shape_vec((terms.outcome.len(), width), terms.covariates).expect("one row a term");
-            let model = LeastSquares::new(covariates.view())?;
+            if models.len() == group {
+                models.push(LeastSquares::new(covariates.view())?);
+            }
+            let model = &models[group];
             let (slopes, residuals) = model.fit(aview1(&terms.outcome));
             projection.slopes.scaled_add(share, &slopes);
             for (index, leverage) in model.leverages().into_iter().enumerate() {

@@ -1,0 +1,82 @@
+//! Degenerate input gets an explanation, never NaN.
+
+use qfr_engine::*;
+use qfr_inference::*;
+
+use crate::support::*;
+
+#[track_caller]
+fn assert_explains(findings: &Findings, phrase: &str) {
+    assert!(!format!("{findings:?}").contains("NaN"), "{findings:?}");
+    assert!(findings.notes.iter().any(|note| note.contains(phrase)), "{:?}", findings.notes);
+}
+
+#[test]
+fn a_constant_outcome() {
+    let trial = Trial::new(BaseDesign::builder(40), 2, 0.2);
+    let separated: Vec<f64> = trial.assignment.iter().map(|&arm| f64::from(arm) * 0.3 + 0.1).collect();
+    for statistic in [Statistic::Difference, Statistic::Studentized, Statistic::Lin] {
+        let analysis = trial.analysis().statistic(statistic).draws(199);
+        let findings = analyse(&analysis, &[0.1; 40]);
+        assert_explains(&findings, "The outcome is constant,");
+        assert_eq!((findings.estimate, findings.randomization.unwrap().p_value), (0.0, 1.0));
+        let findings = analyse(&analysis, &separated);
+        assert_explains(&findings, "constant within each arm");
+        assert_eq!(findings.randomization.unwrap().p_value, 0.005);
+    }
+}
+
+#[test]
+fn an_arm_of_one_unit() {
+    let trial = Trial::new(BaseDesign::builder(30).treated(1), 1, 1.0);
+    let findings = analyse(&trial.analysis(), &trial.outcome);
+    assert_explains(&findings, "an arm has only one unit");
+    assert!(findings.neyman.is_none() && findings.randomization.is_some());
+    let refusal = trial
+        .analysis()
+        .statistic(Statistic::Studentized)
+        .run(&[Outcome::new("y", trial.outcome.clone())], &Run::default());
+    assert!(refusal.unwrap_err().to_string().contains("only one unit"));
+}
+
+#[test]
+fn too_few_draws_for_the_level() {
+    let trial = Trial::new(BaseDesign::builder(40), 2, 0.2);
+    assert_explains(&analyse(&trial.analysis().draws(18), &trial.outcome), "Ask for at least 19");
+    assert!(test(&trial.analysis().draws(19), &trial.outcome).interval.iter().all(|end| end.is_finite()));
+    let tiny = Trial::new(BaseDesign::builder(8), 1, 0.2);
+    assert_explains(&analyse(&tiny.analysis(), &tiny.outcome), "only 14 acceptable assignments");
+}
+
+#[test]
+fn an_assignment_outside_the_rule() {
+    let trial = Trial::new(BaseDesign::builder(40), 1, 0.01);
+    let alternating: Vec<bool> = (0..40).map(|unit| unit % 2 == 0).collect();
+    let imbalance = trial.design.imbalance(&alternating).unwrap();
+    assert!(
+        Analysis::new(&trial.design, &alternating).unwrap_err().to_string().contains(&format!("Q = {imbalance:.6}"))
+    );
+}
+
+#[test]
+fn too_many_covariates_fall_back_to_neyman() {
+    let trial = Trial::new(BaseDesign::builder(40), 60, 0.1);
+    let findings = analyse(&trial.analysis().method(Method::Asymptotic), &trial.outcome);
+    assert_explains(&findings, "too many to fit");
+    assert_eq!(findings.asymptotic.unwrap().interval, findings.neyman.unwrap().interval);
+    assert!(findings.adjusted.is_none());
+}
+
+#[test]
+fn a_rule_too_strict_to_draw_from_keeps_the_asymptotic_interval() {
+    // Twins in opposite arms are perfectly balanced.
+    let values: Vec<f64> = normals(500, 1).chunks(5).flat_map(|row| row.repeat(2)).collect();
+    let outcome: Vec<f64> =
+        normals(200, 2).iter().zip(values.iter().step_by(5)).map(|(noise, x)| noise + 3.0 * x).collect();
+    let assignment: Vec<bool> = (0..200).map(|unit| unit % 2 == 0).collect();
+    let experiment = Experiment::new(covariates(values, 5), BaseDesign::complete(200, 100).unwrap()).unwrap();
+    let design = Design::builder(&experiment).accept(1e-8).build(&Run::default()).unwrap();
+    let findings = analyse(&Analysis::new(&design, &assignment).unwrap(), &outcome);
+    assert_explains(&findings, "too rare to draw");
+    assert_close(findings.asymptotic.unwrap().std_error, findings.adjusted.unwrap().std_error, 0.01);
+}

@@ -1,0 +1,7 @@
+//! Inference against enumeration, brute force and the textbook formulas.
+
+mod edges;
+mod enumeration;
+mod formulas;
+mod support;
+mod validity;
