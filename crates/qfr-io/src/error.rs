@@ -129,6 +129,9 @@ pub enum Error {
         /// The output.
         path: PathBuf,
     },
+    /// The units or a record do not make a design.
+    #[error(transparent)]
+    Design(#[from] qfr_engine::Error),
     /// The system could not write the output.
     #[error("cannot write {}: {cause}", .path.display())]
     #[non_exhaustive]

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::names::canonical;
+use crate::{names::canonical, wording::quoted};
 
 /// How a list of wanted IDs matches a table's rows. IDs are text: `007` does not match `7`.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -37,5 +37,14 @@ impl Join {
     /// The wanted IDs that the table lacks, in the order asked for.
     pub fn absentees(&self) -> &[String] {
         &self.absentees
+    }
+
+    /// One sentence for each unit that only one side has.
+    pub(crate) fn differences(&self) -> Vec<String> {
+        let absent =
+            self.absentees.iter().map(|id| format!("unit {} is in the record but not in the file", quoted(id)));
+        let strange =
+            self.strangers.iter().map(|id| format!("unit {} is in the file but not in the record", quoted(id)));
+        absent.chain(strange).collect()
     }
 }
