@@ -1,3 +1,11 @@
-//! HTML pages and SVG plots.
+#![doc = include_str!("../README.md")]
 
+mod analysis;
+mod design;
+mod names;
+mod page;
+mod plot;
 pub mod words;
+
+pub use analysis::AnalysisReport;
+pub use design::DesignReport;

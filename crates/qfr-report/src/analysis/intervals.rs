@@ -1,0 +1,177 @@
+//! One outcome's intervals, side by side.
+
+use maud::{Markup, html};
+use qfr_engine::Design;
+use qfr_inference::{Alternative, Estimate, Findings, Statistic};
+
+use crate::plot::{Axis, Mark, PAGE_WIDTH, Plot};
+use crate::{page, words};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Method {
+    Randomization,
+    Asymptotic,
+    Neyman,
+    Lin,
+}
+
+pub(super) struct Row {
+    pub method: Method,
+    pub estimate: f64,
+    std_error: Option<f64>,
+    pub interval: [f64; 2],
+    pub p_value: f64,
+}
+
+pub(super) struct Intervals<'a> {
+    pub design: &'a Design,
+    pub findings: &'a Findings,
+    /// The methods that gave a result, the one to report first.
+    pub rows: Vec<Row>,
+    /// The size whose first four digits set the decimals of every effect.
+    size: f64,
+}
+
+impl Method {
+    const ALL: [Self; 4] = [Self::Randomization, Self::Asymptotic, Self::Neyman, Self::Lin];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Randomization => "Randomization",
+            Self::Asymptotic => "Large-sample",
+            Self::Neyman => "Neyman",
+            Self::Lin => "Lin, adjusted",
+        }
+    }
+
+    fn meaning(self, has_rule: bool) -> &'static str {
+        match self {
+            Self::Randomization => {
+                "The randomization interval holds the constant effects that the test does not reject."
+            }
+            Self::Asymptotic if has_rule => {
+                "The large-sample interval uses the estimate's distribution under the rule."
+            }
+            Self::Asymptotic => "The large-sample interval uses the estimate's limiting distribution.",
+            Self::Neyman if has_rule => "Neyman's ignores the rule, so it tends to be wider than it need be.",
+            Self::Neyman => "Neyman's is the usual one for the base design.",
+            Self::Lin => "Lin's adjusts for the covariates by regression, with robust standard errors.",
+        }
+    }
+
+    fn row(self, findings: &Findings) -> Option<Row> {
+        let row = |estimate, std_error, interval, p_value| Row { method: self, estimate, std_error, interval, p_value };
+        let student = |fit: &Estimate| row(fit.estimate, Some(fit.std_error), fit.interval, fit.p_value);
+        match self {
+            Self::Randomization => findings.randomization.as_ref().map(|test| {
+                // With Lin's statistic, the interval is centred on his estimate.
+                let adjusted = findings.adjusted.as_ref().filter(|_| test.statistic == Some(Statistic::Lin));
+                row(adjusted.map_or(findings.estimate, |fit| fit.estimate), None, test.interval, test.p_value)
+            }),
+            Self::Asymptotic => findings
+                .asymptotic
+                .as_ref()
+                .map(|law| row(findings.estimate, Some(law.std_error), law.interval, law.p_value)),
+            Self::Neyman => findings.neyman.as_ref().map(student),
+            Self::Lin => findings.adjusted.as_ref().map(student),
+        }
+    }
+}
+
+impl<'a> Intervals<'a> {
+    pub fn new(design: &'a Design, findings: &'a Findings) -> Self {
+        let rows: Vec<Row> = Method::ALL.iter().filter_map(|method| method.row(findings)).collect();
+        // The first row sets the precision, so that a wild interval further down cannot blur it.
+        let ends = rows.first().into_iter().flat_map(|row| row.interval).filter(|end| end.is_finite());
+        let reach = ends.clone().map(|end| (end - findings.estimate).abs()).fold(0.0, f64::max);
+        let largest = ends.map(f64::abs).fold(findings.estimate.abs(), f64::max);
+        let size = if reach > 1e-9 * largest { largest.min(100.0 * reach) } else { largest };
+        Self { design, findings, rows, size }
+    }
+
+    /// A number in the outcome's units.
+    pub fn effect(&self, value: f64) -> String {
+        words::number_beside(value, self.size)
+    }
+
+    pub fn span(&self, [low, high]: [f64; 2]) -> String {
+        match (low.is_finite(), high.is_finite()) {
+            (true, true) => format!("{} to {}", self.effect(low), self.effect(high)),
+            (true, false) => format!("{} or more", self.effect(low)),
+            (false, true) => format!("{} or less", self.effect(high)),
+            (false, false) => "unbounded".to_owned(),
+        }
+    }
+
+    /// As in "95%" or "one-sided 90%".
+    pub fn level(&self) -> String {
+        let sides = if self.findings.alternative == Alternative::TwoSided { "" } else { "one-sided " };
+        // In full, since 99.95% is not 99.9% or 100%.
+        format!("{sides}{}%", (1e10 * self.findings.level).round() / 1e8)
+    }
+
+    /// What the p-values test, as in "no effect against a greater one".
+    pub fn hypothesis(&self) -> String {
+        let null = match self.findings.null {
+            0.0 => "no effect".to_owned(),
+            null => format!("an effect of {}", crate::plot::trimmed(null)),
+        };
+        match self.findings.alternative {
+            Alternative::Greater => format!("{null} against a greater one"),
+            Alternative::Less => format!("{null} against a smaller one"),
+            _ => format!("{null}, two-sided"),
+        }
+    }
+
+    pub fn table(&self) -> Markup {
+        let cells = |method: Method| {
+            html! {
+                th scope="row" { (method.name()) }
+                @if let Some(row) = self.rows.iter().find(|row| row.method == method) {
+                    td.number { (self.effect(row.estimate)) }
+                    td.number { (row.std_error.map_or("–".to_owned(), |error| self.effect(error))) }
+                    td { (self.span(row.interval)) }
+                    td.number { (words::p_value(row.p_value)) }
+                } @else {
+                    td colspan="4" { "not computed" }
+                }
+            }
+        };
+        let caption = format!("Estimates, {} confidence intervals, and tests of {}", self.level(), self.hypothesis());
+        page::table(&caption, &["Method", "Estimate", "Std. error", "Interval", "p"], Method::ALL.map(cells))
+    }
+
+    pub fn figure(&self) -> Markup {
+        if self.rows.is_empty() {
+            return html! {};
+        }
+        let null = self.findings.null;
+        let values = self.rows.iter().flat_map(|row| [row.estimate, row.interval[0], row.interval[1], null]);
+        let mut axis = Axis::around("Treatment effect", values);
+        let is_open = |end: usize| self.rows.iter().any(|row| row.interval[end].is_infinite());
+        // Room for an arrow, so that an open end is not read as stopping at the estimate.
+        let [below, above] = [0, 1].map(|end| if is_open(end) { 0.25 * (axis.high - axis.low) } else { 0.0 });
+        axis = Axis::between(&axis.title, axis.low - below, axis.high + above);
+
+        let mut plot = Plot::rows(axis, self.rows.iter().map(|row| row.method.name()), PAGE_WIDTH);
+        plot.vertical(Mark::DashedLine, null);
+        for (index, row) in self.rows.iter().enumerate() {
+            plot.interval(row.interval, -(index as f64));
+            plot.add(Mark::Dot, &[[row.estimate, -(index as f64)]]);
+        }
+        plot.explain(Mark::Dot, "Estimate");
+        plot.explain(Mark::Line, &format!("Interval, {}", self.level()));
+        plot.explain(Mark::DashedLine, "Effect under the null");
+
+        let has_rule = self.design.threshold().is_finite();
+        let mut caption: Vec<&str> = self.rows.iter().map(|row| row.method.meaning(has_rule)).collect();
+        caption.extend((is_open(0) || is_open(1)).then_some("An arrow marks an end with no bound."));
+        let spans: Vec<String> =
+            self.rows.iter().map(|row| format!("{}: {}.", row.method.name(), self.span(row.interval))).collect();
+        page::figure(
+            plot.finish("Confidence intervals", &spans.join(" ")),
+            "The intervals side by side",
+            &caption.join(" "),
+        )
+    }
+}

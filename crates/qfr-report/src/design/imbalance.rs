@@ -1,0 +1,75 @@
+//! Where this assignment's Q falls among those of the base design.
+
+use maud::{Markup, html};
+use qfr_engine::{Design, Draw, Error};
+
+use crate::page::{self, counted};
+use crate::plot::{Axis, Mark, Plot, trimmed};
+use crate::words;
+
+/// The draw's Q, once it is known to meet the rule.
+pub(super) fn of_draw(design: &Design, draw: &Draw) -> Result<f64, Error> {
+    let imbalance = design.imbalance(draw.assignment())?;
+    if !design.accepts(imbalance) {
+        return Err(Error::Unsupported("the draw does not meet this design's rule, so it came from another design"));
+    }
+    Ok(denoised(design, imbalance))
+}
+
+/// Perfect balance is computed as something like 1e-31.
+fn denoised(design: &Design, imbalance: f64) -> f64 {
+    if imbalance <= 1e-18 * design.law().map_or(0.0, |law| law.mean()) { 0.0 } else { imbalance }
+}
+
+pub(super) fn figure(design: &Design, imbalance: f64) -> Markup {
+    if design.law().is_none() {
+        return html! {};
+    }
+    // On a linear scale a strict threshold would be lost against zero, and a logarithm has no zero.
+    let mut roots: Vec<f64> = design.base_imbalances().iter().map(|&value| denoised(design, value).sqrt()).collect();
+    roots.sort_unstable_by(f64::total_cmp);
+    let (root, threshold) = (imbalance.sqrt(), design.threshold());
+    let finite = &roots[..roots.partition_point(|root| root.is_finite())];
+    // The joint test's tail is so long that it would flatten the rest.
+    let fence = finite.get(finite.len() * 9 / 10).map_or(0.0, |upper| 3.0 * upper).max(root);
+    let within = finite.iter().copied().chain([threshold.sqrt()]).filter(|&value| value <= fence);
+    let mut axis = Axis::around("Imbalance Q (square-root scale)", within.chain([root]));
+    axis.ticks.retain(|(value, _)| *value >= 0.0);
+    let axis = axis.relabelled(|value| trimmed(value * value));
+
+    let larger = roots.iter().filter(|&&other| other > root * (1.0 + 1e-9)).count();
+    let mut caption = format!(
+        "Of {} drawn by plain randomization, {} had a larger imbalance than this one.",
+        counted(roots.len(), "assignment"),
+        words::percent(larger as f64 / roots.len() as f64)
+    );
+    let beyond = finite.iter().filter(|&&value| !axis.contains(value)).count();
+    if beyond > 0 {
+        caption += &format!(" Too large to draw: {}.", counted(beyond, "assignment"));
+    }
+    if finite.len() < roots.len() {
+        caption += &format!(
+            " Q is infinite, and not drawn, for {}: the joint test's covariance is singular there.",
+            counted(roots.len() - finite.len(), "assignment")
+        );
+    }
+
+    let line = |name: &str, value: f64| {
+        format!(
+            "{name} = {}{}",
+            words::number(value),
+            if axis.contains(value.sqrt()) { "" } else { " (off the scale)" }
+        )
+    };
+    let (observed, limit) = (line("This assignment, Q", imbalance), line("Threshold", threshold));
+    let mut plot = Plot::histogram(axis, "Share of assignments", &roots, "Plain randomization");
+    plot.vertical(Mark::BoldLine, root);
+    plot.explain(Mark::BoldLine, &observed);
+    if threshold.is_finite() {
+        plot.vertical(Mark::DashedLine, threshold.sqrt());
+        plot.explain(Mark::DashedLine, &limit);
+        caption += " The rule accepts those up to the threshold.";
+    }
+    let heading = "This assignment among all others";
+    page::figure(plot.finish("Histogram of the imbalance under plain randomization", &caption), heading, &caption)
+}

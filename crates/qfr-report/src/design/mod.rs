@@ -1,0 +1,111 @@
+//! The page that documents a design and the assignment drawn from it.
+
+mod balance;
+mod imbalance;
+mod love_plot;
+mod prose;
+mod randomness;
+mod spectrum;
+
+use maud::html;
+use qfr_engine::{Design, Diagnostics, Draw, Error};
+
+use crate::{page, words};
+use balance::Balance;
+
+const STANDALONE_WIDTH: f64 = 560.0;
+
+/// A report on a design and the assignment drawn from it.
+#[derive(Debug, Clone, Copy)]
+#[must_use]
+pub struct DesignReport<'a> {
+    design: &'a Design,
+    draw: &'a Draw,
+    ids: Option<&'a [String]>,
+    seed: Option<u64>,
+    digest: Option<&'a str>,
+    diagnostics: Option<&'a Diagnostics>,
+    notes: &'a [String],
+}
+
+impl<'a> DesignReport<'a> {
+    /// Starts a report on `draw`, which came from `design`.
+    pub fn new(design: &'a Design, draw: &'a Draw) -> Self {
+        Self { design, draw, ids: None, seed: None, digest: None, diagnostics: None, notes: &[] }
+    }
+
+    /// The units' names, in the design's order. Without them, units are numbered from 1.
+    pub fn ids(mut self, ids: &'a [String]) -> Self {
+        self.ids = Some(ids);
+        self
+    }
+
+    /// The seed that gave the draw.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = Some(seed);
+        self
+    }
+
+    /// The digest that identifies the design's record.
+    pub fn digest(mut self, digest: &'a str) -> Self {
+        self.digest = Some(digest);
+        self
+    }
+
+    /// This design's diagnostics. Without them, the page says that the checks were not run.
+    pub fn diagnostics(mut self, diagnostics: &'a Diagnostics) -> Self {
+        self.diagnostics = Some(diagnostics);
+        self
+    }
+
+    /// Sentences to show near the top, such as how missing values were filled.
+    pub fn notes(mut self, notes: &'a [String]) -> Self {
+        self.notes = notes;
+        self
+    }
+
+    /// The whole HTML page.
+    ///
+    /// # Errors
+    /// If the design could not have given the draw, or there is not one id a unit.
+    pub fn render(&self) -> Result<String, Error> {
+        let Self { design, draw, .. } = *self;
+        if self.ids.is_some_and(|ids| ids.len() != design.experiment().base().units()) {
+            return Err(Error::Unsupported("a report needs exactly one id for each unit"));
+        }
+        let prediction = design.prediction();
+        let balance = Balance::new(design, &prediction, draw.assignment())?;
+        let imbalance = imbalance::of_draw(design, draw)?;
+        let facts = html! {
+            @if design.law().is_some() {
+                dt { "This assignment" }
+                dd {
+                    "Q = " (words::number(imbalance))
+                    @if design.threshold().is_finite() { ", found at candidate " (words::count(draw.candidates())) }
+                }
+            }
+            @if let Some(seed) = self.seed { dt { "Seed" } dd { (seed) } }
+        };
+        let body = html! {
+            (page::design_facts(design, self.digest, facts))
+            (page::notes(self.notes))
+            section { h2 { "The rule" } (prose::rule(design)) (imbalance::figure(design, imbalance)) }
+            section { h2 { "Covariate balance" } (balance.section()) }
+            @if design.experiment().rank() > 0 {
+                section { h2 { "Where the rule acts" } (spectrum::figures(design, &prediction)) }
+            }
+            section { h2 { "The randomness that is left" } (randomness::checks(design, self.diagnostics, self.ids)) }
+            section { h2 { "Methods paragraph" } (prose::methods(self, imbalance, &balance)) }
+        };
+        Ok(page::document("Design report", body))
+    }
+
+    /// The Love plot as an SVG file, on white. It shows at most the 40 largest differences.
+    ///
+    /// # Errors
+    /// If the base design could not have given the draw.
+    pub fn love_plot(&self) -> Result<String, Error> {
+        let balance = Balance::new(self.design, &self.design.prediction(), self.draw.assignment())?;
+        Ok(love_plot::plot(&balance, STANDALONE_WIDTH).into_string() + "\n")
+    }
+}

@@ -1,0 +1,163 @@
+//! The rule in sentences: once for a reader, and once for a paper.
+
+use maud::{Markup, html};
+use qfr_engine::{Acceptance, BaseDesign, Criterion, Design, SAMPLER_VERSION, ThresholdMethod};
+
+use super::DesignReport;
+use super::balance::Balance;
+use super::randomness::randomized_unit;
+use crate::page::{VERSION, counted};
+use crate::{names, words};
+
+const MOST_NAMED: usize = 15;
+
+pub(super) fn rule(design: &Design) -> Markup {
+    let base = design.experiment().base();
+    html! {
+        p {
+            "Plain randomization, on this page, means the base design with no further rule: "
+            (words::base_design(base)) ", with every such assignment equally likely."
+            @if !base.pooled_blocks().is_empty() { " " (pooling(base)) }
+        }
+        @if design.threshold().is_finite() {
+            p {
+                "Assignments were drawn that way until one had an imbalance Q of at most "
+                (words::number(design.threshold())) ". Q is " (meaning(design)) ". The rule accepts "
+                (words::acceptance(design.acceptance())) ", and each of those was equally likely to be the one chosen."
+            }
+        } @else {
+            p {
+                "Every assignment is accepted, so this experiment was not rerandomized."
+                @if design.law().is_some() { " The imbalance Q is shown for information. It is " (meaning(design)) "." }
+            }
+        }
+    }
+}
+
+pub(super) fn methods(report: &DesignReport, imbalance: f64, balance: &Balance) -> Markup {
+    let (design, base) = (report.design, report.design.experiment().base());
+    let has_rule = design.threshold().is_finite();
+    let mut sentences = vec![allocation(base)];
+    sentences.extend((!base.pooled_blocks().is_empty()).then(|| pooling(base)));
+    if has_rule {
+        sentences.extend([
+            format!("We used rerandomization (Schindl and Branson) to balance {}.", covariates(design)),
+            format!("The imbalance Q was {}.", meaning(design)),
+            format!(
+                "We drew assignments until Q was at most {}{}.",
+                words::number(design.threshold()),
+                threshold_source(design)
+            ),
+            acceptance(design.acceptance()),
+            format!(
+                "The first acceptable assignment was candidate {}, with Q = {}.",
+                words::count(report.draw.candidates()),
+                words::number(imbalance)
+            ),
+        ]);
+    } else {
+        sentences.push("The first assignment drawn was used, with no rerandomization.".to_owned());
+    }
+    sentences.extend(balance.largest().map(|size| format!("Its largest absolute standardized difference was {size}.")));
+    let seed = report.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default();
+    sentences.push(format!("It was generated with qfr {VERSION} (sampler version {SAMPLER_VERSION}{seed})."));
+    html! {
+        blockquote {
+            p { (sentences.join(" ")) }
+            @if has_rule {
+                p { "Schindl and Branson, “A Unified Framework for Rerandomization using Quadratic Forms”." }
+            }
+        }
+    }
+}
+
+fn allocation(base: &BaseDesign) -> String {
+    let treated: usize = base.block_treated().iter().sum();
+    let mut text = format!("We randomly assigned {}", counted(base.clusters(), randomized_unit(base)));
+    if base.is_clustered() {
+        text += &format!(" ({})", counted(base.units(), "unit"));
+    }
+    let [treated, control] = [treated, base.clusters() - treated].map(|count| words::count(count as u64));
+    text += &format!(", {treated} to treatment and {control} to control");
+    if base.is_blocked() {
+        let kind = if base.block_sizes().iter().all(|&size| size == 2) { "matched pair" } else { "block" };
+        text += &format!(", within {}", counted(base.block_sizes().len(), kind));
+    }
+    text + "."
+}
+
+fn pooling(base: &BaseDesign) -> String {
+    format!(
+        "To be sure of both arms in every block, {} were pooled into one.",
+        counted(base.pooled_blocks().len(), "block")
+    )
+}
+
+fn covariates(design: &Design) -> String {
+    let columns = design.experiment().columns();
+    let count = counted(columns.len(), "covariate");
+    if columns.len() > MOST_NAMED {
+        return count;
+    }
+    format!("{count} ({})", columns.iter().map(|name| names::readable(name)).collect::<Vec<_>>().join(", "))
+}
+
+/// Completes "Q is".
+fn meaning(design: &Design) -> String {
+    let form = match design.criterion() {
+        Criterion::JointTest => {
+            return "the Huber–White (HC0) Wald statistic from a regression of treatment on the covariates".to_owned();
+        }
+        Criterion::Euclidean => "the squared Euclidean length of v".to_owned(),
+        Criterion::Mahalanobis | Criterion::Pca => "the squared Mahalanobis length of v".to_owned(),
+        Criterion::SquaredEuclidean => "the quadratic form vᵀΣv, with Σ the covariance of v".to_owned(),
+        Criterion::Power(power) => format!("the quadratic form vᵀAv, with A the covariance of v to the power {power}"),
+        Criterion::Ridge(Some(lambda)) => {
+            format!("the ridge form vᵀ(Σ + λI)⁻¹v, with Σ the covariance of v and λ = {}", words::number(*lambda))
+        }
+        Criterion::Weighted(_) => "a weighted sum of the squared entries of v".to_owned(),
+        Criterion::Oracle(_) => "the square of βᵀv, for given outcome coefficients β".to_owned(),
+        Criterion::Bayesian(..) => "the mean square of βᵀv under a prior on the outcome coefficients β".to_owned(),
+        _ => "the quadratic form vᵀAv, for a given matrix A".to_owned(),
+    };
+    let (experiment, base) = (design.experiment(), design.experiment().base());
+    let components = design
+        .components()
+        .map(|kept| format!(", restricted to the top {kept} of {} principal components", experiment.rank()))
+        .unwrap_or_default();
+    let columns = if base.is_clustered() {
+        "standardized cluster totals of the centred covariates"
+    } else {
+        "standardized covariates"
+    };
+    format!(
+        "{form}{components}, where v is √{} times the differences between the arms' means of the {columns}{}",
+        experiment.size(),
+        if base.is_blocked() { ", averaged over blocks in proportion to their size" } else { "" }
+    )
+}
+
+fn threshold_source(design: &Design) -> &'static str {
+    match design.threshold_method() {
+        Some(ThresholdMethod::Calibrated) => ", a quantile of Q over the design's own assignments",
+        Some(ThresholdMethod::Asymptotic) => ", a quantile of its large-sample distribution",
+        Some(ThresholdMethod::MonteCarlo) => ", a simulated quantile of its large-sample distribution",
+        Some(ThresholdMethod::Gamma) => ", a quantile of a Gamma approximation to its distribution",
+        _ => "",
+    }
+}
+
+fn acceptance(acceptance: Acceptance) -> String {
+    let share = words::percent(acceptance.probability());
+    match acceptance {
+        Acceptance::Enumerated(accepted, of) => {
+            format!(
+                "This rule accepts {} of the {} possible assignments ({share}).",
+                words::count(accepted),
+                words::count(of)
+            )
+        }
+        Acceptance::Sampled(_, of) => format!("This rule accepted {share} of {} trial assignments.", words::count(of)),
+        _ => format!("By large-sample theory, this rule accepts {share} of assignments."),
+    }
+}
