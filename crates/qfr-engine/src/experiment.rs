@@ -1,6 +1,6 @@
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use ndarray::{Array1, Array2, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView2, Zip, s};
 use qfr_linalg::{Eigen, Moments, RANK_CUT, cross_product, product};
 
 use crate::error::{Error, check_length, check_range};
@@ -23,6 +23,7 @@ struct Parts {
     rows: Rows,
     columns: Vec<String>,
     spectrum: Eigen,
+    root: OnceLock<Array2<f64>>,
 }
 
 /// One row a cluster, standardized and centred in its block on demand.
@@ -60,7 +61,7 @@ impl Experiment {
             }
             Eigen::new(covariance.view())?.truncated(RANK_CUT)
         };
-        Ok(Self(Arc::new(Parts { rows, columns, spectrum })))
+        Ok(Self(Arc::new(Parts { rows, columns, spectrum, root: OnceLock::new() })))
     }
 
     /// The covariates as given.
@@ -143,6 +144,11 @@ impl Experiment {
         &self.0.spectrum
     }
 
+    /// ΓΛ^½, kept because every β is mapped through it.
+    fn root(&self) -> ArrayView2<'_, f64> {
+        self.0.root.get_or_init(|| self.0.spectrum.root().as_standard_layout().into_owned()).view()
+    }
+
     /// What one standard deviation of each column is worth in the covariate's own units, per unit.
     pub(crate) fn own_units(&self) -> Array1<f64> {
         let mean_size = self.base().units() as f64 / self.base().clusters() as f64;
@@ -156,7 +162,7 @@ impl Experiment {
             check_range(format_args!("the coefficient of '{name}'"), value, true, "finite")?;
         }
         let standardized = (self.own_units() * ndarray::aview1(beta)).insert_axis(ndarray::Axis(0));
-        Ok(product(standardized.view(), self.spectrum().root().view()))
+        Ok(product(standardized.view(), self.root()))
     }
 }
 
@@ -199,10 +205,19 @@ impl Rows {
         let mut out = Array2::zeros((clusters.len(), values.ncols()));
         for (mut target, &cluster) in out.rows_mut().into_iter().zip(clusters) {
             let block = self.base.block_of_cluster()[cluster];
-            let (row, means) = (values.row(cluster), self.block_means.row(block));
-            for (column, entry) in target.iter_mut().enumerate().filter(|(column, _)| self.varies[*column]) {
-                *entry = factors[block] * (self.moments.standardize(column, row[column]) - means[column]);
-            }
+            // Without a branch the row is vectorized. Flat columns are cleared afterwards.
+            let factor = factors[block];
+            Zip::from(&mut target)
+                .and(values.row(cluster))
+                .and(self.moments.means())
+                .and(self.moments.deviations())
+                .and(self.block_means.row(block))
+                .for_each(|entry, value, mean, deviation, block_mean| {
+                    *entry = factor * ((value - mean) / deviation - block_mean);
+                });
+        }
+        for (mut column, _) in out.columns_mut().into_iter().zip(&self.varies).filter(|(_, varies)| !**varies) {
+            column.fill(0.0);
         }
         out
     }

@@ -24,6 +24,8 @@ pub(crate) enum Reduced {
 pub(crate) struct Form {
     pub weights: Vec<f64>,
     pub directions: Array2<f64>,
+    /// Whether the directions are the leading axes, so that a product with them only selects.
+    is_diagonal: bool,
 }
 
 impl Reduced {
@@ -55,22 +57,26 @@ impl Reduced {
     pub fn form(&self, kept: usize, rank: usize) -> Result<Form, Error> {
         let eigen = match self {
             Self::Diagonal(weights) => {
-                let directions = Array2::from_shape_fn((rank, kept), |(i, j)| f64::from(i == j));
-                return Ok(Form { weights: weights[..kept].to_vec(), directions });
+                let mut directions = Array2::zeros((rank, kept));
+                directions.diag_mut().fill(1.0);
+                return Ok(Form { weights: weights[..kept].to_vec(), directions, is_diagonal: true });
             }
             Self::Factor(factor) => Eigen::of_cross_product(factor.slice(s![.., ..kept]), WEIGHT_CUT)?,
             Self::Dense(matrix) => Eigen::new(matrix.slice(s![..kept, ..kept]))?.truncated(WEIGHT_CUT),
         };
         let mut directions = Array2::zeros((rank, eigen.values().len()));
         directions.slice_mut(s![..kept, ..]).assign(&eigen.vectors());
-        Ok(Form { weights: eigen.values().to_vec(), directions })
+        Ok(Form { weights: eigen.values().to_vec(), directions, is_diagonal: false })
     }
 }
 
 impl Form {
     /// The map F with Q = ‖Fᵀv‖², columns by falling η.
     pub fn folding(&self, experiment: &Experiment) -> Array2<f64> {
-        let scaled = &self.directions * &aview1(&self.weights).sqrt();
-        product(experiment.spectrum().inverse_root().view(), scaled.view())
+        let (inverse_root, lengths) = (experiment.spectrum().inverse_root(), aview1(&self.weights).sqrt());
+        if self.is_diagonal {
+            return &inverse_root.slice(s![.., ..lengths.len()]) * &lengths;
+        }
+        product(inverse_root.view(), (&self.directions * &lengths).view())
     }
 }

@@ -3,7 +3,7 @@
 //! Each entry is summed in index order with no fused multiply-add. Vectors run across
 //! neighbouring entries, so their width cannot change a sum.
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use crate::Kernel;
 
@@ -16,6 +16,9 @@ const PANEL_DEPTH: usize = 256;
 /// If the inner dimensions differ.
 pub fn product(left: ArrayView2<f64>, right: ArrayView2<f64>) -> Array2<f64> {
     assert_eq!(left.ncols(), right.nrows(), "inner dimensions differ");
+    if left.nrows() == 1 {
+        return multiply_row(left.row(0), right).insert_axis(Axis(0));
+    }
     multiply(Kernel::current(), left, right, false)
 }
 
@@ -52,6 +55,19 @@ pub(crate) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     for (entry, value) in target.iter_mut().zip(source) {
         *entry += factor * value;
     }
+}
+
+/// The same sums as [`multiply`], without the packing that one row cannot repay.
+fn multiply_row(left: ArrayView1<f64>, right: ArrayView2<f64>) -> Array1<f64> {
+    let mut out = Array1::zeros(right.ncols());
+    for (factors, panel) in
+        left.axis_chunks_iter(Axis(0), PANEL_DEPTH).zip(right.axis_chunks_iter(Axis(0), PANEL_DEPTH))
+    {
+        let mut sums = Array1::zeros(right.ncols());
+        factors.iter().zip(panel.rows()).for_each(|(&factor, row)| sums.scaled_add(factor, &row));
+        out += &sums;
+    }
+    out
 }
 
 fn multiply(kernel: Kernel, left: ArrayView2<f64>, right: ArrayView2<f64>, upper_only: bool) -> Array2<f64> {
@@ -100,6 +116,16 @@ fn pack<const WIDTH: usize>(matrix: ArrayView2<f64>, panels: &mut Vec<[f64; WIDT
     let depth = matrix.nrows();
     panels.clear();
     panels.resize(depth * matrix.ncols().div_ceil(WIDTH), [0.0; WIDTH]);
+    if matrix.ncols() >= WIDTH && matrix.strides()[1] == 1 {
+        for (index, row) in matrix.rows().into_iter().enumerate() {
+            let (whole, rest) = row.to_slice().expect("the row is contiguous").as_chunks::<WIDTH>();
+            whole.iter().enumerate().for_each(|(panel, values)| panels[panel * depth + index] = *values);
+            if !rest.is_empty() {
+                panels[whole.len() * depth + index][..rest.len()].copy_from_slice(rest);
+            }
+        }
+        return;
+    }
     for (index, column) in matrix.columns().into_iter().enumerate() {
         let panel = &mut panels[index / WIDTH * depth..][..depth];
         for (row, slots) in panel.iter_mut().enumerate() {
@@ -133,5 +159,8 @@ mod tests {
         for kernel in Kernel::available() {
             assert_eq!(multiply(kernel, left.view(), right.view(), false), first);
         }
+        let by_columns = right.t().as_standard_layout().into_owned();
+        assert_eq!(product(left.view(), by_columns.t()), first);
+        assert_eq!(multiply_row(left.row(3), right.view()), first.row(3));
     }
 }
