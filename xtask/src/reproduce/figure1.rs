@@ -1,0 +1,93 @@
+//! Figure 1: the mean variance reduction factor ν of each principal component.
+
+use std::path::Path;
+
+use anyhow::Result;
+use qfr::Law;
+use qfr::ndarray::{Array1, aview1};
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::chart::{Axis, Chart, Panel, STYLES, Series};
+use super::rule::{Rule, RuleBuilder};
+use super::{files, synthetic};
+
+const COVARIATES: usize = 50;
+const CONCENTRATION: f64 = 1.0;
+/// The text gives no acceptance for this figure. This is the one in the authors' script.
+const ACCEPT: f64 = 0.05;
+
+#[derive(Serialize)]
+struct Row {
+    criterion: &'static str,
+    component: usize,
+    mean_nu: f64,
+    standard_error: f64,
+    spectra: usize,
+}
+
+pub fn write(spectra: usize, out: &Path) -> Result<()> {
+    let builder = RuleBuilder::new(ACCEPT, COVARIATES)?;
+    let (mut rows, mut series) = (Vec::new(), Vec::new());
+    for (rule, style) in Rule::ALL.into_iter().zip(&STYLES) {
+        let of_spectrum = |index: usize| {
+            let mut rng = synthetic::generator([1, 0, 0, index as u64]);
+            nu(rule, &synthetic::dirichlet_eigenvalues(&mut rng, COVARIATES, CONCENTRATION)?, &builder)
+        };
+        let draws = (0..spectra).into_par_iter().map(of_spectrum).collect::<Result<Vec<_>>>()?;
+        let mut means = Vec::new();
+        for component in 0..COVARIATES {
+            let values = Array1::from_iter(draws.iter().map(|nu| nu[component]));
+            let (mean_nu, standard_error) = (values.sum() / spectra as f64, values.std(1.0) / (spectra as f64).sqrt());
+            rows.push(Row { criterion: rule.name(), component: component + 1, mean_nu, standard_error, spectra });
+            means.push(mean_nu);
+        }
+        series.push(Series::numbered(rule.name(), style, &means));
+    }
+    let chart = Chart {
+        title: "Figure 1. Variance left in each principal component".to_owned(),
+        x: Axis::stepped("Component, by falling eigenvalue", [0.0, COVARIATES as f64 + 1.0], 10.0),
+        y: Axis::stepped("Mean ν", [0.0, 1.05], 0.2),
+        panels: vec![Panel {
+            title: format!("d = {COVARIATES}, γ = {CONCENTRATION}, acceptance {ACCEPT}, {spectra} spectra"),
+            series,
+        }],
+        columns: 1,
+        panel_size: [620.0, 340.0],
+    };
+    files::write_csv(&out.join("figure1.csv"), &rows)?;
+    files::write_text(&out.join("figure1.svg"), &chart.to_svg())
+}
+
+/// ν for each component of a Σ with these falling eigenvalues. No covariates are needed.
+fn nu(rule: Rule, eigenvalues: &[f64], builder: &RuleBuilder) -> Result<Vec<f64>> {
+    let top = |kept: usize| (0..eigenvalues.len()).map(|component| f64::from(component < kept)).collect();
+    let mean = aview1(eigenvalues).sum() / eigenvalues.len() as f64;
+    let weights: Vec<f64> = match rule {
+        Rule::Mahalanobis => top(eigenvalues.len()),
+        Rule::Euclidean => eigenvalues.to_vec(),
+        Rule::Kaiser => top(eigenvalues.iter().filter(|&&value| value > mean).count()),
+        Rule::WeightedEigenvalue => top(builder.weighted_count(eigenvalues)),
+        Rule::SquaredEuclidean => eigenvalues.iter().map(|value| value * value).collect(),
+    };
+    let law = Law::new(&weights)?;
+    Ok(law.nu(law.quantile(ACCEPT)?)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::rule::large_sample;
+    use super::*;
+
+    #[test]
+    fn nu_from_a_spectrum_is_what_a_design_with_that_spectrum_predicts() {
+        let data = synthetic::DataSet::draw(&mut synthetic::generator([5; 4]), 200, 12, 1.0).unwrap();
+        let builder = RuleBuilder::new(ACCEPT, 12).unwrap();
+        for rule in Rule::ALL {
+            let design = large_sample(rule.declare(&data.experiment), ACCEPT).unwrap();
+            let direct = nu(rule, data.experiment.eigenvalues(), &builder).unwrap();
+            let gaps = &aview1(&direct) - &aview1(design.prediction().nu());
+            assert!(gaps.iter().all(|gap| gap.abs() < 1e-10), "{rule:?}: {gaps}");
+        }
+    }
+}

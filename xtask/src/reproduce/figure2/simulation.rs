@@ -1,0 +1,152 @@
+//! One cell of Figure 2: many data sets, and one accepted assignment a criterion on each.
+
+use anyhow::{Context, Result};
+use qfr::ndarray::{Array1, s};
+use qfr::{Criterion, Design, Run};
+use rand::{Rng, rngs::ChaCha8Rng};
+use rayon::prelude::*;
+
+use super::{Point, Setting, UNITS, criteria};
+use crate::reproduce::estimator::{DeviationRatio, complete_variance, difference_in_means};
+use crate::reproduce::rule::{ACCEPT, Rule, RuleBuilder, large_sample};
+use crate::reproduce::synthetic::{self, DataSet};
+
+/// n times the variance that noise of variance one adds with equal arms, whatever the assignment.
+const NOISE_VARIANCE: f64 = 4.0;
+
+/// The points of every setting and criterion at one γ and d.
+pub fn simulate(concentration: f64, covariates: usize, data_sets: usize) -> Result<Vec<Point>> {
+    let rules = RuleBuilder::new(ACCEPT, covariates)?;
+    let replicate = |index: usize| {
+        let mut rng = synthetic::generator([2, concentration.to_bits(), covariates as u64, index as u64]);
+        let data = DataSet::draw(&mut rng, UNITS, covariates, concentration)?;
+        run_trials(&data, &rules, &mut rng)
+            .with_context(|| format!("data set {index} with γ = {concentration} and d = {covariates}"))
+    };
+    let replicates = (0..data_sets).into_par_iter().map(replicate).collect::<Result<Vec<_>>>()?;
+
+    let series = Setting::ALL.into_iter().flat_map(|setting| criteria().map(move |criterion| (setting, criterion)));
+    let summarize = |(place, (setting, criterion)): (usize, (Setting, &str))| {
+        let trials = replicates.iter().map(|trials| &trials[place]);
+        let simulated = DeviationRatio::of(trials.clone().map(|trial| trial.simulated));
+        Point {
+            setting,
+            concentration,
+            covariates,
+            criterion: criterion.to_owned(),
+            sd_ratio: simulated.value,
+            standard_error: simulated.error,
+            theory: DeviationRatio::of(trials.clone().map(|trial| trial.theory)).value,
+            mean_components: trials.clone().map(|trial| trial.components as f64).sum::<f64>() / data_sets as f64,
+            acceptance: data_sets as f64 / trials.map(|trial| trial.candidates as f64).sum::<f64>(),
+            data_sets,
+        }
+    };
+    Ok(series.enumerate().map(summarize).collect())
+}
+
+/// One assignment's result for one outcome.
+struct Trial {
+    /// The estimate's squared error, and its variance under complete randomization.
+    simulated: (f64, f64),
+    /// n times the large-sample variance, with the rule and without.
+    theory: (f64, f64),
+    components: usize,
+    candidates: u64,
+}
+
+/// A trial for each setting and, within it, each rule and then the oracle.
+fn run_trials(data: &DataSet, rules: &RuleBuilder, rng: &mut ChaCha8Rng) -> Result<Vec<Trial>> {
+    let outcomes = Setting::ALL.map(|setting| LinearOutcome::draw(data, setting, rng));
+    let mut by_setting = Setting::ALL.map(|_| Vec::new());
+    for rule in Rule::ALL {
+        // These rules never see β, so one assignment serves all three settings.
+        let trials = assign(&rules.build(rule, &data.experiment)?, &outcomes, rng)?;
+        by_setting.iter_mut().zip(trials).for_each(|(list, trial)| list.push(trial));
+    }
+    for (list, outcome) in by_setting.iter_mut().zip(&outcomes) {
+        // With sparse eigenvalues β can be so small that ββᵀ underflows. Its length does not matter.
+        let largest = outcome.beta.iter().fold(0.0, |top: f64, entry| top.max(entry.abs()));
+        let oracle = Criterion::Oracle(outcome.beta.iter().map(|entry| entry / largest).collect());
+        let design = large_sample(Design::builder(&data.experiment).criterion(oracle), ACCEPT)?;
+        list.extend(assign(&design, std::slice::from_ref(outcome), rng)?);
+    }
+    Ok(by_setting.into_iter().flatten().collect())
+}
+
+fn assign(design: &Design, outcomes: &[LinearOutcome], rng: &mut ChaCha8Rng) -> Result<Vec<Trial>> {
+    let draw = design.assign(rng.next_u64(), &Run::default())?;
+    let prediction = design.prediction();
+    let trial = |outcome: &LinearOutcome| {
+        // A constant effect shifts the estimate and its target alike, so the error needs only Y(0).
+        let error = difference_in_means(draw.assignment(), &outcome.control, &outcome.control);
+        let explained = prediction.explained_variance(&outcome.beta)?;
+        Ok(Trial {
+            simulated: (error * error, outcome.complete_variance),
+            theory: (NOISE_VARIANCE + explained, NOISE_VARIANCE + outcome.explained_variance),
+            components: design.directions().ncols(),
+            candidates: draw.candidates(),
+        })
+    };
+    outcomes.iter().map(trial).collect()
+}
+
+/// Y(0) = Zβ_Z + noise, where Z holds the sample's principal components.
+struct LinearOutcome {
+    /// The coefficients on the covariates, Vβ_Z.
+    beta: Vec<f64>,
+    control: Vec<f64>,
+    complete_variance: f64,
+    /// βᵀΣβ.
+    explained_variance: f64,
+}
+
+impl LinearOutcome {
+    fn draw(data: &DataSet, setting: Setting, rng: &mut ChaCha8Rng) -> Self {
+        let experiment = &data.experiment;
+        // Components past the rank do not vary, so their coefficients change no outcome.
+        let on_components = Array1::from(setting.coefficients(&data.eigenvalues)).slice_move(s![..experiment.rank()]);
+        let beta = experiment.eigenvectors().dot(&on_components);
+        let signal = experiment.covariates().values().dot(&beta);
+        let control: Vec<f64> = signal.iter().map(|mean| mean + synthetic::normal(rng)).collect();
+        Self {
+            beta: beta.to_vec(),
+            complete_variance: complete_variance(&control, &control, UNITS / 2),
+            explained_variance: on_components
+                .iter()
+                .zip(experiment.eigenvalues())
+                .map(|(b, value)| b * b * value)
+                .sum(),
+            control,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn simulation_and_theory_agree_where_n_is_large_beside_d() {
+        let points = simulate(1.0, 5, 400).unwrap();
+        assert_eq!(points.len(), 18);
+        for point in &points {
+            assert!((point.sd_ratio - point.theory).abs() < 4.0 * point.standard_error, "{point:?}");
+            assert!((0.008..0.012).contains(&point.acceptance), "{point:?}");
+        }
+        for setting in points.chunks(6) {
+            assert!(setting[..5].iter().all(|point| setting[5].theory < point.theory && point.theory < 1.0));
+        }
+    }
+
+    #[test]
+    fn threads_change_no_result_even_with_singular_covariates() {
+        let on_threads = |count| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(count).build().unwrap();
+            pool.install(|| simulate(0.05, 25, 8).unwrap())
+        };
+        let points = on_threads(1);
+        assert!(points[0].mean_components < 25.0);
+        assert_eq!(points, on_threads(3));
+    }
+}
