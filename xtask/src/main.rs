@@ -1,17 +1,35 @@
 //! `cargo xtask`: the demo, the benchmarks and the studies.
 
+mod bench;
+mod coverage;
+mod demo;
 mod reproduce;
+mod workspace;
 
 use clap::Parser;
 
+/// The demo, the benchmarks and the studies
 #[derive(Parser)]
+#[command(name = "cargo xtask", bin_name = "cargo xtask")]
 enum Task {
-    /// Reproduces the figures and table of Schindl and Branson's paper.
+    /// Design and analyse a trial of 445 real units, printing each command
+    Demo,
+    /// Time the commands against NumPy, and each crate's hot path
+    Bench(bench::Options),
+    /// Simulate how often the 95% intervals cover
+    Coverage(coverage::Options),
+    /// Redraw the paper's figures and table
     Reproduce(reproduce::Options),
 }
 
-fn main() -> anyhow::Result<()> {
-    match Task::parse() {
+fn main() -> std::process::ExitCode {
+    let result = match Task::parse() {
+        Task::Demo => demo::run(),
+        Task::Bench(options) => bench::run(&options),
+        Task::Coverage(options) => coverage::run(&options),
         Task::Reproduce(options) => reproduce::run(&options),
-    }
+    };
+    let Err(error) = result else { return std::process::ExitCode::SUCCESS };
+    eprintln!("error: {error:#}");
+    std::process::ExitCode::FAILURE
 }

@@ -1,0 +1,5 @@
+//! The `qfr-infer` command.
+
+fn main() -> std::process::ExitCode {
+    qfr_cli::infer_main()
+}

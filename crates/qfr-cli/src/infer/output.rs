@@ -1,0 +1,155 @@
+//! The findings, for a person and as JSON.
+
+use qfr::report::words::{self, count, number_beside, p_value};
+use qfr::{Alternative, Estimate, Findings, Randomization, Statistic};
+use serde_json::{Value, json};
+
+use super::{Command, Trial};
+use crate::console::table;
+
+pub fn json(command: &Command, trial: &Trial, seed: u64, findings: &[Findings]) -> Value {
+    let design = &trial.design;
+    json!({
+        "units": trial.assignment.len(),
+        "treated": trial.assignment.iter().filter(|&&treated| treated).count(),
+        "level": command.level,
+        "null": command.null,
+        "alternative": Alternative::from(command.alternative).name(),
+        "criterion": crate::design::criterion_json(design),
+        "threshold": design.threshold(),
+        "accept": design.acceptance().probability(),
+        "accept_is_nominal": design.acceptance().is_nominal(),
+        "rule_on_trust": trial.digest.is_none(),
+        "digest": trial.digest,
+        "seed": seed.to_string(),
+        "outcomes": findings.iter().map(outcome_json).collect::<Value>(),
+    })
+}
+
+fn outcome_json(findings: &Findings) -> Value {
+    let by_arm = |[control, treated]: [usize; 2]| json!({"treated": treated, "control": control});
+    let estimate = |Estimate { estimate, std_error, degrees_of_freedom, interval, p_value, .. }: &Estimate| json!({"estimate": estimate, "std_error": std_error, "degrees_of_freedom": degrees_of_freedom, "interval": interval, "p_value": p_value});
+    let asymptotic = findings.asymptotic.as_ref().map(|law| {
+        json!({"std_error": law.std_error, "interval": law.interval, "p_value": law.p_value, "r_squared": law.r_squared})
+    });
+    let randomization = findings.randomization.as_ref().map(|test| {
+        json!({
+            "statistic": test.statistic.map(Statistic::name),
+            "p_value": test.p_value,
+            "adjusted_p_value": test.adjusted_p_value,
+            "interval": test.interval,
+            "is_hull": test.is_hull,
+            "draws": test.draws,
+            "enumerated": test.enumerated,
+            "candidates": test.candidates,
+            "p_value_error": test.p_value_error,
+            "interval_error": test.interval_error,
+        })
+    });
+    let mut json = json!({"name": findings.name, "estimate": findings.estimate, "observed": by_arm(findings.observed), "missing": by_arm(findings.missing)});
+    let parts = [
+        ("neyman", findings.neyman.as_ref().map(estimate)),
+        ("adjusted", findings.adjusted.as_ref().map(estimate)),
+        ("asymptotic", asymptotic),
+        ("randomization", randomization),
+    ];
+    parts.into_iter().filter_map(|(name, part)| Some((name, part?))).for_each(|(name, part)| json[name] = part);
+    json["notes"] = json!(findings.notes);
+    json
+}
+
+pub fn text(trial: &Trial, findings: &[Findings]) -> String {
+    let design = &trial.design;
+    let mut lines = vec![
+        format!("Design     {}", words::base_design(design.experiment().base())),
+        format!("Rule       {}", words::rule(design)),
+    ];
+    if design.threshold().is_finite() {
+        lines.push(format!("Accepts    {}", words::acceptance(design.acceptance())));
+    }
+    lines.push(match &trial.digest {
+        Some(digest) => format!("Digest     {digest}"),
+        None => "Source     the rule is taken on trust, as stated; the results hold only if the trial used it".into(),
+    });
+    lines.extend(findings.iter().map(|outcome| outcome_text(outcome, findings.len())));
+    lines.join("\n")
+}
+
+fn outcome_text(findings: &Findings, outcomes: usize) -> String {
+    let size = findings.neyman.as_ref().map_or(findings.estimate, |neyman| neyman.std_error);
+    let show = |value: f64| number_beside(value, size);
+    let row = |method: &str, estimate: f64, std_error: Option<f64>, [low, high]: [f64; 2], p: f64| {
+        vec![
+            method.to_owned(),
+            show(estimate),
+            std_error.map(show).unwrap_or_default(),
+            format!("{} to {}", show(low), show(high)),
+            p_value(p),
+        ]
+    };
+    let student =
+        |method: &str, part: &Estimate| row(method, part.estimate, Some(part.std_error), part.interval, part.p_value);
+    let rows = [
+        findings.randomization.as_ref().map(|test| {
+            let adjusted = findings.adjusted.as_ref().filter(|_| test.statistic == Some(Statistic::Lin));
+            row(
+                "randomization",
+                adjusted.map_or(findings.estimate, |lin| lin.estimate),
+                None,
+                test.interval,
+                test.p_value,
+            )
+        }),
+        findings
+            .asymptotic
+            .as_ref()
+            .map(|law| row("asymptotic", findings.estimate, Some(law.std_error), law.interval, law.p_value)),
+        findings.neyman.as_ref().map(|part| student("Neyman (ignores any rule)", part)),
+        findings.adjusted.as_ref().map(|part| student("Lin (regression-adjusted)", part)),
+    ];
+    let (level, null) = (format!("{} interval", words::percent(findings.level)), findings.null);
+    let tested = match findings.alternative {
+        Alternative::Greater => format!("p (effect > {null})"),
+        Alternative::Less => format!("p (effect < {null})"),
+        _ => format!("p (effect ≠ {null})"),
+    };
+    let mut lines = vec![
+        format!("\n{}: treated - control = {}\n", findings.name, show(findings.estimate)),
+        table(&["method", "estimate", "std. error", &level, &tested], rows.into_iter().flatten()) + "\n",
+    ];
+    if let Some(test) = &findings.randomization {
+        lines.push(how_tested(test, show));
+        if outcomes > 1 {
+            lines.push(format!(
+                "Adjusted for all {outcomes} outcomes (Westfall-Young), its p-value is {}.",
+                p_value(test.adjusted_p_value)
+            ));
+        }
+    }
+    if let Some(law) = findings.asymptotic.as_ref().filter(|law| law.r_squared > 0.0) {
+        lines.push(format!("The covariates explain R² = {:.3} of the estimate's variance.", law.r_squared));
+    }
+    lines.extend(findings.notes.iter().map(|note| format!("Note: {note}")));
+    lines.join("\n")
+}
+
+fn how_tested(test: &Randomization, show: impl Fn(f64) -> String) -> String {
+    let (statistic, draws) = (test.statistic.map_or("given", Statistic::name), count(test.draws as u64));
+    if test.enumerated {
+        return format!(
+            "The randomization test is exact: the {statistic} statistic on all {draws} acceptable assignments."
+        );
+    }
+    let ends: Vec<String> = test
+        .interval_error
+        .iter()
+        .filter(|error| error.is_finite())
+        .map(|&error| format!("±{}", show(error)))
+        .collect();
+    let on_ends = if ends.is_empty() { String::new() } else { format!(", {} on the interval", ends.join(" and ")) };
+    format!(
+        "The randomization test uses the {statistic} statistic on {draws} draws from {} candidates.\nMonte Carlo error: ±{:.4} on its p-value{on_ends}.",
+        count(test.candidates),
+        test.p_value_error
+    )
+}

@@ -1,0 +1,36 @@
+//! What `qfr-design` and `qfr-infer` share. This is no API: programs should use the `qfr` crate.
+
+mod console;
+mod design;
+mod failure;
+mod flags;
+mod infer;
+mod load;
+mod rule;
+
+use std::process::ExitCode;
+use std::sync::LazyLock;
+
+use clap::{CommandFactory, Parser};
+
+static VERSION: LazyLock<String> = LazyLock::new(|| {
+    let (solver, kernel) = (qfr::solver_name(), qfr::Kernel::current().name());
+    format!("{} (solver: {solver}, kernel: {kernel}, sampler: {})", env!("CARGO_PKG_VERSION"), qfr::SAMPLER_VERSION)
+});
+
+#[doc(hidden)]
+pub fn design_main() -> ExitCode {
+    failure::exit_code(|| design::Command::parse().run())
+}
+
+#[doc(hidden)]
+pub fn infer_main() -> ExitCode {
+    failure::exit_code(|| infer::Command::parse().run())
+}
+
+fn print_completions<C: CommandFactory>(shell: clap_complete::Shell) -> anyhow::Result<()> {
+    let (mut command, mut script) = (C::command(), Vec::new());
+    let name = command.get_name().to_owned();
+    clap_complete::generate(shell, &mut command, name, &mut script);
+    console::print(String::from_utf8_lossy(&script).trim_end())
+}

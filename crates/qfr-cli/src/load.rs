@@ -1,0 +1,84 @@
+//! From a table to an experiment, with an account of how it was understood.
+
+use std::path::Path;
+
+use anyhow::Result;
+use qfr::io::{Encoding, Request, Table, Units};
+use qfr::{BaseDesign, Experiment};
+
+use crate::console::{Console, listed};
+use crate::flags::{FormatFlags, Missing, UnitFlags};
+
+/// The ID column's header in files written for units that had none.
+pub const ROW_COLUMN: &str = "row";
+const MOST_ACCOUNTED: usize = 40;
+
+pub struct Loaded {
+    pub units: Units,
+    pub encoding: Encoding,
+    pub experiment: Experiment,
+}
+
+/// Reads the units, and with them the columns in `numbers` and `treatment`.
+pub fn read_units(
+    path: &Path,
+    (flags, format): (&UnitFlags, &FormatFlags),
+    numbers: &[String],
+    treatment: Option<&String>,
+    console: &mut Console,
+) -> Result<(Units, Table)> {
+    let missing =
+        if flags.missing == Some(Missing::Error) { qfr::io::Missing::Error } else { qfr::io::Missing::Impute };
+    let request = flags.id.iter().fold(Request::new(), Request::id);
+    let request =
+        request.covariates(&flags.covariates).categorical(&flags.categorical).missing(missing).numbers(numbers);
+    let request = request.labels(flags.blocks.iter().chain(&flags.clusters).chain(treatment));
+    let mut table = Table::read(path, &format.options()?, &request)?;
+    console.notices(table.notices());
+    Ok((Units::from_table(&mut table, &flags.blocks, flags.clusters.as_slice())?, table))
+}
+
+impl Loaded {
+    pub fn new(units: Units, base: BaseDesign, console: &mut Console) -> Result<Self> {
+        let (encoding, covariates) = units.encode()?;
+        console.say(&account(units.ids().len(), encoding.account()));
+        console.notices(encoding.notices());
+        if !base.pooled_blocks().is_empty() {
+            let pooled = listed(base.pooled_blocks());
+            console.notice(format!(
+                "some blocks are too small to be sure of both arms, so these are pooled into one: {pooled}"
+            ));
+        }
+        let experiment = Experiment::new(covariates, base)?;
+        let constant = experiment.constant_columns();
+        if !constant.is_empty() {
+            let how = if experiment.base().is_blocked() {
+                "constant within blocks"
+            } else {
+                "the same in total in every cluster"
+            };
+            console.notice(format!("{how}, and so balanced by every assignment: {}", listed(&constant)));
+        }
+        let (varying, rank) = (experiment.columns().len() - constant.len(), experiment.rank());
+        if rank < varying {
+            console.notice(format!(
+                "the {varying} encoded columns have rank {rank}, as happens with all levels of a category, collinear columns or \
+                 more columns than units; the criterion works in those {rank} dimensions"
+            ));
+        }
+        Ok(Self { units, encoding, experiment })
+    }
+}
+
+/// In a wide table, the columns understood like most others are only counted.
+fn account(units: usize, columns: &[(String, String)]) -> String {
+    let is_plain = |how: &str| columns.len() > MOST_ACCOUNTED && how == "number";
+    let shown: Vec<_> = columns.iter().filter(|(_, how)| !is_plain(how)).collect();
+    let width = shown.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0).min(30);
+    let mut lines = vec![format!("Read {} units.", qfr::report::words::count(units as u64))];
+    lines.extend(shown.iter().map(|(name, how)| format!("  {name:width$}  {how}")));
+    if shown.len() < columns.len() {
+        lines.push(format!("  {} columns of plain numbers", columns.len() - shown.len()));
+    }
+    lines.join("\n")
+}
