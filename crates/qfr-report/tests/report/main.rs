@@ -1,0 +1,7 @@
+//! The pages, as a reader and a browser see them.
+
+mod analysis;
+mod browser;
+mod design;
+mod support;
+mod words;
