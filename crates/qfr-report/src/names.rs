@@ -1,7 +1,7 @@
 //! Names from the user's files, cut to fit.
 
 /// Longer than any name that is meant to be read.
-const WIDEST_IN_TEXT: f64 = 120.0;
+const WIDEST_IN_TEXT: f64 = 80.0;
 
 /// `name` for running text and tables.
 pub(crate) fn readable(name: &str) -> String {

@@ -15,6 +15,7 @@ pub(super) fn headline(intervals: &Intervals) -> Markup {
         strong { (intervals.effect(first.map_or(intervals.findings.estimate, |row| row.estimate))) }
         @if let Some(row) = first { " (" (uncertainty(intervals, row)) ")" }
         ", from " (sample(intervals)) "."
+        @if first.is_some() && intervals.findings.null != 0.0 { " The test is of " (intervals.hypothesis()) "." }
     }
 }
 
@@ -39,7 +40,7 @@ pub(super) fn results(intervals: &Intervals, outcomes: usize) -> String {
         sentences.push(format!("We left out {} with no outcome.", arms(findings.missing)));
     }
     sentences.push(match first {
-        Some(row) => format!("The p-value tests {}. {}", intervals.hypothesis(), source(intervals, row.method)),
+        Some(row) => format!("{} The test was of {}.", source(intervals, row.method), intervals.hypothesis()),
         None => "No confidence interval could be computed.".to_owned(),
     });
     if let Some(test) = findings.randomization.as_ref().filter(|_| outcomes > 1) {
@@ -88,5 +89,5 @@ fn source(intervals: &Intervals, method: Method) -> String {
         _ if has_rule => "Neyman's variance estimate, which ignores the rerandomization rule".to_owned(),
         _ => "Neyman's variance estimate".to_owned(),
     };
-    format!("It and the interval come from {source}.")
+    format!("The interval and p-value come from {source}.")
 }

@@ -15,7 +15,7 @@ pub(super) fn section(intervals: &Intervals, test: &Randomization, outcomes: usi
             "The test compares the " (statistic(test)) " with its values under " (reference(test)) ": "
             (p_equals(test.p_value)) "."
             @if outcomes > 1 {
-                " Adjusted for all " (outcomes) " outcomes by Westfall and Young's step-down method, "
+                " Adjusted across the " (outcomes) " outcomes by Westfall and Young's step-down method, "
                 (p_equals(test.adjusted_p_value)) "."
             }
             @if test.enumerated {

@@ -33,9 +33,7 @@ pub(super) fn figure(design: &Design, imbalance: f64) -> Markup {
     // The joint test's tail is so long that it would flatten the rest.
     let fence = finite.get(finite.len() * 9 / 10).map_or(0.0, |upper| 3.0 * upper).max(root);
     let within = finite.iter().copied().chain([threshold.sqrt()]).filter(|&value| value <= fence);
-    let mut axis = Axis::around("Imbalance Q (square-root scale)", within.chain([root]));
-    axis.ticks.retain(|(value, _)| *value >= 0.0);
-    let axis = axis.relabelled(|value| trimmed(value * value));
+    let axis = square_root_axis(within.chain([root]));
 
     let larger = roots.iter().filter(|&&other| other > root * (1.0 + 1e-9)).count();
     let mut caption = format!(
@@ -72,4 +70,17 @@ pub(super) fn figure(design: &Design, imbalance: f64) -> Markup {
     }
     let heading = "This assignment among all others";
     page::figure(plot.finish("Histogram of the imbalance under plain randomization", &caption), heading, &caption)
+}
+
+/// Placed by √Q and labelled by Q.
+fn square_root_axis(roots: impl Iterator<Item = f64>) -> Axis {
+    let mut axis = Axis::around("Imbalance Q (square-root scale)", roots);
+    axis.ticks.retain(|(root, _)| *root >= 0.0);
+    // Far from zero the scale is nearly linear, and round values of Q read better than squares.
+    if axis.low > 0.5 * axis.high {
+        let round = Axis::between("", axis.low * axis.low, axis.high * axis.high).ticks;
+        axis.ticks = round.into_iter().map(|(value, label)| (value.sqrt(), label)).collect();
+        return axis;
+    }
+    axis.relabelled(|root| trimmed(root * root))
 }

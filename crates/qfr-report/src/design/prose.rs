@@ -41,7 +41,7 @@ pub(super) fn methods(report: &DesignReport, imbalance: f64, balance: &Balance) 
     sentences.extend((!base.pooled_blocks().is_empty()).then(|| pooling(base)));
     if has_rule {
         sentences.extend([
-            format!("We used rerandomization (Schindl and Branson) to balance {}.", covariates(design)),
+            format!("We rerandomized on a quadratic form (Schindl and Branson) to balance {}.", covariates(design)),
             format!("The imbalance Q was {}.", meaning(design)),
             format!(
                 "We drew assignments until Q was at most {}{}.",
@@ -157,7 +157,9 @@ fn acceptance(acceptance: Acceptance) -> String {
                 words::count(of)
             )
         }
-        Acceptance::Sampled(_, of) => format!("This rule accepted {share} of {} trial assignments.", words::count(of)),
+        Acceptance::Sampled(_, of) => {
+            format!("This rule accepted {share} of {} randomly drawn assignments.", words::count(of))
+        }
         _ => format!("By large-sample theory, this rule accepts {share} of assignments."),
     }
 }

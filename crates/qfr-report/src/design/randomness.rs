@@ -84,7 +84,7 @@ fn chances(design: &Design, diagnostics: Option<&Diagnostics>) -> Markup {
     };
     html! {
         p {
-            "Under the base design a " (unit) "'s chance of treatment is " (planned) ". "
+            "Given the numbers treated, and before any rule, a " (unit) "'s chance of treatment is " (planned) ". "
             @if design.threshold().is_infinite() {
                 "No assignment is rejected, so that is unchanged."
             } @else if let Some(diagnostics) = diagnostics {

@@ -15,7 +15,6 @@ use mark::{INK, Point, length};
 pub(crate) const PAGE_WIDTH: f64 = 400.0;
 const FONT_SIZE: f64 = 12.0;
 const LINE_HEIGHT: f64 = 18.0;
-const ROW_HEIGHT: f64 = 22.0;
 const MARGIN: f64 = 8.0;
 const GRID: &str = "#e8ebf0";
 
@@ -40,11 +39,13 @@ impl Plot {
         let tick = |(row, label)| (-(row as f64), names::fitted(label, 0.38 * width / FONT_SIZE));
         let ticks: Vec<_> = labels.into_iter().enumerate().map(tick).collect();
         let rows = ticks.len() as f64;
+        // Many rows are set closer, to fit on a sheet of paper.
+        let row_height = if ticks.len() > 20 { 16.0 } else { 22.0 };
         Self::sized(
             x,
             Axis { title: String::new(), low: 0.3 - rows, high: 0.7, ticks },
             width,
-            ROW_HEIGHT * (rows + 0.4),
+            row_height * (rows + 0.4),
         )
     }
 

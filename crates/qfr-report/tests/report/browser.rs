@@ -6,7 +6,8 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 use std::{env, fs, io, thread};
 
-use qfr_inference::Alternative;
+use qfr_engine::Run;
+use qfr_inference::{Alternative, Analysis, Outcome};
 use qfr_report::AnalysisReport;
 
 use crate::support::*;
@@ -38,12 +39,18 @@ fn pages_fit_a_phone_and_print() {
     let wide = design(covariates(300, 250), halves(300), |rule| rule.accept(0.1));
     let mut outcomes = findings(&awkward, &["score"], |analysis| analysis);
     outcomes.extend(findings(&awkward, &awkward_names()[3..4], |analysis| analysis.alternative(Alternative::Greater)));
+    // Small effects have the most digits, and so make the widest table.
+    let draw = awkward.assign(42, &Run::default()).unwrap();
+    let rates =
+        noise(50, 60).into_iter().zip(draw.assignment()).map(|(error, &arm)| 0.02 * (error - 2.0 * f64::from(arm)));
+    let rates = [Outcome::new("rate", rates.collect())];
+    outcomes.extend(Analysis::new(&awkward, draw.assignment()).unwrap().run(&rates, &Run::default()).unwrap());
     let analysis = AnalysisReport::new(&awkward, &outcomes).digest(&"0123abcd".repeat(8)).render();
 
     for (name, page, plots, sheets) in [
         ("design", design_page(&awkward), 4, 2..=4),
         ("wide", design_page(&wide), 5, 6..=14),
-        ("analysis", analysis, 6, 2..=5),
+        ("analysis", analysis, 9, 3..=7),
     ] {
         let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("report-pages").join(name);
         if folder.exists() {
