@@ -135,7 +135,7 @@ impl<'a> Balance<'a> {
             (
                 self.design.threshold().is_finite(),
                 "Variance left is the variance of the difference under the rule, as a share of that under plain \
-                 randomization. It comes from large-sample theory, and is rough in a small experiment.",
+                 randomization. It comes from large-sample theory, and is rough with few units or many covariates.",
             ),
             (base.is_blocked(), "Means are taken within blocks, which are weighted by their size."),
             (
