@@ -42,13 +42,20 @@ pub fn run() -> Result<()> {
 
 /// Earnings that follow past earnings and schooling, under the new assignment.
 fn simulate(folder: &Path) -> Result<()> {
-    let read = |file: &str, columns: &[&str]| Table::read(folder.join(file), &ReadOptions::default(), &Request::new().id("id").numbers(columns.iter().copied()));
+    let read = |file: &str, columns: &[&str]| {
+        Table::read(
+            folder.join(file),
+            &ReadOptions::default(),
+            &Request::new().id("id").numbers(columns.iter().copied()),
+        )
+    };
     let (units, assigned) = (read("nsw.csv", &["re75", "educ"])?, read("trial/assignment.csv", &["treatment"])?);
     let mut noise = vec![0.0; units.ids().len()];
     qfr::fill_standard_normal(&mut ChaCha8Rng::seed_from_u64(1), &mut noise);
     let mut text = "id,simulated_earnings\n".to_owned();
     for (row, id) in units.ids().iter().enumerate() {
-        let [past, schooling, treated] = [&units.numbers()[0], &units.numbers()[1], &assigned.numbers()[0]].map(|column| column.1[row]);
+        let [past, schooling, treated] =
+            [&units.numbers()[0], &units.numbers()[1], &assigned.numbers()[0]].map(|column| column.1[row]);
         writeln!(text, "{id},{:.0}", 2000.0 + 0.8 * past + 500.0 * schooling + 1500.0 * noise[row] + EFFECT * treated)?;
     }
     Ok(std::fs::write(folder.join("simulated.csv"), text)?)

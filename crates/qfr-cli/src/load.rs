@@ -66,6 +66,11 @@ impl Loaded {
                  more columns than units; the criterion works in those {rank} dimensions"
             ));
         }
+        if rank as f64 > 0.75 * experiment.size() {
+            console.notice(
+                "with nearly as many dimensions as units, the large-sample predictions overstate what a rule gains",
+            );
+        }
         Ok(Self { units, encoding, experiment })
     }
 }

@@ -138,7 +138,7 @@ impl Diagnostics {
                     || self.arms[first].iter().zip(&self.arms[second]).map(|(a, b)| (a ^ b).count_ones()).sum(),
                 );
                 let together = 1.0 - f64::from(apart) / self.draws as f64;
-                if (together - 0.5).abs() >= 0.4 && (together - self.base_together(first, second)).abs() >= 0.2 {
+                if (together - 0.5).abs() >= 0.4 && (together - self.base_together(first, second)).abs() >= 0.15 {
                     pairs.push(LinkedPair { units: [first_unit[first], first_unit[second]], together });
                 }
             }

@@ -10,6 +10,8 @@ use crate::{Alternative, Error, Estimate, Findings, Method, MissingOutcomes, Out
 
 /// Above this skewness of the estimate, simulated 95% intervals start to cover under 94%.
 const SKEWNESS_WARNING: f64 = 0.15;
+const FEWEST_TERMS: f64 = 20.0;
+const FEW_CLUSTER_DEGREES: f64 = 25.0;
 const NO_VARIANCE: &str = "an arm has only one unit or cluster, so its variance cannot be estimated";
 const NO_LIN: &str =
     "Lin's estimator cannot be fitted: an arm has too few units for the covariates, or lacks a category altogether.";
@@ -227,7 +229,19 @@ impl<'a> Analysis<'a> {
                 "The outcome is constant{where_}, so there is no spread to measure uncertainty by. An interval of no width \
                  here does not mean that the effect is known."
             ));
-        } else if neyman.skewness.abs() > SKEWNESS_WARNING {
+        } else if sample.base.is_clustered() && neyman.freedom < FEW_CLUSTER_DEGREES {
+            findings.notes.push(
+                "The clusters are few or very unequal. In simulations like this, asymptotic and Lin 95% intervals \
+                 covered as little as 92%; prefer the randomization interval."
+                    .into(),
+            );
+        } else if neyman.terms < FEWEST_TERMS {
+            findings.notes.push(
+                "This trial is too small for intervals that rest on a standard error to be more than rough; the \
+                 randomization test needs no such approximation."
+                    .into(),
+            );
+        } else if neyman.skewness.abs() > SKEWNESS_WARNING && !sample.base.is_clustered() {
             findings.notes.push(format!(
                 "The outcome is skewed enough to skew the estimate (skewness {:.2}). In simulations like this, 95% intervals \
                  that rest on a standard error covered as little as 90%; prefer the randomization interval, and read all with care.",
@@ -259,7 +273,7 @@ impl<'a> Analysis<'a> {
         let freedom = match (sample.base.is_clustered(), sample.base.is_blocked()) {
             (true, false) => fit.cluster_freedom(),
             (true, true) => fit.cluster_freedom().min(neyman.freedom),
-            (false, true) => neyman.freedom - lin.rank() as f64,
+            (false, true) => neyman.freedom * (1.0 - lin.rank() as f64 / neyman.terms),
             (false, false) => sample.sizes.iter().sum::<f64>() - 2.0 * (lin.rank() + 1) as f64,
         };
         let estimate = sample.shift + fit.contrast.estimate[0] * sample.scale;

@@ -10,6 +10,8 @@ use crate::sample::{Block, Sample, between_small_blocks};
 pub(crate) struct Neyman {
     pub variance: f64,
     pub freedom: f64,
+    /// The number of independent terms in the variance, which `freedom` cannot exceed.
+    pub terms: f64,
     /// The estimated skewness of the difference in means.
     pub skewness: f64,
 }
@@ -37,7 +39,8 @@ impl Neyman {
         let spread: f64 = parts.map(|(part, members)| (part / variance).powi(2) / cell_freedom(members)).sum();
         let (freedom, skewness) =
             if variance > 0.0 { (1.0 / spread, third_moment / (variance * variance.sqrt())) } else { (1.0, 0.0) };
-        Some(Self { variance, freedom, skewness })
+        let terms = cells.iter().map(|cell| cell.1.len().saturating_sub(1) as f64).sum();
+        Some(Self { variance, freedom, terms, skewness })
     }
 }
 

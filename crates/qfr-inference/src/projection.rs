@@ -24,11 +24,13 @@ pub(crate) struct Projection {
     pub has_full_leverage: bool,
 }
 
-/// Rows of the regression. `leverages` are those of the means already taken out.
+/// Rows of the regression, with their leverage in Neyman's variance and that of the intercept
+/// already taken out here. The two differ only for clusters of unequal size.
 #[derive(Default)]
 struct Terms {
     outcome: Vec<f64>,
     covariates: Vec<f64>,
+    plain_leverages: Vec<f64>,
     leverages: Vec<f64>,
 }
 
@@ -73,12 +75,15 @@ impl Projection {
             let (slopes, residuals) = model.fit(aview1(&terms.outcome));
             projection.slopes.scaled_add(share, &slopes);
             for (index, leverage) in model.leverages().into_iter().enumerate() {
-                let (room, plain) = (1.0 - terms.leverages[index], terms.outcome[index].powi(2));
-                before += plain / room;
+                // The two corrections multiply to 1 − h, unless clusters differ in size.
+                let (room, kept) =
+                    (1.0 - terms.plain_leverages[index], 1.0 - leverage / (1.0 - terms.leverages[index]));
+                let plain = terms.outcome[index].powi(2) / room;
+                before += plain;
                 // A term that the fit passes through keeps its unadjusted square.
-                let is_absorbed = room - leverage < 1e-3 * room;
+                let is_absorbed = kept < 1e-3;
                 projection.has_full_leverage |= is_absorbed;
-                after += if is_absorbed { plain / room } else { residuals[index].powi(2) / (room - leverage) };
+                after += if is_absorbed { plain } else { residuals[index].powi(2) / (room * kept) };
             }
         }
         projection.residual_share = if before > 0.0 { after / before } else { 1.0 };
@@ -107,7 +112,8 @@ fn gather(sample: &Sample, arms: &[bool], blocks: &[Block], scores: ArrayView2<f
         terms.covariates.extend(
             scores.row(cluster).iter().zip(means.row(2 * block + arm)).map(|(score, mean)| weight * (score - mean)),
         );
-        terms.leverages.push(leverage);
+        terms.plain_leverages.push(leverage);
+        terms.leverages.push(1.0 / blocks[block].cells[arm].clusters);
     }
 
     let small: Vec<usize> = (0..blocks.len()).filter(|&block| blocks[block].is_small()).collect();
@@ -122,6 +128,7 @@ fn gather(sample: &Sample, arms: &[bool], blocks: &[Block], scores: ArrayView2<f
             let (block, leverage) = (&blocks[block], blocks[block].weight / total);
             terms.outcome.push(block.weight * block.difference()[0] - leverage * sum);
             terms.covariates.extend(difference.iter().zip(&overall).map(|(own, all)| own - leverage * all));
+            terms.plain_leverages.push(leverage);
             terms.leverages.push(leverage);
         }
     }

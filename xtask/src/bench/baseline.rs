@@ -18,11 +18,24 @@ impl Baseline {
         let python = environment.join(if cfg!(windows) { "Scripts/python" } else { "bin/python" });
         let version = || output(Command::new(&python).args(["-c", "import numpy; print(numpy.__version__)"]));
         if version().is_err() {
-            let create = |name| Command::new(name).args(["-m", "venv"]).arg(&environment).output().is_ok_and(|done| done.status.success());
+            let create = |name| {
+                Command::new(name)
+                    .args(["-m", "venv"])
+                    .arg(&environment)
+                    .output()
+                    .is_ok_and(|done| done.status.success())
+            };
             if !["python3", "python"].into_iter().any(create) {
                 bail!("Python with its venv module was not found");
             }
-            succeed(Command::new(&python).args(["-m", "pip", "install", "--quiet", "--disable-pip-version-check", "numpy"]))?;
+            succeed(Command::new(&python).args([
+                "-m",
+                "pip",
+                "install",
+                "--quiet",
+                "--disable-pip-version-check",
+                "numpy",
+            ]))?;
         }
         Ok(Self { version: version()?, python })
     }
@@ -31,7 +44,9 @@ impl Baseline {
     pub fn rate(&self, units: usize, columns: usize, threshold: f64, seconds: f64) -> Result<f64> {
         let mut command = Command::new(&self.python);
         command.arg(workspace::root().join("benches/baseline.py"));
-        command.args([units, columns, units / 2].map(|count| count.to_string())).args([threshold, seconds].map(|value| value.to_string()));
+        command
+            .args([units, columns, units / 2].map(|count| count.to_string()))
+            .args([threshold, seconds].map(|value| value.to_string()));
         // NumPy gets one thread, and the best kernel that its own OpenBLAS knows.
         command.env("OPENBLAS_NUM_THREADS", "1").env_remove("OPENBLAS_CORETYPE").env_remove("OPENBLAS_L2_SIZE");
         Ok(output(&mut command)?.split(' ').next().context("the baseline printed nothing")?.parse()?)

@@ -12,7 +12,10 @@ pub fn everyday(rig: &Rig) -> Result<()> {
     let (tall, wide) = (rig.write_csv(500, 250)?, rig.write_csv(200, 5000)?);
     let out = "--seed 1 --out job --force";
     let jobs = [
-        ("`assign`, NSW", format!("qfr-design assign nsw.csv --id id --covariates age,educ,black,hisp,marr,nodegree,re74,re75 {out}")),
+        (
+            "`assign`, NSW",
+            format!("qfr-design assign nsw.csv --id id --covariates age,educ,black,hisp,marr,nodegree,re74,re75 {out}"),
+        ),
         ("`qfr-infer`, NSW", "qfr-infer nsw.csv --design job/design.json --outcome re78".into()),
         ("`compare`, 500 × 250", format!("qfr-design compare {tall} --id id --covariates x*")),
         ("`assign`, 200 × 5,000", format!("qfr-design assign {wide} --id id --covariates x* {out}")),
@@ -30,18 +33,30 @@ pub fn large(rig: &Rig) -> Result<()> {
     let mut rows = Vec::new();
     for units in [100_000, 1_000_000] {
         let (csv, parquet) = (rig.write_csv(units, 50)?, rig.write_parquet(units, 50)?);
-        let assign = |table: &str| format!("qfr-design assign {table} --id id --covariates x* --seed 1 --out large --force");
+        let assign =
+            |table: &str| format!("qfr-design assign {table} --id id --covariates x* --seed 1 --out large --force");
         let infer = |flags: &str| format!("qfr-infer {csv} --design large/design.json --outcome y {flags}");
-        let lines = [assign(&parquet), assign(&csv), infer("--method asymptotic"), infer(&format!("--method randomization --draws {LARGE_DRAWS}"))];
+        let lines = [
+            assign(&parquet),
+            assign(&csv),
+            infer("--method asymptotic"),
+            infer(&format!("--method randomization --draws {LARGE_DRAWS}")),
+        ];
         rows.push(lines.iter().map(|line| rig.time(line, "", true)).collect::<Result<Vec<_>>>()?);
         [csv, parquet].into_iter().try_for_each(|table| std::fs::remove_file(rig.folder.join(table)))?;
     }
     std::fs::remove_dir_all(rig.folder.join("large"))?;
     println!("\n| 50 covariates | 100,000 units | a million | ratio | peak at a million |\n|---|---|---|---|---|");
-    let names = ["`assign`, Parquet", "`assign`, CSV", "`qfr-infer`, asymptotic", &format!("`qfr-infer`, {LARGE_DRAWS} draws")];
+    let names =
+        ["`assign`, Parquet", "`assign`, CSV", "`qfr-infer`, asymptotic", &format!("`qfr-infer`, {LARGE_DRAWS} draws")];
     for ((name, small), large) in names.iter().zip(&rows[0]).zip(&rows[1]) {
         let peak = large.mebibytes.map_or("–".into(), |mebibytes| format!("{mebibytes:.0} MiB"));
-        println!("| {name} | {:.1} s | {:.1} s | {:.1} | {peak} |", small.seconds, large.seconds, large.seconds / small.seconds);
+        println!(
+            "| {name} | {:.1} s | {:.1} s | {:.1} | {peak} |",
+            small.seconds,
+            large.seconds,
+            large.seconds / small.seconds
+        );
     }
     Ok(())
 }

@@ -34,12 +34,19 @@ enum Part {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let runs = |part| options.only.map_or(!options.quick || matches!(part, Part::Rates | Part::Jobs), |only| only == part);
+    let runs =
+        |part| options.only.map_or(!options.quick || matches!(part, Part::Rates | Part::Jobs), |only| only == part);
     let rig = Rig::new(options.quick)?;
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
-    println!("CPU: {}, {threads} threads. Kernel: {}. Solver: {}.", cpu_name(), qfr::Kernel::current().name(), qfr::solver_name());
+    println!(
+        "CPU: {}, {threads} threads. Kernel: {}. Solver: {}.",
+        cpu_name(),
+        qfr::Kernel::current().name(),
+        qfr::solver_name()
+    );
     if runs(Part::Rates) {
-        let baseline = Baseline::set_up(&rig.folder).inspect_err(|cause| println!("No NumPy baseline, so no ratios to it: {cause:#}."));
+        let baseline = Baseline::set_up(&rig.folder)
+            .inspect_err(|cause| println!("No NumPy baseline, so no ratios to it: {cause:#}."));
         rates::run(&rig, baseline.ok().as_ref())?;
     }
     if runs(Part::Jobs) {
@@ -57,7 +64,12 @@ pub fn run(options: &Options) -> Result<()> {
 
 fn cpu_name() -> String {
     let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    let field = |name: &str| info.lines().filter_map(|line| line.split_once(':')).find(|(key, _)| key.trim() == name).map(|(_, value)| value.trim());
+    let field = |name: &str| {
+        info.lines()
+            .filter_map(|line| line.split_once(':'))
+            .find(|(key, _)| key.trim() == name)
+            .map(|(_, value)| value.trim())
+    };
     match (field("model name"), field("cpu family"), field("model")) {
         (Some(name), Some(family), Some(model)) => format!("{name} (family {family}, model {model})"),
         _ => std::env::consts::ARCH.to_owned(),

@@ -32,7 +32,8 @@ const VARIANTS: [Variant; 8] = [
 impl Variant {
     /// The quick run measures the variants at (500, 50) alone. Pairs halve the rank that is possible.
     fn applies(&self, rig: &Rig, (units, columns): (usize, usize)) -> bool {
-        let has_kernel = self.kernel.is_empty() || qfr::Kernel::available().iter().any(|kernel| kernel.name() == self.kernel);
+        let has_kernel =
+            self.kernel.is_empty() || qfr::Kernel::available().iter().any(|kernel| kernel.name() == self.kernel);
         let is_wanted = self.name.is_empty() || rig.passes > 1 || (units, columns) == SIZES[1];
         has_kernel && is_wanted && (self.name != "pairs" || 2 * columns < units)
     }
@@ -40,16 +41,28 @@ impl Variant {
 
 pub fn run(rig: &Rig, baseline: Option<&Baseline>) -> Result<()> {
     let version = baseline.map_or("absent", |baseline| &baseline.version);
-    println!("\nAcceptable draws a second at 1% accepted; best of {}; NumPy {version}. Later columns are ratios to qfr's.\n", rig.passes);
+    println!(
+        "\nAcceptable draws a second at 1% accepted; best of {}; NumPy {version}. Later columns are ratios to qfr's.\n",
+        rig.passes
+    );
     let names: Vec<&str> = VARIANTS[1..].iter().map(|variant| variant.name).collect();
     println!("| n, d | NumPy | qfr | over NumPy | {} |\n|{}", names.join(" | "), "---|".repeat(3 + VARIANTS.len()));
     for (units, columns) in SIZES {
         let table = rig.write_csv(units, columns)?;
-        let variants: Vec<usize> = (0..VARIANTS.len()).filter(|&index| VARIANTS[index].applies(rig, (units, columns))).collect();
+        let variants: Vec<usize> =
+            (0..VARIANTS.len()).filter(|&index| VARIANTS[index].applies(rig, (units, columns))).collect();
         let folder = |variant: &Variant| format!("trial{}", variant.design.replace(' ', ""));
         let mut threshold = 0.0;
-        for variant in variants.iter().map(|&index| &VARIANTS[index]).filter(|variant| variant.name.is_empty() || variant.design != MAHALANOBIS) {
-            let line = format!("qfr-design assign {table} --id id --covariates x* {} --seed 1 --out {} --force", variant.design, folder(variant));
+        for variant in variants
+            .iter()
+            .map(|&index| &VARIANTS[index])
+            .filter(|variant| variant.name.is_empty() || variant.design != MAHALANOBIS)
+        {
+            let line = format!(
+                "qfr-design assign {table} --id id --covariates x* {} --seed 1 --out {} --force",
+                variant.design,
+                folder(variant)
+            );
             let assigned = rig.time(&line, "", false)?;
             if variant.name.is_empty() {
                 threshold = assigned.json["threshold"].as_f64().context("assign gave no threshold")?;
@@ -66,7 +79,9 @@ pub fn run(rig: &Rig, baseline: Option<&Baseline>) -> Result<()> {
                     variant.analysis
                 );
                 let timing = rig.time(&line, variant.kernel, false)?;
-                let field = |name: &str| timing.json["outcomes"][0]["randomization"][name].as_f64().context("no randomization test");
+                let field = |name: &str| {
+                    timing.json["outcomes"][0]["randomization"][name].as_f64().context("no randomization test")
+                };
                 rates[index] = rates[index].max(field("draws")? / timing.seconds);
                 if index == 0 {
                     accept = field("draws")? / field("candidates")?;
@@ -77,7 +92,8 @@ pub fn run(rig: &Rig, baseline: Option<&Baseline>) -> Result<()> {
             }
         }
         let shown = |value: f64, text: String| if value > 0.0 { text } else { "–".to_owned() };
-        let ratios: Vec<String> = rates[1..].iter().map(|&rate| shown(rate, format!("{:.2}", rate / rates[0]))).collect();
+        let ratios: Vec<String> =
+            rates[1..].iter().map(|&rate| shown(rate, format!("{:.2}", rate / rates[0]))).collect();
         let (theirs, over) = (shown(numpy, count(numpy as u64)), shown(numpy, format!("{:.0}×", rates[0] / numpy)));
         println!("| {units}, {columns} | {theirs} | {} | {over} | {} |", count(rates[0] as u64), ratios.join(" | "));
     }

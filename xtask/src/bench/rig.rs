@@ -50,13 +50,18 @@ impl Rig {
             std::thread::sleep(Duration::from_millis(5));
         }
         ensure!(child.wait()?.success(), "{line} failed");
-        Ok(Timing { seconds: start.elapsed().as_secs_f64(), json: serde_json::from_slice(&std::fs::read(printed)?)?, mebibytes })
+        Ok(Timing {
+            seconds: start.elapsed().as_secs_f64(),
+            json: serde_json::from_slice(&std::fs::read(printed)?)?,
+            mebibytes,
+        })
     }
 
     /// Independent normal covariates x0…, an outcome y, and columns of pairs and of 20 blocks.
     pub fn write_csv(&self, units: usize, columns: usize) -> Result<String> {
         let name = format!("{units}x{columns}.csv");
-        let (values, mut file) = (normal_columns(units, columns), BufWriter::new(File::create(self.folder.join(&name))?));
+        let (values, mut file) =
+            (normal_columns(units, columns), BufWriter::new(File::create(self.folder.join(&name))?));
         writeln!(file, "id,pair,block,y{}", (0..columns).map(|column| format!(",x{column}")).collect::<String>())?;
         for unit in 0..units {
             write!(file, "{unit},{},{},{}", unit / 2, unit % 20, values[0][unit] + values[columns][unit])?;
@@ -71,9 +76,11 @@ impl Rig {
     pub fn write_parquet(&self, units: usize, columns: usize) -> Result<String> {
         let name = format!("{units}x{columns}.parquet");
         let fields: String = (0..columns).map(|column| format!("required double x{column}; ")).collect();
-        let schema = parquet::schema::parser::parse_message_type(&format!("message units {{ {fields} required double id; }}"))?;
+        let schema =
+            parquet::schema::parser::parse_message_type(&format!("message units {{ {fields} required double id; }}"))?;
         let properties = WriterProperties::builder().set_compression(parquet::basic::Compression::SNAPPY).build();
-        let mut writer = SerializedFileWriter::new(File::create(self.folder.join(&name))?, Arc::new(schema), Arc::new(properties))?;
+        let mut writer =
+            SerializedFileWriter::new(File::create(self.folder.join(&name))?, Arc::new(schema), Arc::new(properties))?;
         let (mut values, mut group) = (normal_columns(units, columns), writer.next_row_group()?);
         values[columns] = (0..units).map(|unit| unit as f64).collect();
         for column in values {
@@ -96,6 +103,7 @@ fn normal_columns(units: usize, columns: usize) -> Vec<Vec<f64>> {
 
 fn peak_mebibytes(process: u32) -> Option<f64> {
     let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    let kibibytes: f64 = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?.parse().ok()?;
+    let kibibytes: f64 =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?.parse().ok()?;
     Some(kibibytes / 1024.0)
 }

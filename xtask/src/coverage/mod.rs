@@ -33,9 +33,11 @@ struct Tally {
 }
 
 fn settings() -> Vec<Setting> {
-    let complete = [(500, 50, 0.5), (500, 200, 0.5), (500, 250, 0.5), (500, 50, 0.2), (500, 5, 0.2), (100, 20, 0.5), (40, 5, 0.5)];
+    let complete =
+        [(500, 50, 0.5), (500, 200, 0.5), (500, 250, 0.5), (500, 50, 0.2), (500, 5, 0.2), (100, 20, 0.5), (40, 5, 0.5)];
     let usual = |structure, columns| Setting { structure, columns, r_squared: 0.5, dropped: 0.0 };
-    let mut settings = Vec::from(complete.map(|(units, columns, share)| usual(Structure::Complete(units, share), columns)));
+    let mut settings =
+        Vec::from(complete.map(|(units, columns, share)| usual(Structure::Complete(units, share), columns)));
     settings.push(Setting { r_squared: 0.8, dropped: 0.2, ..usual(Structure::Complete(500, 0.5), 5) });
     settings.extend([usual(Structure::Pairs, 5), usual(Structure::Blocks, 5)]);
     settings.extend([usual(Structure::Clusters, 3), usual(Structure::ClustersInBlocks, 3)]);
@@ -45,7 +47,8 @@ fn settings() -> Vec<Setting> {
 pub fn run(options: &Options) -> Result<()> {
     println!("| design | criterion | outcome | effect | randomization | asymptotic | Lin | Neyman | warned |");
     println!("|---|---|---|---|---|---|---|---|---|");
-    for (index, setting) in settings().iter().enumerate().filter(|(_, setting)| setting.label().contains(&options.only)) {
+    for (index, setting) in settings().iter().enumerate().filter(|(_, setting)| setting.label().contains(&options.only))
+    {
         for criterion in [Criterion::Euclidean, Criterion::Mahalanobis] {
             let populations = 0..options.repeats.div_ceil(ASSIGNMENTS_A_POPULATION);
             let seeds: Vec<u64> = populations.map(|population| ((index as u64) << 32) + population).collect();
@@ -54,7 +57,12 @@ pub fn run(options: &Options) -> Result<()> {
                 let mut tally = Tally::default();
                 studies.iter().flatten().for_each(|repeat| tally.add(&repeat[outcome]));
                 let (shape, effect) = (SHAPES[outcome / EFFECTS.len()], EFFECTS[outcome % EFFECTS.len()]);
-                println!("| {} | {} | {shape} | {effect} | {} |", setting.label(), criterion.name(), tally.cells().join(" | "));
+                println!(
+                    "| {} | {} | {shape} | {effect} | {} |",
+                    setting.label(),
+                    criterion.name(),
+                    tally.cells().join(" | ")
+                );
             }
         }
     }
@@ -68,7 +76,8 @@ fn study(setting: &Setting, criterion: &Criterion, seed: u64) -> Result<Vec<Vec<
     let repeat = |repeat: u64| {
         let seed = seed * ASSIGNMENTS_A_POPULATION + repeat;
         let draw = design.assign(seed, &run)?;
-        let analysis = Analysis::new(&design, draw.assignment())?.seed(seed).draws(DRAWS).missing_outcomes(MissingOutcomes::Drop);
+        let analysis =
+            Analysis::new(&design, draw.assignment())?.seed(seed).draws(DRAWS).missing_outcomes(MissingOutcomes::Drop);
         let findings = analysis.adjust(setting.columns <= 50).run(&population.observe(draw.assignment()), &run)?;
         Ok(findings.iter().zip(population.effects()).map(|(findings, effect)| Tally::of(findings, effect)).collect())
     };

@@ -112,7 +112,9 @@ impl Population {
     }
 
     pub fn observe(&self, assignment: &[bool]) -> Vec<Outcome> {
-        let values = |arms: &[Array1<f64>; 2]| assignment.iter().enumerate().map(|(unit, &arm)| arms[usize::from(arm)][unit]).collect();
+        let values = |arms: &[Array1<f64>; 2]| {
+            assignment.iter().enumerate().map(|(unit, &arm)| arms[usize::from(arm)][unit]).collect()
+        };
         self.potential.iter().map(|arms| Outcome::new("y", values(arms))).collect()
     }
 }

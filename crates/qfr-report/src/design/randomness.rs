@@ -62,7 +62,7 @@ fn linked_pairs(design: &Design, diagnostics: &Diagnostics, ids: Option<&[String
         }
         p.remark {
             "Judged on " (evidence(diagnostics)) ". A pair counts if it shares an arm in at least 90% or at most 10% of \
-             them, and that is at least 20 points from its share under the base design."
+             them, and that is at least 15 points from its share under the base design."
             @if design.experiment().size() > MOST_PAIRED as f64 {
                 " Only the " (counted(MOST_PAIRED, unit)) " that move Q most were examined."
             }

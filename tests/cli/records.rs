@@ -1,0 +1,133 @@
+//! Stored designs keep opening, and damaged ones never do.
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use qfr::io::Record;
+use serde_json::Value;
+
+use crate::support::*;
+
+const FIXTURES: usize = 15;
+
+fn fixture(name: &str) -> String {
+    std::fs::read_to_string(root().join("tests/records/v1").join(name)).unwrap()
+}
+
+/// These files were written by the first release. Add to them, but never change them.
+#[test]
+fn every_stored_design_opens_whole_and_redraws() {
+    let desk = Desk::new();
+    let paths: Vec<_> =
+        std::fs::read_dir(root().join("tests/records/v1")).unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert_eq!(paths.len(), FIXTURES + 1);
+    desk.write("units.csv", &fixture("units.csv"));
+    for path in paths.iter().filter(|path| path.extension().unwrap() == "json") {
+        std::fs::copy(path, desk.path("design.json")).unwrap();
+        assert_eq!(desk.json("qfr-design verify design.json --data units.csv")["matches"], true, "{path:?}");
+        let result = desk.json("qfr-infer units.csv --design design.json --outcome y --draws 99");
+        assert!(result["outcomes"][0]["randomization"]["p_value"].is_f64());
+
+        let (record, stored) =
+            (Record::read(path).unwrap(), serde_json::from_str::<Value>(&desk.read("design.json")).unwrap());
+        let design = record.design().unwrap();
+        assert_near(&stored["rule"]["accept"], design.acceptance().probability(), 0.0);
+        assert_near(
+            &stored["imbalance"],
+            design.imbalance(&record.units().to_design_order(&record.assignment())).unwrap(),
+            0.0,
+        );
+    }
+}
+
+#[test]
+fn the_schema_lists_the_fields_that_are_written() {
+    fn check(value: &Value, schema: &Value, all: &Value) {
+        let schema = schema["$ref"].as_str().map_or(schema, |path| all.pointer(&path[1..]).unwrap());
+        match value {
+            Value::Object(fields) => {
+                assert!(
+                    schema["required"]
+                        .as_array()
+                        .unwrap()
+                        .iter()
+                        .all(|name| fields.contains_key(name.as_str().unwrap()))
+                );
+                fields.iter().for_each(|(name, field)| check(field, schema["properties"].get(name).expect(name), all));
+            }
+            Value::Array(items) => items.iter().for_each(|item| check(item, &schema["items"], all)),
+            _ => assert!(schema.is_object()),
+        }
+    }
+    let schema =
+        serde_json::from_str(&std::fs::read_to_string(root().join("docs/design.schema.json")).unwrap()).unwrap();
+    for name in ["clusters-in-blocks.json", "bayesian.json"] {
+        check(&serde_json::from_str(&fixture(name)).unwrap(), &schema, &schema);
+    }
+}
+
+#[test]
+fn verify_names_the_units_and_cells_that_differ() {
+    let desk = Desk::new();
+    desk.run("qfr-design assign nsw.csv --id id --covariates age,educ --blocks marr --seed 1 --out trial");
+    desk.write(
+        "edited.csv",
+        &desk.read("nsw.csv").replace("\n1,1,37,11,1,0,1,", "\n1,1,38,11,1,0,0,").replace("\n2,", "\ntwo,"),
+    );
+    let assignment = desk.read("trial/assignment.csv");
+    let arm = u8::from(assignment.contains("\n3,1"));
+    desk.write("flipped.csv", &assignment.replace(&format!("\n3,{arm}"), &format!("\n3,{}", 1 - arm)));
+    let output = desk
+        .command("qfr-design verify trial/design.json --data edited.csv --assignment flipped.csv --json")
+        .output()
+        .unwrap();
+    let result: Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!((output.status.code(), &result["matches"]), (Some(1), &false.into()));
+    let starts = [
+        "unit \"2\" is in the record but not",
+        "unit \"two\" is in the file but not",
+        "unit \"1\", column \"marr\": the record has \"1\", the file has \"0\"",
+        "unit \"1\", column \"age\": the record has \"37\", the file has \"38\"",
+        "unit \"3\": the record has",
+    ];
+    let differences = result["differences"].as_array().unwrap();
+    assert!(
+        differences.len() == 5
+            && differences.iter().zip(starts).all(|(found, start)| found.as_str().unwrap().starts_with(start)),
+        "{result}"
+    );
+}
+
+#[test]
+fn a_record_survives_reformatting_but_not_edits() {
+    let (desk, record) = (Desk::new(), fixture("complete.json"));
+    let cases = [
+        (
+            format!("\u{feff}{:#}", serde_json::from_str::<Value>(&record).unwrap()).replace('\n', "\r\n"),
+            0,
+            "Everything matches",
+        ),
+        (record.replace("\"seed\": \"1\"", "\"seed\": \"2\""), 1, "does not match its digest"),
+        (record.replace("\"version\": 1", "\"version\": 2, \"tiers\": []"), 1, "format version 2, which is newer"),
+        (record[..record.len() / 2].to_owned(), 1, "cut short"),
+        ("{\"units\": 3}".into(), 1, "not a design record"),
+    ];
+    for (text, code, phrase) in cases {
+        desk.write("design.json", &text);
+        desk.assert_says("qfr-design verify design.json", code, phrase);
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 2000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn a_changed_byte_is_refused_or_changes_no_value(at: prop::sample::Index, byte in prop::sample::select(&b"0189-.,e\"n[]{} x"[..])) {
+        let original = root().join("tests/records/v1/clusters-in-blocks.json");
+        let (mut bytes, file) = (std::fs::read(&original).unwrap(), tempfile::NamedTempFile::new().unwrap());
+        *at.get_mut(&mut bytes) = byte;
+        std::fs::write(&file, bytes).unwrap();
+        prop_assert!(Record::read(&file).ok().is_none_or(|record| record == Record::read(original).unwrap()));
+    }
+}
