@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use qfr::Law;
-use qfr::ndarray::{Array1, aview1};
+use qfr::ndarray::Array1;
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -61,14 +61,10 @@ pub fn write(spectra: usize, out: &Path) -> Result<()> {
 
 /// ν for each component of a Σ with these falling eigenvalues. No covariates are needed.
 fn nu(rule: Rule, eigenvalues: &[f64], builder: &RuleBuilder) -> Result<Vec<f64>> {
-    let top = |kept: usize| (0..eigenvalues.len()).map(|component| f64::from(component < kept)).collect();
-    let mean = aview1(eigenvalues).sum() / eigenvalues.len() as f64;
-    let weights: Vec<f64> = match rule {
-        Rule::Mahalanobis => top(eigenvalues.len()),
-        Rule::Euclidean => eigenvalues.to_vec(),
-        Rule::Kaiser => top(eigenvalues.iter().filter(|&&value| value > mean).count()),
-        Rule::WeightedEigenvalue => top(builder.weighted_count(eigenvalues)),
-        Rule::SquaredEuclidean => eigenvalues.iter().map(|value| value * value).collect(),
+    let weights: Vec<f64> = match builder.equal_weights(rule, eigenvalues) {
+        Some(kept) => (0..eigenvalues.len()).map(|component| f64::from(component < kept)).collect(),
+        None if rule == Rule::SquaredEuclidean => eigenvalues.iter().map(|value| value * value).collect(),
+        None => eigenvalues.to_vec(),
     };
     let law = Law::new(&weights)?;
     Ok(law.nu(law.quantile(ACCEPT)?)?)
@@ -76,6 +72,8 @@ fn nu(rule: Rule, eigenvalues: &[f64], builder: &RuleBuilder) -> Result<Vec<f64>
 
 #[cfg(test)]
 mod tests {
+    use qfr::ndarray::aview1;
+
     use super::super::rule::large_sample;
     use super::*;
 

@@ -1,7 +1,7 @@
 //! The five criteria that the paper compares without knowing β.
 
 use anyhow::Result;
-use qfr::{Components, Criterion, Design, DesignBuilder, Experiment, Law, Run, ThresholdMethod};
+use qfr::{Acceptance, Components, Criterion, Design, DesignBuilder, Experiment, Law, Run, ThresholdMethod};
 
 /// The acceptance probability of Figure 2 and Table 2.
 pub const ACCEPT: f64 = 0.01;
@@ -42,43 +42,68 @@ impl Rule {
     }
 }
 
-/// Builds a design as the paper does, with the threshold from the large-sample law.
+/// Builds a design as the paper's text does, with the threshold from the large-sample law.
 pub fn large_sample(builder: DesignBuilder, accept: f64) -> Result<Design> {
     let builder = builder.accept(accept).threshold_method(ThresholdMethod::Asymptotic).measure_acceptance(false);
     Ok(builder.build(&Run::default())?)
 }
 
-/// Builds the rules on many experiments at one acceptance probability.
+/// Builds designs on many experiments with d covariates, at one acceptance probability.
 ///
-/// The weighted rule needs ν for every number of components. Under PCA that is the same for all
-/// data sets, and finding it afresh for each would take longer than the rest of a simulation.
+/// With equal weights, the threshold and ν depend only on the number of components. The weighted
+/// rule needs them all, and finding them for each data set would cost more than the simulation.
 pub struct RuleBuilder {
     accept: f64,
-    /// ν under Mahalanobis on 1, 2, … components.
-    nu_by_count: Vec<f64>,
+    /// The threshold and ν of Mahalanobis on 1, 2, … d components.
+    by_count: Vec<(f64, f64)>,
 }
 
 impl RuleBuilder {
-    pub fn new(accept: f64, most_components: usize) -> Result<Self> {
-        let nu = |count| {
+    pub fn new(accept: f64, covariates: usize) -> Result<Self> {
+        let solve = |count| {
             let law = Law::new(&vec![1.0; count])?;
-            Ok(law.nu(law.quantile(accept)?)?[0])
+            let threshold = law.quantile(accept)?;
+            Ok((threshold, law.nu(threshold)?[0]))
         };
-        Ok(Self { accept, nu_by_count: (1..=most_components).map(nu).collect::<Result<_>>()? })
+        Ok(Self { accept, by_count: (1..=covariates).map(solve).collect::<Result<_>>()? })
     }
 
     pub fn build(&self, rule: Rule, experiment: &Experiment) -> Result<Design> {
-        let mut builder = rule.declare(experiment);
-        if rule == Rule::WeightedEigenvalue {
-            builder = builder.components(Components::Count(self.weighted_count(experiment.eigenvalues())));
+        let builder = rule.declare(experiment);
+        match self.equal_weights(rule, experiment.eigenvalues()) {
+            Some(count) => self.at_tabulated_threshold(builder.components(Components::Count(count)), count),
+            None => large_sample(builder, self.accept),
         }
-        large_sample(builder, self.accept)
+    }
+
+    /// A = ββᵀ, for a β scaled so that βᵀΣβ = 1.
+    pub fn oracle(&self, beta: Vec<f64>, experiment: &Experiment) -> Result<Design> {
+        self.at_tabulated_threshold(Design::builder(experiment).criterion(Criterion::Oracle(beta)), 1)
+    }
+
+    /// The number of top components that `rule` weights equally, if it is of that kind.
+    pub fn equal_weights(&self, rule: Rule, eigenvalues: &[f64]) -> Option<usize> {
+        match rule {
+            Rule::Mahalanobis => Some(eigenvalues.len()),
+            Rule::Kaiser => {
+                // The paper averages over all d components. The library leaves out those that do not vary.
+                let mean = eigenvalues.iter().sum::<f64>() / self.by_count.len() as f64;
+                Some(eigenvalues.iter().filter(|&&value| value > mean).count())
+            }
+            Rule::WeightedEigenvalue => Some(self.weighted_count(eigenvalues)),
+            Rule::Euclidean | Rule::SquaredEuclidean => None,
+        }
+    }
+
+    fn at_tabulated_threshold(&self, builder: DesignBuilder, count: usize) -> Result<Design> {
+        let builder = builder.threshold(self.by_count[count - 1].0).known_acceptance(Acceptance::Nominal(self.accept));
+        Ok(builder.build(&Run::default())?)
     }
 
     /// The k that removes the most variance, (1 − ν(k)) · (λ₁ + … + λ_k).
-    pub fn weighted_count(&self, eigenvalues: &[f64]) -> usize {
+    fn weighted_count(&self, eigenvalues: &[f64]) -> usize {
         let (mut explained, mut most_removed, mut best) = (0.0, 0.0, 1);
-        for (index, (value, nu)) in eigenvalues.iter().zip(&self.nu_by_count).enumerate() {
+        for (index, (value, (_, nu))) in eigenvalues.iter().zip(&self.by_count).enumerate() {
             explained += value;
             if explained * (1.0 - nu) >= most_removed {
                 (most_removed, best) = (explained * (1.0 - nu), index + 1);
@@ -94,15 +119,21 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_tabulated_weighted_rule_keeps_what_the_library_keeps() {
+    fn tabulated_designs_are_those_that_the_library_finds() {
         let builder = RuleBuilder::new(ACCEPT, 40).unwrap();
         for (index, concentration) in [0.05, 0.5, 1.0].into_iter().cycle().take(12).enumerate() {
             let mut rng = synthetic::generator([0, 0, 0, index as u64]);
             let experiment = DataSet::draw(&mut rng, 100, 40, concentration).unwrap().experiment;
-            let tabulated = builder.build(Rule::WeightedEigenvalue, &experiment).unwrap();
-            let searched = large_sample(Rule::WeightedEigenvalue.declare(&experiment), ACCEPT).unwrap();
-            assert!(searched.components().is_some());
-            assert_eq!(tabulated.components(), searched.components());
+            for rule in Rule::ALL.into_iter().filter(|&rule| rule != Rule::Kaiser || experiment.rank() == 40) {
+                let tabulated = builder.build(rule, &experiment).unwrap();
+                let searched = large_sample(rule.declare(&experiment), ACCEPT).unwrap();
+                assert_eq!((tabulated.law(), tabulated.threshold()), (searched.law(), searched.threshold()));
+            }
         }
+    }
+
+    #[test]
+    fn kaiser_counts_components_without_variance_in_its_mean() {
+        assert_eq!(RuleBuilder::new(ACCEPT, 4).unwrap().equal_weights(Rule::Kaiser, &[2.5, 1.5]), Some(2));
     }
 }

@@ -1,14 +1,14 @@
 //! One cell of Figure 2: many data sets, and one accepted assignment a criterion on each.
 
 use anyhow::{Context, Result};
-use qfr::ndarray::{Array1, s};
-use qfr::{Criterion, Design, Run};
+use qfr::ndarray::{Array1, aview1, s};
+use qfr::{Design, Draw, Experiment, Run};
 use rand::{Rng, rngs::ChaCha8Rng};
 use rayon::prelude::*;
 
 use super::{Point, Setting, UNITS, criteria};
 use crate::reproduce::estimator::{DeviationRatio, complete_variance, difference_in_means};
-use crate::reproduce::rule::{ACCEPT, Rule, RuleBuilder, large_sample};
+use crate::reproduce::rule::{ACCEPT, Rule, RuleBuilder};
 use crate::reproduce::synthetic::{self, DataSet};
 
 /// n times the variance that noise of variance one adds with equal arms, whatever the assignment.
@@ -55,40 +55,52 @@ struct Trial {
     candidates: u64,
 }
 
+impl Trial {
+    fn new(design: &Design, draw: &Draw, outcome: &LinearOutcome, theory: (f64, f64)) -> Self {
+        // A constant effect shifts the estimate and its target alike, so the error needs only Y(0).
+        let error = difference_in_means(draw.assignment(), &outcome.control, &outcome.control);
+        let simulated = (error * error, outcome.complete_variance);
+        Self { simulated, theory, components: design.directions().ncols(), candidates: draw.candidates() }
+    }
+}
+
 /// A trial for each setting and, within it, each rule and then the oracle.
 fn run_trials(data: &DataSet, rules: &RuleBuilder, rng: &mut ChaCha8Rng) -> Result<Vec<Trial>> {
+    let (experiment, run) = (&data.experiment, Run::default());
     let outcomes = Setting::ALL.map(|setting| LinearOutcome::draw(data, setting, rng));
     let mut by_setting = Setting::ALL.map(|_| Vec::new());
     for rule in Rule::ALL {
-        // These rules never see β, so one assignment serves all three settings.
-        let trials = assign(&rules.build(rule, &data.experiment)?, &outcomes, rng)?;
-        by_setting.iter_mut().zip(trials).for_each(|(list, trial)| list.push(trial));
+        // These rules never see an outcome, so one assignment serves all three settings.
+        let design = rules.build(rule, experiment)?;
+        let (draw, prediction) = (design.assign(rng.next_u64(), &run)?, design.prediction());
+        for (trials, outcome) in by_setting.iter_mut().zip(&outcomes) {
+            let explained = [prediction.explained_variance(&outcome.beta)?, outcome.explained_variance];
+            trials.push(Trial::new(&design, &draw, outcome, explained.map(|part| part + NOISE_VARIANCE).into()));
+        }
     }
-    for (list, outcome) in by_setting.iter_mut().zip(&outcomes) {
-        // With sparse eigenvalues β can be so small that ββᵀ underflows. Its length does not matter.
-        let largest = outcome.beta.iter().fold(0.0, |top: f64, entry| top.max(entry.abs()));
-        let oracle = Criterion::Oracle(outcome.beta.iter().map(|entry| entry / largest).collect());
-        let design = large_sample(Design::builder(&data.experiment).criterion(oracle), ACCEPT)?;
-        list.extend(assign(&design, std::slice::from_ref(outcome), rng)?);
+    for (trials, outcome) in by_setting.iter_mut().zip(&outcomes) {
+        let (direction, explained) = projection(experiment, &outcome.control);
+        let design = rules.oracle(direction, experiment)?;
+        let complete = UNITS as f64 * outcome.complete_variance;
+        let theory = (complete - (1.0 - design.prediction().nu()[0]) * explained, complete);
+        trials.push(Trial::new(&design, &design.assign(rng.next_u64(), &run)?, outcome, theory));
     }
     Ok(by_setting.into_iter().flatten().collect())
 }
 
-fn assign(design: &Design, outcomes: &[LinearOutcome], rng: &mut ChaCha8Rng) -> Result<Vec<Trial>> {
-    let draw = design.assign(rng.next_u64(), &Run::default())?;
-    let prediction = design.prediction();
-    let trial = |outcome: &LinearOutcome| {
-        // A constant effect shifts the estimate and its target alike, so the error needs only Y(0).
-        let error = difference_in_means(draw.assignment(), &outcome.control, &outcome.control);
-        let explained = prediction.explained_variance(&outcome.beta)?;
-        Ok(Trial {
-            simulated: (error * error, outcome.complete_variance),
-            theory: (NOISE_VARIANCE + explained, NOISE_VARIANCE + outcome.explained_variance),
-            components: design.directions().ncols(),
-            candidates: draw.candidates(),
-        })
-    };
-    outcomes.iter().map(trial).collect()
+/// The oracle's β, scaled so that βᵀΣβ = 1, and βᵀΣβ before scaling.
+///
+/// The paper's β is the least-squares fit to these very outcomes, so it takes in part of the noise.
+fn projection(experiment: &Experiment, outcomes: &[f64]) -> (Vec<f64>, f64) {
+    let mut covariances = Array1::zeros(experiment.columns().len());
+    for (row, outcome) in experiment.covariates().values().rows().into_iter().zip(outcomes) {
+        // Σ is four times the covariance of X with equal arms, and so must this be.
+        covariances.scaled_add(4.0 * outcome / (outcomes.len() - 1) as f64, &row);
+    }
+    let along = experiment.eigenvectors().t().dot(&covariances);
+    let slopes = &along / &aview1(experiment.eigenvalues());
+    let explained = slopes.dot(&along);
+    ((experiment.eigenvectors().dot(&slopes) / explained.sqrt()).to_vec(), explained)
 }
 
 /// Y(0) = Zβ_Z + noise, where Z holds the sample's principal components.
@@ -137,6 +149,16 @@ mod tests {
         for setting in points.chunks(6) {
             assert!(setting[..5].iter().all(|point| setting[5].theory < point.theory && point.theory < 1.0));
         }
+    }
+
+    #[test]
+    fn the_oracle_has_unit_variance_and_explains_all_of_a_linear_outcome() {
+        let experiment = DataSet::draw(&mut synthetic::generator([8; 4]), UNITS, 25, 0.05).unwrap().experiment;
+        let outcomes = experiment.covariates().values().column(3).mapv(|value| 7.0 + 2.0 * value).to_vec();
+        let (direction, explained) = projection(&experiment, &outcomes);
+        assert!((explained - UNITS as f64 * complete_variance(&outcomes, &outcomes, UNITS / 2)).abs() < 1e-6);
+        let design = RuleBuilder::new(ACCEPT, 25).unwrap().oracle(direction, &experiment).unwrap();
+        assert!((design.law().unwrap().cdf(design.threshold()) - ACCEPT).abs() < 1e-8);
     }
 
     #[test]
