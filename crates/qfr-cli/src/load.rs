@@ -49,6 +49,11 @@ impl Loaded {
                 "some blocks are too small to be sure of both arms, so these are pooled into one: {pooled}"
             ));
         }
+        let dimensions = base.clusters().min(encoding.columns().len()) as f64;
+        if dimensions > 2000.0 {
+            let minutes = (dimensions / 4000.0).powi(3).ceil();
+            console.say(&format!("Decomposing {dimensions} dimensions: roughly {minutes} min of work for one core."));
+        }
         let experiment = Experiment::new(covariates, base)?;
         let constant = experiment.constant_columns();
         if !constant.is_empty() {

@@ -29,9 +29,11 @@ pub use diagnostics::{Diagnostics, LinkedPair};
 pub use draws::{Draw, Draws};
 pub use error::Error;
 pub use experiment::Experiment;
+pub use ndarray;
 pub use pilot::Pilot;
 pub use power::Precision;
 pub use prediction::Prediction;
+pub use qfr_threshold::Law;
 pub use run::{Progress, Run, Stage};
 pub use threshold::{Acceptance, ThresholdMethod};
 

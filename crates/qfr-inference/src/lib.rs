@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod analysis;
+mod assembly;
 mod asymptotic;
 mod distributions;
 mod error;
@@ -17,3 +18,4 @@ pub use analysis::Analysis;
 pub use error::Error;
 pub use findings::{Asymptotic, Estimate, Findings, Randomization};
 pub use options::{Alternative, Method, MissingOutcomes, Outcome, Statistic};
+pub use qfr_engine as engine;

@@ -26,6 +26,7 @@ pub use error::{Error, Place, Result};
 pub use join::Join;
 pub use options::{Decimal, ReadOptions};
 pub use output::{OutputDir, check_file, write_assignments, write_file};
+pub use qfr_engine as engine;
 pub use record::Record;
 pub use request::{Missing, Request};
 pub use table::Table;

@@ -18,6 +18,7 @@ pub use error::Error;
 pub use kernel::Kernel;
 pub use least_squares::{LeastSquares, Whitening};
 pub use moments::Moments;
+pub use ndarray;
 pub use product::{cross_product, dot, product};
 pub use solver::solver_name;
 

@@ -9,3 +9,5 @@ pub mod words;
 
 pub use analysis::AnalysisReport;
 pub use design::DesignReport;
+pub use qfr_engine as engine;
+pub use qfr_inference as inference;

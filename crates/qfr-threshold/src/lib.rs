@@ -11,3 +11,4 @@ pub use conditional::ConditionalSampler;
 pub use error::Error;
 pub use law::Law;
 pub use normal::fill_standard_normal;
+pub use rand;
