@@ -99,6 +99,9 @@ impl<'a> Binder<'a> {
             [column] if self.bound.insert(column) => Ok(Some(column)),
             [_] => Err("names a covariate for the second time".into()),
             [] if INTERCEPTS.contains(&fold(name).as_str()) => Ok(None),
+            [] if number::parse(name).is_some() => {
+                Err("is a number, not a name; the first column must name the covariates".into())
+            }
             _ => Err(format!("is not one of the encoded covariates; {}", self.index.hint(name))),
         }
     }

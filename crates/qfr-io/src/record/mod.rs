@@ -86,9 +86,16 @@ impl Record {
     /// When the file is unreadable, is no record, is cut short or edited, or is from a newer format.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let file = path.as_ref().display().to_string();
+        if path.as_ref().is_dir() {
+            return Err(Error::file(&file, "this is a folder; name the design.json in it"));
+        }
         let bytes = fs::read(path).map_err(|cause| Error::read(&file, cause))?;
-        Self::parse(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes))
-            .map_err(|problem| Error::file(&file, problem))
+        // A copy made by Notepad or PowerShell may be re-encoded. The digest still checks the values.
+        let record = match encoding_rs::Encoding::for_bom(&bytes) {
+            Some((encoding, _)) => Self::parse(encoding.decode_with_bom_removal(&bytes).0.as_bytes()),
+            None => Self::parse(&bytes),
+        };
+        record.map_err(|problem| Error::file(&file, problem))
     }
 
     fn parse(bytes: &[u8]) -> Result<Self, String> {

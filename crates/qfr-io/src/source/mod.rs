@@ -5,6 +5,7 @@ mod delimited;
 mod layout;
 mod panics;
 mod parquet;
+mod parquet_lengths;
 mod records;
 mod stata;
 mod stata_lengths;

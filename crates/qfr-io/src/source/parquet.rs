@@ -14,7 +14,7 @@ use parquet::{
     schema::types::ColumnDescriptor,
 };
 
-use super::{Cell, Format, Rows, Sink, Source};
+use super::{Cell, Format, Rows, Sink, Source, parquet_lengths};
 use crate::{Error, Result, column::date::MILLIS_PER_DAY, limits};
 
 const BATCH_ROWS: usize = 8192;
@@ -31,7 +31,8 @@ fn damaged(file: &str, cause: impl Display) -> Error {
 
 pub(super) fn open(file: &str, handle: File) -> Result<Source> {
     let bytes = handle.metadata().map_err(|cause| Error::read(file, cause))?.len();
-    let reader = SerializedFileReader::new(handle).map_err(|cause| damaged(file, cause))?;
+    let copy = handle.try_clone().map_err(|cause| Error::read(file, cause))?;
+    let reader = SerializedFileReader::new(copy).map_err(|cause| damaged(file, cause))?;
     let metadata = reader.metadata();
     let rows = u64::try_from(metadata.file_metadata().num_rows()).unwrap_or(u64::MAX);
     limits::ROWS.check(file, rows)?;
@@ -50,11 +51,12 @@ pub(super) fn open(file: &str, handle: File) -> Result<Source> {
         parts => parts.join("."),
     };
     let names: Vec<_> = metadata.file_metadata().schema_descr().columns().iter().map(|column| name(column)).collect();
-    Ok(Source::new(file, &names, Parquet { reader, rows, names: names.clone() }))
+    Ok(Source::new(file, &names, Parquet { reader, handle, rows, names: names.clone() }))
 }
 
 struct Parquet {
     reader: SerializedFileReader<File>,
+    handle: File,
     rows: u64,
     names: Vec<String>,
 }
@@ -74,6 +76,9 @@ impl Format for Parquet {
                         &self.names[column],
                         "it holds lists; give each item its own column",
                     ));
+                }
+                if parquet_lengths::has_false_page(&self.handle, group.metadata().column(column)) {
+                    return Err(damaged(file, "a page declares more bytes than it can hold"));
                 }
                 let pages = CheckedPages { pages: group.get_column_page_reader(column).map_err(broken)?, rows };
                 let reader = get_column_reader(descriptor.clone(), Box::new(pages));

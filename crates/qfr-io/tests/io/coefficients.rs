@@ -50,3 +50,9 @@ fn a_matrix_binds_rows_and_columns_by_name() {
     assert_refused(matrix(",age,educ\nage,1,0\n"), &["\"educ\" needs both"]);
     assert_refused(matrix(",agee\nage,1\n"), &["did you mean \"age\""]);
 }
+
+#[test]
+fn values_before_names_are_refused_as_such() {
+    let outcome = read_vector(file_of("beta,covariate\n0.25,age\n"), &ReadOptions::default(), &strings(&["age"]));
+    assert_refused(outcome, &["row 2", "first column must name"]);
+}

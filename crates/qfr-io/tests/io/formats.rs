@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use qfr_io::{Covariate, ReadOptions, Request, Result, Table};
+use qfr_io::{Covariate, ReadOptions, Record, Request, Result, Table};
 
 use crate::support::*;
 
@@ -98,6 +98,11 @@ fn false_sizes_are_refused_before_they_are_allocated() {
     assert_refused(patched("units.xlsx", b"PK\x01\x02", 24, &huge), &["unpacked bytes"]);
     // In Thrift, the file's 4 rows come just before its list of two row groups.
     assert_refused(patched("units-snappy.parquet", b"\x16\x08\x19\x2c", 1, b"\x7e"), &["do not add up"]);
+    // A page header gives its type, then its sizes unpacked and packed: here 2 GB and 8 bytes.
+    for name in ["units-snappy.parquet", "units-gzip.parquet", "units-zstd.parquet"] {
+        let header = b"\x15\x04\x15\xfe\xff\xff\xff\x0f\x15\x10\x00";
+        assert_refused(patched(name, b"PAR1", 4, header), &["more bytes than it can hold"]);
+    }
 }
 
 #[test]
@@ -113,4 +118,15 @@ fn other_files_are_named_for_what_they_are() {
     assert_refused(read(b"\xd0\xcf\x11\xe0\xa1\xb1", &everything()), &[".xls"]);
     assert_refused(read([0; 100], &everything()), &["not CSV"]);
     assert_refused(open("", &everything()), &["cannot read"]);
+}
+
+#[test]
+fn a_record_opens_in_any_marked_encoding() {
+    let path = fixture("small-design.json");
+    let marked = format!("\u{feff}{}", fs::read_to_string(&path).unwrap());
+    let utf16 = |bytes: fn(u16) -> [u8; 2]| marked.encode_utf16().flat_map(bytes).collect();
+    for copy in [marked.clone().into_bytes(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
+        assert_eq!(Record::read(file_of(copy)).unwrap(), Record::read(&path).unwrap());
+    }
+    assert_refused(Record::read(fixture("")), &["folder", "design.json"]);
 }
