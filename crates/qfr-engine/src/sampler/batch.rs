@@ -1,39 +1,49 @@
-//! Many candidates' bits, stored so that one vector holds the same word of sixteen of them.
+//! Many candidates' bits, stored word by word, so that the screen reads them in order.
 
 pub(crate) const LANES: usize = 16;
 
 /// One word of each candidate in a tile.
-#[derive(Debug, Clone, Copy, Default)]
-#[repr(align(64))]
-pub(crate) struct Lanes(pub [u32; LANES]);
+pub(crate) type Lanes = [u32; LANES];
 
 /// Tiles of sixteen candidates, each `words` long.
 #[derive(Debug, Default)]
 pub(crate) struct Batch {
     pub words: usize,
-    pub tiles: Vec<Lanes>,
+    pub tiles: usize,
+    /// Odd, so that one tile's words do not compete for one cache set.
+    stride: usize,
+    lanes: Vec<Lanes>,
 }
 
 impl Batch {
-    /// Makes room for `count` candidates with no bit set.
+    /// Makes room for `count` candidates, whose bits are yet to be written.
     pub fn reset(&mut self, words: usize, count: usize) {
-        self.words = words;
-        self.tiles.clear();
-        self.tiles.resize(words * count.div_ceil(LANES), Lanes::default());
+        (self.words, self.tiles) = (words, count.div_ceil(LANES));
+        self.stride = self.tiles | 1;
+        self.lanes.resize(self.lanes.len().max(words * self.stride), [0; LANES]);
     }
 
-    fn tile_of(&self, candidate: usize) -> &[Lanes] {
-        &self.tiles[candidate / LANES * self.words..][..self.words]
+    /// One word of every candidate.
+    #[inline(always)]
+    pub fn word(&self, word: usize) -> &[u32] {
+        self.lanes[word * self.stride..][..self.tiles].as_flattened()
+    }
+
+    #[inline(always)]
+    pub fn write_tile(&mut self, tile: usize, words: &[Lanes]) {
+        for (word, lanes) in words.iter().enumerate() {
+            self.lanes[word * self.stride + tile] = *lanes;
+        }
     }
 
     pub fn read(&self, candidate: usize, bits: &mut Vec<u32>) {
         bits.clear();
-        bits.extend(self.tile_of(candidate).iter().map(|lanes| lanes.0[candidate % LANES]));
+        bits.extend((0..self.words).map(|word| self.word(word)[candidate]));
     }
 
     pub fn write(&mut self, candidate: usize, bits: &[u32]) {
-        for (lanes, &word) in self.tiles[candidate / LANES * self.words..].iter_mut().zip(bits) {
-            lanes.0[candidate % LANES] = word;
+        for (word, &bits) in bits.iter().enumerate() {
+            self.lanes[word * self.stride + candidate / LANES][candidate % LANES] = bits;
         }
     }
 }

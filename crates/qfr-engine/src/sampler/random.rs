@@ -6,7 +6,7 @@
 //! tells slots apart, so every subset of that size is equally likely. It takes about log₂ n
 //! rounds for any treated share, with no branch on a single candidate.
 
-use fearless_simd::{prelude::*, u8x64, u32x16};
+use fearless_simd::prelude::*;
 use rand::{Rng, rngs::ChaCha8Rng};
 
 use super::batch::{Batch, LANES, Lanes};
@@ -16,68 +16,101 @@ use super::layout::{Block, Layout};
 #[inline(always)]
 pub(crate) fn fill<S: Simd>(simd: S, batch: &mut Batch, layout: &Layout, mut keys: ChaCha8Rng, first_tile: u64) {
     keys.set_word_pos(u128::from(first_tile) * 4 * LANES as u128);
-    let mut scratch = vec![Word::start(simd, 1); batch.words];
-    for tile in batch.tiles.chunks_exact_mut(batch.words) {
-        let mut rng = Generators::new(simd, &mut keys);
-        for (index, word) in tile[..layout.pairs.div_ceil(16)].iter_mut().enumerate() {
-            let (coins, first_slots) = (rng.next(), low_bits(2 * layout.pairs - 32 * index) & 0x5555_5555);
-            (coins & first_slots | (!coins & first_slots) << 1).store_array(&mut word.0);
+    let (mut tile, mut scratch) = (vec![[0; LANES]; batch.words], vec![Word::start(1); batch.words]);
+    for place in 0..batch.tiles {
+        let mut rng = Generators::new(&mut keys);
+        tile.fill([0; LANES]);
+        for part in parts::<S>() {
+            let mut state = rng.load(simd, part);
+            for (index, word) in tile[..layout.pairs.div_ceil(16)].iter_mut().enumerate() {
+                let (coins, first_slots) =
+                    (next::<S>(&mut state), low_bits(2 * layout.pairs - 32 * index) & 0x5555_5555);
+                store::<S>(coins & first_slots | (!coins & first_slots) << 1, word, part);
+            }
+            rng.store::<S>(state, part);
         }
         for block in &layout.blocks[layout.pairs..] {
-            // The same steps either way, but one word stays in registers.
+            // The same steps either way, but one word needs no loop.
             if block.size <= 32 {
-                draw(simd, block, &mut [Word::start(simd, 1)], &mut rng, tile);
+                draw(simd, block, &mut [Word::start(1)], &mut rng, &mut tile);
             } else {
-                draw(simd, block, &mut scratch[..block.size.div_ceil(32)], &mut rng, tile);
+                draw(simd, block, &mut scratch[..block.size.div_ceil(32)], &mut rng, &mut tile);
             }
         }
+        batch.write_tile(place, &tile);
     }
+}
+
+/// The first lane of each register's worth. Sixteen lanes at once would spill narrow registers.
+#[inline(always)]
+fn parts<S: Simd>() -> impl Iterator<Item = usize> {
+    (0..LANES).step_by(S::u32s::LEN)
+}
+
+#[inline(always)]
+fn load<S: Simd>(simd: S, lanes: &Lanes, part: usize) -> S::u32s {
+    S::u32s::from_slice(simd, &lanes[part..][..S::u32s::LEN])
+}
+
+#[inline(always)]
+fn store<S: Simd>(vector: S::u32s, lanes: &mut Lanes, part: usize) {
+    vector.store_slice(&mut lanes[part..][..S::u32s::LEN]);
 }
 
 /// One word of a block, in each of sixteen candidates.
 #[derive(Clone, Copy)]
-struct Word<S: Simd> {
-    treated: u32x16<S>,
-    undecided: u32x16<S>,
+#[repr(align(64))]
+struct Word {
+    treated: Lanes,
+    undecided: Lanes,
 }
 
-impl<S: Simd> Word<S> {
+impl Word {
     #[inline(always)]
-    fn start(simd: S, slots: usize) -> Self {
-        Self { treated: u32x16::splat(simd, 0), undecided: u32x16::splat(simd, low_bits(slots)) }
+    fn start(slots: usize) -> Self {
+        Self { treated: [0; LANES], undecided: [low_bits(slots); LANES] }
     }
 }
 
 #[inline(always)]
-fn draw<S: Simd>(simd: S, block: &Block, words: &mut [Word<S>], rng: &mut Generators<S>, tile: &mut [Lanes]) {
+fn draw<S: Simd>(simd: S, block: &Block, words: &mut [Word], rng: &mut Generators, tile: &mut [Lanes]) {
     for (index, word) in words.iter_mut().enumerate() {
-        *word = Word::start(simd, block.size - 32 * index);
+        *word = Word::start(block.size - 32 * index);
     }
-    let (zero, wanted) = (u32x16::splat(simd, 0), u32x16::splat(simd, block.treated as u32));
-    let mut counts = zero;
-    loop {
-        let is_open = counts.simd_ne(wanted);
-        if !is_open.any_true() {
-            break;
+    let (zero, wanted) = (S::u32s::splat(simd, 0), S::u32s::splat(simd, block.treated as u32));
+    let (mut all_counts, mut is_any_open) = ([0; LANES], block.treated > 0);
+    while is_any_open {
+        let mut gaps = zero;
+        for part in parts::<S>() {
+            let counts = load(simd, &all_counts, part);
+            let short = counts.simd_lt(wanted).select(!zero, zero);
+            let open = counts.simd_eq(wanted).select(zero, !zero);
+            let (mut state, mut counts) = (rng.load(simd, part), zero);
+            for word in words.iter_mut() {
+                let treated = load(simd, &word.treated, part);
+                let undecided = load(simd, &word.undecided, part) & (treated ^ short) & open;
+                let treated = treated ^ undecided & next::<S>(&mut state);
+                store::<S>(undecided, &mut word.undecided, part);
+                store::<S>(treated, &mut word.treated, part);
+                counts += treated.count_ones();
+            }
+            rng.store::<S>(state, part);
+            store::<S>(counts, &mut all_counts, part);
+            gaps |= counts ^ wanted;
         }
-        let short = ((counts - wanted).cast_signed() >> 31).cast_unsigned();
-        let open = is_open.select(!zero, zero);
-        counts = zero;
-        for word in words.iter_mut() {
-            word.undecided &= (word.treated ^ short) & open;
-            word.treated ^= word.undecided & rng.next();
-            counts += word.treated.count_ones();
-        }
+        is_any_open = !gaps.simd_eq(zero).all_true();
     }
     let shift = block.start as u32 % 32;
-    let mut carry = zero;
-    let mut targets = tile[block.start / 32..].iter_mut();
-    for (word, target) in words.iter().zip(&mut targets) {
-        (u32x16::load_array_ref(simd, &target.0) | carry | word.treated << shift).store_array(&mut target.0);
-        carry = word.treated >> 1 >> (31 - shift);
-    }
-    if let Some(target) = targets.next() {
-        (u32x16::load_array_ref(simd, &target.0) | carry).store_array(&mut target.0);
+    for part in parts::<S>() {
+        let (mut carry, mut targets) = (zero, tile[block.start / 32..].iter_mut());
+        for (word, target) in words.iter().zip(&mut targets) {
+            let treated = load(simd, &word.treated, part);
+            store::<S>(load(simd, target, part) | carry | treated << shift, target, part);
+            carry = treated >> 1 >> (31 - shift);
+        }
+        if let Some(target) = targets.next() {
+            store::<S>(load(simd, target, part) | carry, target, part);
+        }
     }
 }
 
@@ -87,28 +120,38 @@ fn low_bits(count: usize) -> u32 {
 }
 
 /// Blackman and Vigna's xoshiro128++, sixteen side by side.
-struct Generators<S: Simd>([u32x16<S>; 4]);
+#[repr(align(64))]
+struct Generators([Lanes; 4]);
 
-impl<S: Simd> Generators<S> {
+impl Generators {
     #[inline(always)]
-    fn new(simd: S, keys: &mut ChaCha8Rng) -> Self {
-        let mut bytes = [[0; 64]; 4];
+    fn new(keys: &mut ChaCha8Rng) -> Self {
+        let (mut bytes, mut state) = ([[0; 4]; 4 * LANES], [[0; LANES]; 4]);
         keys.fill_bytes(bytes.as_flattened_mut());
-        let mut state = [u32x16::splat(simd, 0); 4];
-        for (words, bytes) in state.iter_mut().zip(&bytes) {
-            let native: u32x16<S> = u8x64::load_array_ref(simd, bytes).bitcast();
-            *words = if cfg!(target_endian = "big") { native.swap_bytes() } else { native };
-        }
+        state.as_flattened_mut().iter_mut().zip(bytes).for_each(|(word, bytes)| *word = u32::from_le_bytes(bytes));
         Self(state)
     }
 
     #[inline(always)]
-    fn next(&mut self) -> u32x16<S> {
-        let [a, b, c, d] = self.0;
-        let (mixed, sum) = (b ^ d, a + d);
-        self.0 = [a ^ mixed, a ^ b ^ c, a ^ c ^ b << 9, mixed << 11 | mixed >> 21];
-        (sum << 7 | sum >> 25) + a
+    fn load<S: Simd>(&self, simd: S, part: usize) -> [S::u32s; 4] {
+        let [a, b, c, d] = &self.0;
+        [load(simd, a, part), load(simd, b, part), load(simd, c, part), load(simd, d, part)]
     }
+
+    #[inline(always)]
+    fn store<S: Simd>(&mut self, state: [S::u32s; 4], part: usize) {
+        for (lanes, vector) in self.0.iter_mut().zip(state) {
+            store::<S>(vector, lanes, part);
+        }
+    }
+}
+
+#[inline(always)]
+fn next<S: Simd>(state: &mut [S::u32s; 4]) -> S::u32s {
+    let [a, b, c, d] = *state;
+    let (mixed, sum) = (b ^ d, a + d);
+    *state = [a ^ mixed, a ^ b ^ c, a ^ c ^ b << 9, mixed << 11 | mixed >> 21];
+    (sum << 7 | sum >> 25) + a
 }
 
 #[cfg(test)]
@@ -116,8 +159,8 @@ mod tests {
     use super::*;
 
     fn first_outputs<S: Simd>(simd: S) -> [u32; 4] {
-        let mut rng = Generators([1, 2, 3, 4].map(|word| u32x16::splat(simd, word)));
-        [(); 4].map(|()| rng.next()[5])
+        let mut state = [1, 2, 3, 4].map(|word| S::u32s::splat(simd, word));
+        [(); 4].map(|()| next::<S>(&mut state)[3])
     }
 
     #[test]

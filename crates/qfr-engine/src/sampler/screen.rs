@@ -8,10 +8,10 @@
 //! The margin grows with the number of tables. So a coarse 16-bit stage serves small tables, a fine
 //! 32-bit stage serves large ones, and in between the fine stage takes what the coarse one passes.
 
-use fearless_simd::prelude::*;
+use fearless_simd::{i16x16, i16x32, i32x16, prelude::*};
 use qfr_linalg::Kernel;
 
-use super::batch::{Batch, LANES};
+use super::batch::Batch;
 use super::scorer::Scorer;
 use super::tables::{Cell, FIELDS, Line, TABLE_LINES, Table, round_sums, sum_rounded};
 
@@ -122,7 +122,12 @@ impl Screen {
             lengths.resize(live.len(), 0.0);
             for (band, tables) in stored.chunks_exact(batch.words).enumerate() {
                 for (pass, tables) in tables.chunks(PASS_WORDS).enumerate() {
-                    look_up(simd, tables, batch, pass * PASS_WORDS, live, coarse_sums);
+                    // With few columns, the upper half of every line and sum stays zero.
+                    if scorer.columns <= 16 {
+                        look_up::<_, i16x16<S>, _, _>(simd, tables, batch, pass * PASS_WORDS, live, coarse_sums);
+                    } else {
+                        look_up::<_, i16x32<S>, _, _>(simd, tables, batch, pass * PASS_WORDS, live, coarse_sums);
+                    }
                 }
                 drop_long(simd, coarse_sums, lengths, live, bounds.ceiling(band, limit));
             }
@@ -141,7 +146,7 @@ impl Screen {
                 for (index, table) in tables.iter_mut().enumerate() {
                     sum_rounded(simd, table, scorer, first + index, band, bounds.scale);
                 }
-                look_up(simd, tables, batch, first, live, fine_sums);
+                look_up::<_, i32x16<S>, _, _>(simd, tables, batch, first, live, fine_sums);
             }
             drop_long(simd, fine_sums, lengths, live, bounds.ceiling(band, limit));
         }
@@ -149,8 +154,9 @@ impl Screen {
 }
 
 /// Adds one pass's entries to each live candidate's sum, which the first pass starts afresh.
+/// It adds as many of a line's cells as `V` holds.
 #[inline(always)]
-fn look_up<S: Simd, C: Cell, const WIDTH: usize>(
+fn look_up<S: Simd, V: SimdInt<S, Element = C>, C: Cell, const WIDTH: usize>(
     simd: S,
     tables: &[Table<C, WIDTH>],
     batch: &Batch,
@@ -158,33 +164,44 @@ fn look_up<S: Simd, C: Cell, const WIDTH: usize>(
     live: &[u32],
     sums: &mut [Line<C, WIDTH>],
 ) {
-    // A full pass has a fixed length, so its loop unrolls.
+    // A fixed number of words unrolls the loop.
     match tables.first_chunk::<PASS_WORDS>() {
-        Some(full) => look_up_words(simd, full, batch, first_word, live, sums),
-        None => look_up_words(simd, tables, batch, first_word, live, sums),
+        Some(full) => look_up_words::<_, V, _, _, _>(simd, full, batch, first_word, live, sums),
+        None => {
+            for (index, table) in tables.iter().enumerate() {
+                look_up_words::<_, V, _, _, _>(
+                    simd,
+                    std::array::from_ref(table),
+                    batch,
+                    first_word + index,
+                    live,
+                    sums,
+                );
+            }
+        }
     }
 }
 
 #[inline(always)]
-fn look_up_words<S: Simd, C: Cell, const WIDTH: usize>(
+fn look_up_words<S: Simd, V: SimdInt<S, Element = C>, C: Cell, const WIDTH: usize, const WORDS: usize>(
     simd: S,
-    tables: &[Table<C, WIDTH>],
+    tables: &[Table<C, WIDTH>; WORDS],
     batch: &Batch,
     first_word: usize,
     live: &[u32],
     sums: &mut [Line<C, WIDTH>],
 ) {
-    let (tiles, words) = (&batch.tiles[first_word..], batch.words);
+    let words: [&[u32]; WORDS] = std::array::from_fn(|index| batch.word(first_word + index));
     for (&candidate, stored) in live.iter().zip(sums) {
-        let candidate = candidate as usize;
-        let mut sum = if first_word == 0 { Line::<C, WIDTH>::zero().load(simd) } else { stored.load(simd) };
-        for (table, lanes) in tables.iter().zip(&tiles[candidate / LANES * words..][..tables.len()]) {
-            let bits = lanes.0[candidate % LANES] as usize;
+        let stored = &mut stored.0[..V::LEN];
+        let mut sum = if first_word == 0 { V::splat(simd, C::default()) } else { V::from_slice(simd, stored) };
+        for (table, word) in tables.iter().zip(words) {
+            let bits = word[candidate as usize] as usize;
             for (first_bit, first_line, lines) in FIELDS {
-                sum += table[first_line + (bits >> first_bit) % lines].load(simd);
+                sum += V::from_slice(simd, &table[first_line + (bits >> first_bit) % lines].0[..V::LEN]);
             }
         }
-        sum.store_slice(&mut stored.0);
+        sum.store_slice(stored);
     }
 }
 
