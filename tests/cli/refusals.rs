@@ -11,6 +11,7 @@ fn assign_names_the_cause_and_writes_nothing() {
     desk.write("beta.csv", "name,beta\nage,1\nedcu,2\n");
     desk.write("weights.csv", "name,weight\nage,1\neduc,-2\n");
     desk.write("matrix.csv", "name,age,educ\nage,1,3\neduc,3,1\n");
+    desk.write("pilot.csv", "age,educ,y\n20,9,1\n30,,2\n40,12,4\n");
     let two = "nsw.csv --covariates age,educ";
     let cases = [
         ("absent.csv --covariates x".to_owned(), 1, "cannot read absent.csv"),
@@ -27,6 +28,7 @@ fn assign_names_the_cause_and_writes_nothing() {
         (format!("{two} --lambda 2"), 2, "--criterion ridge"),
         (format!("{two} --criterion oracle"), 2, "--beta or --pilot"),
         (format!("{two} --criterion oracle --beta beta.csv"), 1, "edcu"),
+        (format!("{two} --criterion oracle --pilot pilot.csv --pilot-outcome y"), 1, "the pilot does not fit"),
         (format!("{two} --criterion weighted --weights weights.csv"), 1, "'educ' is -2"),
         (format!("{two} --criterion matrix --matrix matrix.csv"), 1, "not positive semi-definite"),
         (format!("{two} --components 3"), 1, "cannot keep 3 components"),

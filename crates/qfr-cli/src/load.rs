@@ -27,8 +27,11 @@ pub fn read_units(
     treatment: Option<&String>,
     console: &mut Console,
 ) -> Result<(Units, Table)> {
-    let missing =
-        if flags.missing == Some(Missing::Error) { qfr::io::Missing::Error } else { qfr::io::Missing::Impute };
+    let missing = if flags.missing == Some(Missing::Error) {
+        qfr::io::MissingCovariates::Error
+    } else {
+        qfr::io::MissingCovariates::Impute
+    };
     let request = flags.id.iter().fold(Request::new(), Request::id);
     let request =
         request.covariates(&flags.covariates).categorical(&flags.categorical).missing(missing).numbers(numbers);

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
 use qfr::io::{Table, read_matrix, read_vector};
 use qfr::ndarray::Array2;
@@ -175,7 +175,8 @@ impl RuleFlags {
         let mut table = Table::read(path, &format.with_sheet(self.pilot_sheet.as_ref())?, &request)?;
         console.notices(table.notices());
         let rows: Vec<usize> = (0..table.ids().len()).collect();
-        let values = loaded.encoding.apply(&table.take_covariates(), &rows)?;
+        let values =
+            loaded.encoding.apply(&table.take_covariates(), &rows).context("the pilot does not fit the design")?;
         let [(_, outcome)] = table.numbers() else { return Err(usage("--pilot-outcome must name one column")) };
         let missing = outcome.iter().filter(|value| value.is_nan()).count();
         if missing > 0 {

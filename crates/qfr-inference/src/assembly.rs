@@ -73,7 +73,7 @@ impl<'a> Analysis<'a> {
         } else if largest != 0.0 && !(1e-100..=1e100).contains(&largest) {
             return Err(Error::Size { outcome: name(), value: largest });
         } else if !units.is_empty() && self.missing_outcomes == MissingOutcomes::Error {
-            return Err(Error::Missing { outcome: name(), units });
+            return Err(Error::MissingOutcomes { outcome: name(), units });
         }
         let shifted = |shift| {
             let sample = Sample::new(base, self.assignment, values, shift);

@@ -31,7 +31,7 @@ pub enum Error {
     /// Outcomes are missing, and dropping them was not asked for. `units` are their indices.
     #[error("outcome '{outcome}' is missing for {} of the units", units.len())]
     #[non_exhaustive]
-    Missing { outcome: String, units: Vec<usize> },
+    MissingOutcomes { outcome: String, units: Vec<usize> },
     /// Missing outcomes leave nothing to compare.
     #[error("outcome '{outcome}' is not observed in both arms of any block, so there is nothing to compare")]
     #[non_exhaustive]

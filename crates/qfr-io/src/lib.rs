@@ -28,6 +28,6 @@ pub use options::{Decimal, ReadOptions};
 pub use output::{OutputDir, check_file, write_assignments, write_file};
 pub use qfr_engine as engine;
 pub use record::Record;
-pub use request::{Missing, Request};
+pub use request::{MissingCovariates, Request};
 pub use table::Table;
 pub use units::Units;

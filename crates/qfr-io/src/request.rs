@@ -14,7 +14,7 @@ use crate::{
 /// What to do about a missing covariate.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Missing {
+pub enum MissingCovariates {
     /// Keep it as missing, for [`Encoding`](crate::Encoding) to impute.
     #[default]
     Impute,
@@ -34,7 +34,7 @@ pub struct Request {
     categorical: Vec<String>,
     pub(crate) labels: Vec<String>,
     numbers: Vec<String>,
-    pub(crate) missing: Missing,
+    pub(crate) missing: MissingCovariates,
 }
 
 impl Request {
@@ -81,7 +81,7 @@ impl Request {
 
     /// What to do about a missing covariate.
     #[must_use]
-    pub fn missing(mut self, missing: Missing) -> Self {
+    pub fn missing(mut self, missing: MissingCovariates) -> Self {
         self.missing = missing;
         self
     }

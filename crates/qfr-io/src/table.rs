@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::{
-    Covariate, Error, Join, Missing, ReadOptions, Request, Result, arms,
+    Covariate, Error, Join, MissingCovariates, ReadOptions, Request, Result, arms,
     column::{self, Labels, NONE, Origin, number},
     limits,
     names::fold,
@@ -109,7 +109,7 @@ impl Table {
             covariates: found.into_iter().map(|(_, covariate)| covariate).collect(),
             notices: source.notices,
         };
-        if request.missing == Missing::Error {
+        if request.missing == MissingCovariates::Error {
             table.refuse_missing_covariates()?;
         }
         table.note_lost_units();

@@ -127,7 +127,7 @@ impl Command {
             .seed(seed);
         let analysis = self.statistic.map(Into::into).into_iter().fold(analysis, Analysis::statistic);
         let findings = analysis.run(&trial.outcomes, &console.run).map_err(|error| match &error {
-            InferenceError::Missing { units, .. } => anyhow!(
+            InferenceError::MissingOutcomes { units, .. } => anyhow!(
                 "{error}: ID {}. Fill it in, or pass --missing-outcomes drop to analyse the observed units",
                 listed(units.iter().map(|&unit| &trial.ids[unit]))
             ),

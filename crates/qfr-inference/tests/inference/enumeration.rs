@@ -131,7 +131,7 @@ fn dropped_outcomes_are_redrawn_over_every_unit() {
     let mut trial = Trial::new(BaseDesign::builder(14).blocks(blocks), 2, 0.5);
     [0, 6, 7, 13].into_iter().for_each(|unit| trial.outcome[unit] = f64::NAN);
     let refusal = trial.analysis().run(&[Outcome::new("y", trial.outcome.clone())], &Run::default());
-    assert!(matches!(refusal, Err(qfr_inference::Error::Missing { units, .. }) if units == [0, 6, 7, 13]));
+    assert!(matches!(refusal, Err(qfr_inference::Error::MissingOutcomes { units, .. }) if units == [0, 6, 7, 13]));
 
     let findings = analyse(&trial.analysis().missing_outcomes(MissingOutcomes::Drop), &trial.outcome);
     let statistic = |assignment: &[bool]| blocked_difference(&blocks, assignment, &trial.outcome).abs();

@@ -1,6 +1,6 @@
 //! Which columns are read, and as what.
 
-use qfr_io::{Covariate, Missing, Request};
+use qfr_io::{Covariate, MissingCovariates, Request};
 
 use crate::support::*;
 
@@ -65,7 +65,10 @@ fn categorical_overrides_the_content() {
 fn missing_values_are_kept_or_refused() {
     let values = ["1", "", "NA", "N/A", "NaN", "."];
     assert_eq!(cells(&column(&values).unwrap()), ["1", "NA", "NA", "NA", "NA", "NA"]);
-    assert_refused(read(column_file(&values), &everything().missing(Missing::Error)), &["row 3", "--missing impute"]);
+    assert_refused(
+        read(column_file(&values), &everything().missing(MissingCovariates::Error)),
+        &["row 3", "--missing impute"],
+    );
 }
 
 #[test]
