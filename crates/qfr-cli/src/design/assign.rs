@@ -169,7 +169,7 @@ impl Summary<'_> {
         }
         if !balance.is_empty() {
             let row = |(name, difference, ratio): (&String, f64, f64)| {
-                vec![name.clone(), words::number_beside(difference, 1.0), words::percent(ratio)]
+                vec![name.clone(), words::number_beside(difference, 1.0), format!("{:.1}%", 100.0 * ratio)]
             };
             lines.push(
                 table(

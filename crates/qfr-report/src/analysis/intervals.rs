@@ -38,7 +38,7 @@ impl Method {
     fn name(self) -> &'static str {
         match self {
             Self::Randomization => "Randomization",
-            Self::Asymptotic => "Large-sample",
+            Self::Asymptotic => "Asymptotic",
             Self::Neyman => "Neyman",
             Self::Lin => "Lin, adjusted",
         }
@@ -50,9 +50,9 @@ impl Method {
                 "The randomization interval holds the constant effects that the test does not reject."
             }
             Self::Asymptotic if has_rule => {
-                "The large-sample interval uses the estimate's distribution under the rule."
+                "The asymptotic interval uses the estimate's distribution under the rule."
             }
-            Self::Asymptotic => "The large-sample interval uses the estimate's limiting distribution.",
+            Self::Asymptotic => "The asymptotic interval uses the estimate's limiting distribution.",
             Self::Neyman if has_rule => "Neyman's ignores the rule, so it tends to be wider than it need be.",
             Self::Neyman => "Neyman's is the usual one for the base design.",
             Self::Lin => "Lin's adjusts for the covariates by regression, with robust standard errors.",

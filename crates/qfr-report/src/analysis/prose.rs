@@ -48,7 +48,7 @@ pub(super) fn results(intervals: &Intervals, outcomes: usize) -> String {
         sentences.push(format!("Adjusted for {outcomes} outcomes by Westfall and Young's method, {adjusted}."));
     }
     if let Some(law) = findings.asymptotic.as_ref().filter(|_| findings.randomization.is_some()) {
-        sentences.push(format!("The large-sample interval was {}.", intervals.span(law.interval)));
+        sentences.push(format!("The asymptotic interval was {}.", intervals.span(law.interval)));
     }
     sentences.push(format!("We used qfr {VERSION}."));
     sentences.join(" ")

@@ -27,7 +27,7 @@ fn every_interval_is_in_the_table() {
     let (neyman, lin) = (found.neyman.as_ref().unwrap(), found.adjusted.as_ref().unwrap());
     for (method, estimate, [low, high], p_value) in [
         ("Randomization", found.estimate, test.interval, test.p_value),
-        ("Large-sample", found.estimate, law.interval, law.p_value),
+        ("Asymptotic", found.estimate, law.interval, law.p_value),
         ("Neyman", neyman.estimate, neyman.interval, neyman.p_value),
         ("Lin, adjusted", lin.estimate, lin.interval, lin.p_value),
     ] {
