@@ -35,9 +35,9 @@ pub struct Options {
     /// DataMentoring.dta from doi:10.7910/DVN/IP98QW, for Figure 3 and Table 2
     #[arg(long, value_name = "FILE")]
     mentoring: Option<PathBuf>,
-    /// Take Figure 2's points from the figure2.csv of an earlier run, without simulating them
-    #[arg(long, value_name = "CSV")]
-    figure2_from: Option<PathBuf>,
+    /// Keep the cells of Figure 2 that an earlier run finished in the folder, and simulate the rest
+    #[arg(long)]
+    resume: bool,
 }
 
 /// Writes the files, and prints the tables as Markdown.
@@ -45,7 +45,7 @@ pub fn run(options: &Options) -> Result<()> {
     let (out, repetitions) = (&options.out, if options.quick { QUICK_REPETITIONS } else { FULL_REPETITIONS });
     // A wrong file should fail now, not after the simulation.
     let mentoring = options.mentoring.as_deref().map(Mentoring::read).transpose()?;
-    let saved_points = options.figure2_from.as_deref().map(figure2::load).transpose()?;
+    let saved_points = if options.resume { figure2::load(out)? } else { Vec::new() };
 
     figure1::write(repetitions, out)?;
     if let Some(mentoring) = mentoring {
@@ -54,11 +54,7 @@ pub fn run(options: &Options) -> Result<()> {
     } else {
         eprintln!("Figure 3 and Table 2 are skipped: give --mentoring DataMentoring.dta, from {}", mentoring::DOI);
     }
-    let points = match saved_points {
-        Some(points) => points,
-        None => figure2::simulate(repetitions, out)?,
-    };
-    figure2::write(&points, out)?;
+    figure2::write(&figure2::simulate(repetitions, &saved_points, out)?, out)?;
     eprintln!("Wrote {}", out.display());
     Ok(())
 }

@@ -49,9 +49,7 @@ impl Method {
             Self::Randomization => {
                 "The randomization interval holds the constant effects that the test does not reject."
             }
-            Self::Asymptotic if has_rule => {
-                "The asymptotic interval uses the estimate's distribution under the rule."
-            }
+            Self::Asymptotic if has_rule => "The asymptotic interval uses the estimate's distribution under the rule.",
             Self::Asymptotic => "The asymptotic interval uses the estimate's limiting distribution.",
             Self::Neyman if has_rule => "Neyman's ignores the rule, so it tends to be wider than it need be.",
             Self::Neyman => "Neyman's is the usual one for the base design.",

@@ -6,7 +6,7 @@ mod simulation;
 
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::chart::{Axis, Chart, Mark, Panel, STYLES, Series};
@@ -64,13 +64,18 @@ pub struct Point {
     data_sets: usize,
 }
 
-/// Runs the grid, cheapest cells first, and saves the points after each cell.
-pub fn simulate(data_sets: usize, out: &Path) -> Result<Vec<Point>> {
+/// Runs the grid, cheapest cells first, and saves the points after each cell. Each cell has its own
+/// seeds, so one that `saved` holds whole is taken from there.
+pub fn simulate(data_sets: usize, saved: &[Point], out: &Path) -> Result<Vec<Point>> {
     // Once it has freed a block this large, glibc stops returning each matrix's pages to the system.
     drop(std::hint::black_box(Vec::<u8>::with_capacity(30 << 20)));
     let mut points = Vec::new();
     for covariates in COVARIATES {
         for concentration in CONCENTRATIONS {
+            if let Some(cell) = saved_cell(saved, concentration, covariates, data_sets) {
+                points.extend(cell);
+                continue;
+            }
             let start = std::time::Instant::now();
             points.extend(simulation::simulate(concentration, covariates, data_sets)?);
             files::write_csv(&out.join("figure2.csv"), &points)?;
@@ -80,20 +85,16 @@ pub fn simulate(data_sets: usize, out: &Path) -> Result<Vec<Point>> {
     Ok(points)
 }
 
-/// The points of an earlier run that finished.
-pub fn load(path: &Path) -> Result<Vec<Point>> {
-    let points = files::read_csv(path)?;
-    for (setting, concentration) in panels() {
-        for criterion in criteria() {
-            ensure!(
-                series(&points, setting, concentration, criterion).map(|point| point.covariates).eq(COVARIATES),
-                "{} does not hold the whole grid: {criterion} in {} needs one point for each d",
-                path.display(),
-                setting.panel_name(concentration)
-            );
-        }
-    }
-    Ok(points)
+/// The points that an earlier run left in `out`.
+pub fn load(out: &Path) -> Result<Vec<Point>> {
+    files::read_csv(&out.join("figure2.csv"))
+}
+
+fn saved_cell(saved: &[Point], concentration: f64, covariates: usize, data_sets: usize) -> Option<Vec<Point>> {
+    let wanted = (concentration, covariates, data_sets);
+    let is_wanted = |point: &&Point| (point.concentration, point.covariates, point.data_sets) == wanted;
+    let cell: Vec<Point> = saved.iter().filter(is_wanted).cloned().collect();
+    (cell.len() == Setting::ALL.len() * criteria().count()).then_some(cell)
 }
 
 /// Saves and draws the whole grid, and judges the paper's claims about it.
@@ -199,12 +200,12 @@ mod tests {
     }
 
     #[test]
-    fn a_saved_grid_loads_unchanged_unless_it_is_unfinished() {
-        let folder = tempfile::tempdir().unwrap();
-        let (path, points) = (folder.path().join("figure2.csv"), flat_grid([1.0 / 3.0; 6], 0.01));
+    fn a_saved_cell_is_reused_only_if_it_is_whole_and_as_large() {
+        let (folder, points) = (tempfile::tempdir().unwrap(), flat_grid([1.0 / 3.0; 6], 0.01));
         write(&points, folder.path()).unwrap();
-        assert_eq!(load(&path).unwrap(), points);
-        files::write_csv(&path, &points[1..]).unwrap();
-        assert!(load(&path).unwrap_err().to_string().contains("Mahalanobis in (i) γ = 0.05"));
+        assert_eq!(load(folder.path()).unwrap(), points);
+        assert_eq!(saved_cell(&points, 0.05, 5, 1).map(|cell| cell.len()), Some(18));
+        assert_eq!(saved_cell(&points[1..], 0.05, 5, 1), None);
+        assert_eq!(saved_cell(&points, 0.05, 5, 200), None);
     }
 }
