@@ -1,7 +1,7 @@
 //! The LAPACK seam.
 #![allow(unsafe_code)]
 
-use std::{ffi::c_int, sync::Once};
+use std::ffi::{c_char, c_int, c_void};
 
 use ndarray::Array2;
 use ndarray_linalg::{EigValshInto, EighInto, UPLO};
@@ -9,9 +9,25 @@ use openblas_src as _;
 
 use crate::{Eigen, Error};
 
-// SAFETY: this is OpenBLAS's signature, and it takes any count.
+// SAFETY: these are the signatures in OpenBLAS and the C library. The first takes any count.
 unsafe extern "C" {
     safe fn openblas_set_num_threads(count: c_int);
+    fn dlsym(library: *mut c_void, name: *const c_char) -> Option<extern "C" fn() -> c_int>;
+}
+
+// SAFETY: the loader calls this once, after OpenBLAS has started and before `main` can use it.
+#[used]
+#[unsafe(link_section = ".init_array")]
+static ON_LOAD: extern "C" fn() = keep_to_one_thread;
+
+/// Callers are already spread over rayon's threads. OpenBLAS starts a worker for each core as it
+/// loads, and each spins for a tenth of a second, which is longer than many whole jobs.
+extern "C" fn keep_to_one_thread() {
+    openblas_set_num_threads(1);
+    // SAFETY: the name ends in a zero, and this is its signature. A build without workers lacks it.
+    if let Some(stop_workers) = unsafe { dlsym(std::ptr::null_mut(), c"blas_thread_shutdown_".as_ptr()) } {
+        stop_workers();
+    }
 }
 
 /// The solver chosen at build time: `openblas` or `pure-rust`.
@@ -19,18 +35,11 @@ pub fn solver_name() -> &'static str {
     "openblas"
 }
 
-/// Callers are already spread over rayon's threads.
-fn keep_to_one_thread() {
-    static ONCE: Once = Once::new();
-    ONCE.call_once(|| openblas_set_num_threads(1));
-}
-
 pub(crate) fn eigen(symmetric: Array2<f64>) -> Result<Eigen, Error> {
     let order = symmetric.nrows();
     if order < 2 {
         return Eigen::new(symmetric.view());
     }
-    keep_to_one_thread();
     let (values, vectors) = symmetric.eigh_into(UPLO::Lower).map_err(|_| Error::NoConvergence(order))?;
     Ok(Eigen::sorted(values.to_vec(), vectors))
 }
@@ -40,7 +49,19 @@ pub(crate) fn eigenvalues(symmetric: Array2<f64>) -> Result<Vec<f64>, Error> {
     if order < 2 {
         return Ok(symmetric.into_iter().collect());
     }
-    keep_to_one_thread();
     let values = symmetric.eigvalsh_into(UPLO::Lower).map_err(|_| Error::NoConvergence(order))?;
     Ok(values.iter().rev().copied().collect())
+}
+
+#[cfg(test)]
+mod tests {
+    // SAFETY: this is OpenBLAS's signature, and it only reads a count.
+    unsafe extern "C" {
+        safe fn openblas_get_num_threads() -> std::ffi::c_int;
+    }
+
+    #[test]
+    fn openblas_is_on_one_thread_before_any_call() {
+        assert_eq!(openblas_get_num_threads(), 1);
+    }
 }
