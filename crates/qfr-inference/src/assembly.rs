@@ -7,7 +7,7 @@ use crate::lin::Lin;
 use crate::neyman::{Neyman, student_estimate};
 use crate::options::Question;
 use crate::randomization::{self, Tested};
-use crate::sample::{Block, Sample, weighted_difference};
+use crate::sample::{Block, Sample, weighted_difference, without_rounding};
 use crate::{Analysis, Error, Estimate, Findings, Method, MissingOutcomes, Outcome, Statistic};
 
 /// Above this skewness of the estimate, simulated 95% intervals start to cover under 94%.
@@ -182,13 +182,9 @@ impl<'a> Analysis<'a> {
             (false, true) => neyman.freedom * (1.0 - lin.rank() as f64 / neyman.terms),
             (false, false) => sample.sizes.iter().sum::<f64>() - 2.0 * (lin.rank() + 1) as f64,
         };
-        let estimate = sample.shift + fit.contrast.estimate[0] * sample.scale;
-        Some(student_estimate(
-            estimate,
-            fit.contrast.variance[0].sqrt() * sample.scale,
-            freedom.max(1.0),
-            self.question,
-        ))
+        let estimate = without_rounding(sample.shift / sample.scale + fit.contrast.estimate[0]);
+        let std_error = without_rounding(fit.contrast.variance[0].sqrt());
+        Some(student_estimate(estimate * sample.scale, std_error * sample.scale, freedom.max(1.0), self.question))
     }
 
     fn prepare_test(

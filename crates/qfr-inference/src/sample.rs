@@ -195,3 +195,8 @@ pub(crate) fn between_small_blocks(blocks: &[Block]) -> Option<[f64; 3]> {
     }
     Some(variance)
 }
+
+/// Zero, for a value in a sample's units that is only rounding error.
+pub(crate) fn without_rounding(value: f64) -> f64 {
+    if value.abs() < 1e-13 { 0.0 } else { value }
+}

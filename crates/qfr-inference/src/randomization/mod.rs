@@ -8,7 +8,7 @@ use qfr_engine::{Draws, Run};
 
 use crate::lin::Lin;
 use crate::options::Question;
-use crate::sample::{Contrast, Sample};
+use crate::sample::{Contrast, Sample, without_rounding};
 use crate::{Alternative, Analysis, Randomization, Statistic};
 use inversion::{Comparison, ExtremeCounts};
 
@@ -144,8 +144,16 @@ pub(crate) fn test(analysis: &Analysis, tested: &[Tested], run: &Run) -> Result<
         let counts = ExtremeCounts::new(draws.values(), index, &comparison);
         let mut test = reference.test(extreme, question.level, |needed| {
             let (ends, is_hull) = counts.hull(needed);
-            (ends.map(|effect| shift + effect * scale), is_hull)
+            (ends.map(|effect| shift + without_rounding(effect) * scale), is_hull)
         });
+        // A discrete outcome often puts an end exactly on the null, where rounding must not pick the side.
+        for end in &mut test.interval {
+            let is_on = |value: &f64| (*end - value).abs() <= 1e-11 * (scale + shift.abs());
+            *end = [question.null, 0.0].into_iter().find(is_on).unwrap_or(*end);
+        }
+        if extreme >= reference.needed(question.level) {
+            test.interval = [test.interval[0].min(question.null), test.interval[1].max(question.null)];
+        }
 
         let unit = if outcome.statistic == Statistic::Difference { scale } else { 1.0 };
         let statistics =
@@ -186,7 +194,7 @@ fn thinned(statistics: impl Iterator<Item = f64>, count: usize) -> Vec<f64> {
     statistics.step_by(count.div_ceil(MOST_KEPT_STATISTICS)).filter(|statistic| statistic.is_finite()).collect()
 }
 
-/// Explains an interval that is unbounded or has gaps.
+/// Explains an interval that is unbounded, ends on the null or has gaps.
 pub(crate) fn notes(test: &Randomization, question: Question) -> Vec<String> {
     let mut notes = Vec::new();
     let open_ends = test.interval.iter().filter(|end| end.is_infinite()).count();
@@ -209,6 +217,13 @@ pub(crate) fn notes(test: &Randomization, question: Question) -> Vec<String> {
                  assignment, or leave the statistic undefined. The rule accepts too few assignments for this level."
             )
         });
+    }
+    if test.interval.iter().filter(|&&end| end == question.null).count() == 1 {
+        notes.push(format!(
+            "The randomization interval ends exactly at {}, and includes it: the outcome takes few values, so many draws \
+             tie with the observed assignment there.",
+            question.null
+        ));
     }
     if test.is_hull {
         notes.push("The effects that the randomization test does not reject are not one interval; the ends given are their hull.".into());

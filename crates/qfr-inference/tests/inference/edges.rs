@@ -80,3 +80,35 @@ fn a_rule_too_strict_to_draw_from_keeps_the_asymptotic_interval() {
     assert_explains(&findings, "too rare to draw");
     assert_close(findings.asymptotic.unwrap().std_error, findings.adjusted.unwrap().std_error, 0.01);
 }
+
+#[test]
+fn a_binary_outcome_s_interval_holds_zero_whenever_the_test_does_not_reject_it() {
+    let trial = Trial::new(BaseDesign::builder(100), 1, 1.0);
+    let mut ends_on_zero = 0;
+    for statistic in [Statistic::Difference, Statistic::Studentized] {
+        for treated_events in 17..=23 {
+            let mut events = [30, treated_events];
+            let mut take = |arm: bool| {
+                events[usize::from(arm)] -= 1;
+                f64::from(events[usize::from(arm)] >= 0)
+            };
+            let outcome: Vec<f64> = trial.assignment.iter().map(|&arm| take(arm)).collect();
+            let findings = analyse(&trial.analysis().statistic(statistic).draws(999), &outcome);
+            let Randomization { interval: [_, high], p_value, .. } = *findings.randomization.as_ref().unwrap();
+            assert_eq!(high >= 0.0, p_value > 0.05, "{treated_events}: {high:e}");
+            if high.abs() < 1e-6 {
+                assert_explains(&findings, "ends exactly at 0");
+                ends_on_zero += 1;
+            }
+        }
+    }
+    assert!(ends_on_zero >= 2);
+}
+
+#[test]
+fn an_outcome_that_is_a_covariate_has_no_adjusted_effect() {
+    let trial = Trial::new(BaseDesign::builder(40), 2, 1.0);
+    let outcome = trial.design.experiment().covariates().values().column(0).to_vec();
+    let lin = analyse(&trial.analysis().method(Method::Asymptotic), &outcome).adjusted.unwrap();
+    assert_eq!((lin.estimate, lin.std_error, lin.p_value), (0.0, 0.0, 1.0));
+}
