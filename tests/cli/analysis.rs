@@ -94,3 +94,56 @@ fn outcomes_are_joined_by_id_and_strangers_and_absentees_are_named() {
     let missing = &desk.json(&(infer("short.csv") + " --missing-outcomes drop"))["outcomes"][0]["missing"];
     assert_eq!(missing["treated"].as_u64().unwrap() + missing["control"].as_u64().unwrap(), 2);
 }
+
+#[test]
+fn a_treatment_column_that_contradicts_the_record_gets_a_warning() {
+    let desk = Desk::new();
+    for seed in [1, 2] {
+        desk.run(&format!("qfr-design assign nsw.csv --id id --covariates age --seed {seed} --out trial{seed}"));
+    }
+    let (arms, outcomes) = (desk.read("trial1/assignment.csv"), desk.read("simulated.csv"));
+    let merge = |(arm, outcome): (&str, &str)| format!("{arm},{}\n", outcome.split_once(',').unwrap().1);
+    desk.write("merged.csv", &arms.lines().zip(outcomes.lines()).map(merge).collect::<String>());
+    let infer =
+        |seed| format!("qfr-infer merged.csv --design trial{seed}/design.json --outcome sim* --draws 99 --quiet");
+    assert!(desk.run(&infer(1)).stderr.is_empty());
+    desk.assert_says(&infer(2), 0, "Check that --design is the record of this trial");
+}
+
+#[test]
+fn ids_that_lost_their_zeros_are_recognized() {
+    let desk = Desk::new();
+    let table = |width: usize, units| {
+        (1..=units).fold("id,y\n".to_owned(), |text, id| text + &format!("{id:0width$},{}\n", id % 5))
+    };
+    for (units, code, phrase) in
+        [(9, 1, "no ID in after.csv is in the record"), (20, 0, r#"the file has ID "1" where "01" is expected"#)]
+    {
+        desk.write("before.csv", &table(2, units));
+        desk.write("after.csv", &table(1, units));
+        desk.run("qfr-design assign before.csv --id id --accept 1 --seed 1 --out trial --force");
+        desk.assert_says(
+            "qfr-infer after.csv --design trial/design.json --outcome y --missing-outcomes drop",
+            code,
+            phrase,
+        );
+        desk.assert_says("qfr-design verify trial/design.json --data after.csv", 1, "saved as numbers");
+    }
+}
+
+#[test]
+fn force_never_replaces_an_input() {
+    let desk = Desk::new();
+    desk.run("qfr-design assign nsw.csv --id id --covariates age --seed 1 --out trial");
+    let inputs = || ["nsw.csv", "trial/design.json", "trial/assignment.csv"].map(|name| desk.read(name));
+    let before = inputs();
+    for line in [
+        "qfr-infer nsw.csv --design trial/design.json --outcome re78 --report ./nsw.csv",
+        "qfr-infer nsw.csv --design trial/design.json --outcome re78 --report trial/design.json",
+        "qfr-design draws trial/design.json --out trial/design.json",
+        "qfr-design assign trial/assignment.csv --id id --accept 1 --out trial",
+    ] {
+        desk.assert_says(&format!("{line} --force"), 1, "is an input of this command");
+    }
+    assert_eq!(inputs(), before);
+}

@@ -44,15 +44,16 @@ fn assign_names_the_cause_and_writes_nothing() {
 fn existing_output_is_untouched_without_force() {
     let desk = Desk::new();
     desk.run("qfr-design assign nsw.csv --accept 1 --seed 1 --out trial");
-    let record = desk.read("trial/design.json");
+    let files = || [desk.read("trial/design.json"), desk.read("trial/report.html")];
+    let before = files();
     desk.assert_says("qfr-design assign nsw.csv --accept 1 --seed 2 --out trial", 1, "--force");
-    desk.assert_says("qfr-design draws trial/design.json --out trial/design.json", 1, "--force");
+    desk.assert_says("qfr-design draws trial/design.json --out trial/report.html", 1, "--force");
     desk.assert_says(
-        "qfr-infer nsw.csv --design trial/design.json --outcome re78 --report trial/design.json",
+        "qfr-infer nsw.csv --design trial/design.json --outcome re78 --report trial/report.html",
         1,
         "--force",
     );
-    assert_eq!(desk.read("trial/design.json"), record);
+    assert_eq!(files(), before);
 }
 
 #[test]

@@ -135,13 +135,15 @@ impl Meter {
             Instant::now()
         });
         if started.elapsed() > BAR_DELAY {
-            let style = || {
-                ProgressStyle::with_template("{msg} {wide_bar} {percent}%, {eta} left")
-                    .unwrap_or(ProgressStyle::default_bar())
-            };
-            self.bar
-                .get_or_insert_with(|| ProgressBar::new(total).with_style(style()).with_message(label))
-                .set_position(done);
+            let template = "{prefix} {wide_bar} {percent}%{msg}";
+            let style = || ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar());
+            let bar = self.bar.get_or_insert_with(|| ProgressBar::new(total).with_style(style()).with_prefix(label));
+            bar.set_position(done);
+            // The bar's own estimate would credit the work done before it appeared to an instant.
+            if done > 0 {
+                let left = started.elapsed().as_secs_f64() * (total - done) as f64 / done as f64;
+                bar.set_message(format!(", {:.0} s left", left.ceil()));
+            }
         }
     }
 }

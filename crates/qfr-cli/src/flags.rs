@@ -1,6 +1,8 @@
 //! Flags that several commands share.
 
-use anyhow::Result;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
 use clap::{Args, ValueEnum};
 use qfr::io::{Decimal, ReadOptions};
 
@@ -50,7 +52,7 @@ pub struct UnitFlags {
     /// Covariates that are categories although they hold numbers
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub categorical: Vec<String>,
-    /// What to do about a missing covariate [default: impute]
+    /// What to do about a missing covariate, not a missing outcome [default: impute]
     #[arg(long, value_name = "HOW")]
     pub missing: Option<Missing>,
     /// Randomization is within each combination of these columns; pairs are blocks of two
@@ -84,6 +86,18 @@ pub struct RunFlags {
     /// Show no notices or progress; warnings and errors still appear
     #[arg(long)]
     pub quiet: bool,
+}
+
+/// `--force` replaces earlier results, never data.
+pub fn check_not_input<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+    let Ok(target) = output.canonicalize() else { return Ok(()) };
+    let is_input = inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == target));
+    ensure!(
+        !is_input,
+        "{} is an input of this command, so it cannot be replaced; write somewhere else",
+        output.display()
+    );
+    Ok(())
 }
 
 /// A count, which may be written as 1e9.

@@ -11,6 +11,8 @@ use crate::flags::{FormatFlags, Missing, UnitFlags};
 
 /// The ID column's header in files written for units that had none.
 pub const ROW_COLUMN: &str = "row";
+/// The arms' header in assignment.csv.
+pub const TREATMENT_COLUMN: &str = "treatment";
 const MOST_ACCOUNTED: usize = 40;
 
 pub struct Loaded {

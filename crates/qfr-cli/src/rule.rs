@@ -134,7 +134,7 @@ impl RuleFlags {
             || matches!(self.components, Some(Components::Weighted(_)));
         let unused = [
             ("--lambda", self.lambda.is_some() && name != Name::Ridge, "ridge"),
-            ("--power", self.power.is_some() && name != Name::Power, "power"),
+            ("--power", self.power.is_some() && name != Name::Power, "power, whose exponent it is"),
             ("--weights", self.weights.is_some() && name != Name::Weighted, "weighted"),
             ("--matrix", self.matrix.is_some() && name != Name::Matrix, "matrix"),
             ("--prior-covariance", self.prior_covariance.is_some() && name != Name::Bayesian, "bayesian"),
@@ -145,6 +145,11 @@ impl RuleFlags {
             Some((flag, _, needs)) => Err(usage(format!("{flag} would have no effect; it needs --criterion {needs}"))),
             None => Ok(()),
         }
+    }
+
+    /// The tables that these flags name.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.weights, &self.beta, &self.prior_covariance, &self.matrix, &self.pilot].into_iter().flatten()
     }
 
     pub fn bind(&self, loaded: &Loaded, format: &FormatFlags, console: &mut Console) -> Result<Rule<'_>> {

@@ -39,12 +39,24 @@ impl Join {
         &self.absentees
     }
 
-    /// One sentence for each unit that only one side has.
+    /// A sentence, if some absentee and stranger look like one ID that a spreadsheet rewrote as a number.
+    pub fn hint(&self) -> Option<String> {
+        let as_number = |id: &str| id.strip_suffix(".0").unwrap_or(id).trim_start_matches('0').to_owned();
+        let strangers: HashMap<_, _> = self.strangers.iter().map(|id| (as_number(id), id)).collect();
+        let (wanted, found) = self.absentees.iter().find_map(|id| Some((id, strangers.get(&as_number(id))?)))?;
+        Some(format!(
+            "the file has ID {} where {} is expected, as happens when IDs are saved as numbers; IDs are text, so restore their spelling",
+            quoted(found),
+            quoted(wanted)
+        ))
+    }
+
+    /// One sentence for each unit that only one side has, after any hint.
     pub(crate) fn differences(&self) -> Vec<String> {
         let absent =
             self.absentees.iter().map(|id| format!("unit {} is in the record but not in the file", quoted(id)));
         let strange =
             self.strangers.iter().map(|id| format!("unit {} is in the file but not in the record", quoted(id)));
-        absent.chain(strange).collect()
+        self.hint().into_iter().chain(absent).chain(strange).collect()
     }
 }

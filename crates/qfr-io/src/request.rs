@@ -32,7 +32,8 @@ pub struct Request {
     id: Option<String>,
     covariates: Vec<String>,
     categorical: Vec<String>,
-    pub(crate) labels: Vec<String>,
+    labels: Vec<String>,
+    optional_labels: Vec<String>,
     numbers: Vec<String>,
     pub(crate) missing: MissingCovariates,
 }
@@ -72,6 +73,13 @@ impl Request {
         self
     }
 
+    /// As [`Request::labels`], for columns that the table need not have.
+    #[must_use]
+    pub fn optional_labels(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.optional_labels.extend(columns.into_iter().map(Into::into));
+        self
+    }
+
     /// Columns that must be numbers, as names or globs. TRUE/FALSE and yes/no count as 1/0.
     #[must_use]
     pub fn numbers(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
@@ -95,7 +103,9 @@ impl Request {
     pub(crate) fn select(&self, file: &str, header: &[String]) -> Result<Selection> {
         let header = Header { file, names: header, index: NameIndex::new(header) };
         let id = self.id.as_deref().map(|name| header.one(name)).transpose()?;
-        let labels = self.labels.iter().map(|name| header.one(name)).collect::<Result<Vec<_>>>()?;
+        let present = self.optional_labels.iter().filter(|name| header.index.find(name).len() == 1);
+        let label_names: Vec<String> = self.labels.iter().chain(present).cloned().collect();
+        let labels = label_names.iter().map(|name| header.one(name)).collect::<Result<Vec<_>>>()?;
         let mut reserved: BTreeSet<_> = id.iter().chain(&labels).copied().collect();
 
         let mut not_numbers = reserved.clone();
@@ -114,7 +124,7 @@ impl Request {
             }
         }
         let categorical = header.many(&self.categorical, &BTreeSet::new())?.into_iter().collect();
-        Ok(Selection { id, labels, numbers, covariates, categorical })
+        Ok(Selection { id, labels, label_names, numbers, covariates, categorical })
     }
 }
 
@@ -122,6 +132,8 @@ impl Request {
 pub(crate) struct Selection {
     pub(crate) id: Option<usize>,
     pub(crate) labels: Vec<usize>,
+    /// Each label as the request spells it.
+    pub(crate) label_names: Vec<String>,
     pub(crate) numbers: Vec<usize>,
     pub(crate) covariates: BTreeSet<usize>,
     pub(crate) categorical: BTreeSet<usize>,

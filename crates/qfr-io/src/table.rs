@@ -41,7 +41,7 @@ impl Table {
     /// cell that is wrong or could mean two things.
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions, request: &Request) -> Result<Self> {
         let mut source = Source::open(path.as_ref(), options, &request.plain_names())?;
-        let Selection { id, labels, numbers, covariates, categorical } =
+        let Selection { id, labels, label_names, numbers, covariates, categorical } =
             request.select(&source.file, &source.header)?;
         limits::ENCODED_COLUMNS.check(&source.file, covariates.len() as u64)?;
         let (declared, inferred): (Vec<_>, Vec<_>) = covariates.iter().partition(|column| categorical.contains(column));
@@ -56,7 +56,7 @@ impl Table {
             None => (1..=rows.len()).map(|number| number.to_string()).collect(),
         };
         let mut label_columns = Vec::new();
-        for ((&column, requested_as), text) in labels.iter().zip(&request.labels).zip(&mut texts) {
+        for ((&column, requested_as), text) in labels.iter().zip(label_names).zip(&mut texts) {
             let labels = text.tidy();
             if let Some((one, other)) = labels.near_twins() {
                 let twins = format!(
@@ -68,11 +68,7 @@ impl Table {
                     .notices
                     .push(origin(column).notice(&format!("{twins}; as blocks or clusters they are kept apart")));
             }
-            label_columns.push(LabelColumn {
-                requested_as: requested_as.clone(),
-                name: header[column].clone(),
-                labels,
-            });
+            label_columns.push(LabelColumn { requested_as, name: header[column].clone(), labels });
         }
         let mut number_columns = Vec::new();
         for (&column, content) in numbers.iter().zip(&mut contents) {

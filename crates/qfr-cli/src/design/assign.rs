@@ -9,10 +9,11 @@ use serde_json::{Value, json};
 
 use super::{Declaration, criterion_json};
 use crate::console::{Console, table};
-use crate::flags::RunFlags;
-use crate::load::ROW_COLUMN;
+use crate::flags::{RunFlags, check_not_input};
+use crate::load::{ROW_COLUMN, TREATMENT_COLUMN};
 use crate::rule::Method;
 
+const FILES: [&str; 3] = ["assignment.csv", "design.json", "report.html"];
 const MOST_SHOWN: usize = 30;
 const EXAMPLES: &str = "Examples:
   qfr-design assign units.csv --id id --covariates age,educ,income --seed 42 --out trial
@@ -38,16 +39,21 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let Declaration { rule: flags, format, .. } = &options.declaration;
+    let Declaration { table, rule: flags, format, .. } = &options.declaration;
     flags.single_accept()?;
     flags.check_all_used(false)?;
     let mut console = Console::start(&options.run)?;
+    FILES.iter().try_for_each(|name| check_not_input(&options.out.join(name), flags.files().chain([table])))?;
     let mut output = OutputDir::create(&options.out, options.force)?;
     let from_system =
         || getrandom::u64().map_err(|cause| anyhow!("the system gave no random seed ({cause}); pass --seed"));
     let seed = options.seed.map_or_else(from_system, Ok)?;
 
     let loaded = options.declaration.load(seed, &mut console)?;
+    if loaded.units.id_column().is_none() {
+        console
+            .notice("without --id, units are known only by their row numbers; keep the `row` column with the outcomes");
+    }
     let rule = flags.bind(&loaded, format, &mut console)?;
     let design = rule.chosen(Method::Auto)?.build(&console.run)?;
     rule.note_components(&design, &mut console);
@@ -62,11 +68,12 @@ pub fn run(options: &Options) -> Result<()> {
     let report = DesignReport::new(&design, &draw).ids(&ids).seed(seed).digest(record.digest()).notes(&console.notes);
     let page = diagnostics.iter().fold(report, DesignReport::diagnostics).render()?;
     let id_column = units.id_column().unwrap_or(ROW_COLUMN);
-    output.write("assignment.csv", |file| {
-        write_assignments(file, id_column, units.ids(), &["treatment"], |row, _| treated[row])
+    let [assignment_file, record_file, report_file] = FILES;
+    output.write(assignment_file, |file| {
+        write_assignments(file, id_column, units.ids(), &[TREATMENT_COLUMN], |row, _| treated[row])
     })?;
-    output.write("design.json", |file| record.write(file))?;
-    output.write("report.html", |file| file.write_all(page.as_bytes()))?;
+    output.write(record_file, |file| record.write(file))?;
+    output.write(report_file, |file| file.write_all(page.as_bytes()))?;
     output.commit()?;
 
     let differences = design.experiment().standardized_differences(draw.assignment())?;

@@ -71,7 +71,7 @@ pub fn run(options: &Options) -> Result<()> {
     let json = || {
         json!({
             "criteria": rows.iter().map(Row::json).collect::<Value>(),
-            "recommendation": {"name": choice.design.criterion().name(), "components": choice.design.components(), "reason": reason},
+            "recommendation": {"name": choice.design.criterion().name(), "components": choice.design.components(), "components_rule": choice.components_rule, "reason": reason},
         })
     };
     console.finish(json, || text(&plain, &rows, accept, &reason))

@@ -8,7 +8,7 @@ use qfr::report::words::count;
 use serde_json::json;
 
 use crate::console::{Console, write_stdout};
-use crate::flags::{RunFlags, whole_number};
+use crate::flags::{RunFlags, check_not_input, whole_number};
 use crate::load::ROW_COLUMN;
 
 const MOST_DRAWS: u64 = 10_000_000;
@@ -23,6 +23,7 @@ They are the draws that qfr-infer uses, unless it lists every assignment.";
 #[command(after_help = EXAMPLES)]
 pub struct Options {
     /// The design.json that assign wrote
+    #[arg(value_name = "RECORD")]
     design: PathBuf,
     /// How many acceptable assignments to draw
     #[arg(long, value_name = "M", default_value_t = 10_000, value_parser = whole_number)]
@@ -42,7 +43,10 @@ pub struct Options {
 
 pub fn run(options: &Options) -> Result<()> {
     let console = Console::start(&options.run)?;
-    options.out.iter().try_for_each(|path| check_file(path, options.force))?;
+    if let Some(path) = &options.out {
+        check_not_input(path, [&options.design])?;
+        check_file(path, options.force)?;
+    }
     let record = Record::read(&options.design)?;
     let (units, seed) = (record.units(), options.seed.unwrap_or(record.seed()));
     let most = MOST_DRAWS.min(MOST_CELLS / units.ids().len().max(1) as u64);

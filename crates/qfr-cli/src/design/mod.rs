@@ -76,7 +76,7 @@ struct Declaration {
     #[command(flatten)]
     units: UnitFlags,
     /// How many units to treat, or clusters if there are any [default: half, rounded down]
-    #[arg(long, value_name = "N", conflicts_with = "share")]
+    #[arg(long, value_name = "N", conflicts_with = "share", value_parser = treated_count)]
     treated: Option<usize>,
     /// The share to treat, in place of --treated
     #[arg(long, value_name = "P", value_parser = fraction)]
@@ -99,6 +99,10 @@ impl Declaration {
         let base = self.share.into_iter().fold(base, BaseDesignBuilder::share).build(seed)?;
         Loaded::new(units, base, console)
     }
+}
+
+fn treated_count(text: &str) -> Result<usize, &'static str> {
+    text.trim().parse().map_err(|_| "expected a whole number; for a fraction of the units, use --share")
 }
 
 /// The `criterion` field of the JSON.

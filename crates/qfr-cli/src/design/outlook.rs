@@ -17,7 +17,7 @@ pub struct OutcomeFlags {
     /// The share of the outcome's variance that the covariates explain [default: from --beta or --pilot, else 0.5]
     #[arg(long, value_name = "R", value_parser = |text: &str| number_that(text, |value| (0.0..=1.0).contains(&value), "a number from 0 to 1"))]
     pub r_squared: Option<f64>,
-    /// The outcome's standard deviation, within blocks if there are any [default: from --beta or --pilot, else 1]
+    /// The outcome's standard deviation, within blocks if there are any; with clusters, that of their means [default: from --beta or --pilot, else 1]
     #[arg(long, value_name = "S", value_parser = |text: &str| number_that(text, |value| value > 0.0, "a number above 0"))]
     outcome_sd: Option<f64>,
 }

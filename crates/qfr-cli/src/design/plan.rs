@@ -134,7 +134,7 @@ impl Row {
         ];
         cells.extend(self.power.map(|power| ("power", range(power, |power| format!("{power:.2}")))));
         cells.push((
-            "acceptable",
+            "assignments",
             if log10 < 9.0 { words::count(10f64.powf(log10).round() as u64) } else { format!("10^{log10:.0}") },
         ));
         cells.push(("inference takes", self.inference_seconds.map_or_else(unmeasured, duration)));
@@ -161,19 +161,26 @@ fn duration(seconds: f64) -> String {
 fn text(rows: &[Row], outlook: &Outlook, effect: Option<f64>) -> String {
     let design = &rows[rows.len() - 1].design;
     let header: Vec<&str> = rows[0].cells().into_iter().map(|cell| cell.0).collect();
+    let base = design.experiment().base();
+    let spread = match (base.is_clustered(), base.is_blocked()) {
+        (true, true) => " between cluster means within blocks (not between units)",
+        (true, false) => " between cluster means (not between units)",
+        (false, true) => " within blocks",
+        (false, false) => "",
+    };
     let mut lines = vec![
-        format!("{}; criterion {}.", words::base_design(design.experiment().base()), words::criterion(design)),
-        format!("Outcome: standard deviation {}, R² {:.2}.\n", number(outlook.sd), outlook.r_squared),
+        format!("{}; criterion {}.", words::base_design(base), words::criterion(design)),
+        format!("Outcome: standard deviation {}{spread}, R² {:.2}.\n", number(outlook.sd), outlook.r_squared),
         table(&header, rows.iter().map(|row| row.cells().into_iter().map(|cell| cell.1).collect())) + "\n",
         "The detectable effect is found 80% of the time by a two-sided test at 5%.".into(),
         effect
             .map_or("Give --effect to see its power.".into(), |effect| format!("Power is for an effect of {effect}.")),
-        "Times are for qfr-infer's usual 10,000 draws on this machine.".into(),
+        "Assignments are the number that the rule accepts. Times are for qfr-infer's usual 10,000 draws on this machine.".into(),
     ];
     if !outlook.knows_beta() {
         lines.push("Ranges run from the best case to the worst, over the ways that the outcome could depend on the covariates.".into());
     }
-    if !design.experiment().base().has_equal_arms() {
+    if !base.has_equal_arms() {
         lines.push("Chances of treatment are the least and greatest in up to 4,000 draws, so noise alone spreads them by a few points.".into());
     }
     lines.join("\n")

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::console::Console;
 use crate::flags::{FormatFlags, RunFlags};
-use crate::load::ROW_COLUMN;
+use crate::load::{ROW_COLUMN, TREATMENT_COLUMN};
 
 const MOST_SHOWN: usize = 50;
 const EXAMPLES: &str = "Examples:
@@ -20,6 +20,7 @@ Exits with 1 if anything differs.";
 #[command(after_help = EXAMPLES)]
 pub struct Options {
     /// The design.json that assign wrote
+    #[arg(value_name = "RECORD")]
     design: PathBuf,
     /// A table of units to compare with the record, cell by cell
     #[arg(long, value_name = "TABLE")]
@@ -28,7 +29,7 @@ pub struct Options {
     #[arg(long, value_name = "FILE")]
     assignment: Option<PathBuf>,
     /// The column of arms in that table
-    #[arg(long, value_name = "COL", default_value = "treatment", requires = "assignment")]
+    #[arg(long, value_name = "COL", default_value = TREATMENT_COLUMN, requires = "assignment")]
     treatment: String,
     /// The control arm's label, where it is not plain
     #[arg(long, value_name = "LABEL", requires = "assignment")]

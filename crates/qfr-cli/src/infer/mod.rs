@@ -12,7 +12,7 @@ use qfr::report::AnalysisReport;
 use qfr::{Analysis, InferenceError};
 
 use crate::console::{Console, listed};
-use crate::flags::{FormatFlags, RunFlags, UnitFlags, finite, fraction, whole_number};
+use crate::flags::{FormatFlags, RunFlags, UnitFlags, check_not_input, finite, fraction, whole_number};
 use crate::rule::RuleFlags;
 use trial::Trial;
 
@@ -111,7 +111,16 @@ impl Command {
     pub fn run(self) -> Result<()> {
         let Some(table) = &self.table else { return self.completions.map_or(Ok(()), crate::print_completions::<Self>) };
         let mut console = Console::start(&self.run)?;
-        self.report.iter().try_for_each(|path| check_file(path, self.force))?;
+        if let Some(path) = &self.report {
+            check_not_input(path, self.rule.files().chain(&self.design).chain([table]))?;
+            check_file(path, self.force)?;
+        }
+        if self.level < 0.5 {
+            console.warn(format!(
+                "--level is the confidence level, such as 0.95; {} gives a very narrow interval",
+                self.level
+            ));
+        }
         let trial = match &self.design {
             Some(record) => Trial::recorded(&self, table, record, &mut console)?,
             None => Trial::stated(&self, table, &mut console)?,

@@ -12,6 +12,8 @@ pub fn json(command: &Command, trial: &Trial, seed: u64, findings: &[Findings]) 
     json!({
         "units": trial.assignment.len(),
         "treated": trial.assignment.iter().filter(|&&treated| treated).count(),
+        "blocks": design.experiment().base().block_sizes().len(),
+        "clusters": design.experiment().base().clusters(),
         "level": command.level,
         "null": command.null,
         "alternative": Alternative::from(command.alternative).name(),
@@ -30,11 +32,12 @@ fn outcome_json(findings: &Findings) -> Value {
     let by_arm = |[control, treated]: [usize; 2]| json!({"treated": treated, "control": control});
     let estimate = |Estimate { estimate, std_error, degrees_of_freedom, interval, p_value, .. }: &Estimate| json!({"estimate": estimate, "std_error": std_error, "degrees_of_freedom": degrees_of_freedom, "interval": interval, "p_value": p_value});
     let asymptotic = findings.asymptotic.as_ref().map(|law| {
-        json!({"std_error": law.std_error, "interval": law.interval, "p_value": law.p_value, "r_squared": law.r_squared})
+        json!({"estimate": findings.estimate, "std_error": law.std_error, "interval": law.interval, "p_value": law.p_value, "r_squared": law.r_squared})
     });
     let randomization = findings.randomization.as_ref().map(|test| {
         json!({
             "statistic": test.statistic.map(Statistic::name),
+            "estimate": tested_estimate(findings, test),
             "p_value": test.p_value,
             "adjusted_p_value": test.adjusted_p_value,
             "interval": test.interval,
@@ -56,6 +59,12 @@ fn outcome_json(findings: &Findings) -> Value {
     parts.into_iter().filter_map(|(name, part)| Some((name, part?))).for_each(|(name, part)| json[name] = part);
     json["notes"] = json!(findings.notes);
     json
+}
+
+/// The estimate that the test's statistic is built on.
+fn tested_estimate(findings: &Findings, test: &Randomization) -> f64 {
+    let adjusted = findings.adjusted.as_ref().filter(|_| test.statistic == Some(Statistic::Lin));
+    adjusted.map_or(findings.estimate, |lin| lin.estimate)
 }
 
 pub fn text(trial: &Trial, findings: &[Findings]) -> String {
@@ -90,16 +99,10 @@ fn outcome_text(findings: &Findings, outcomes: usize) -> String {
     let student =
         |method: &str, part: &Estimate| row(method, part.estimate, Some(part.std_error), part.interval, part.p_value);
     let rows = [
-        findings.randomization.as_ref().map(|test| {
-            let adjusted = findings.adjusted.as_ref().filter(|_| test.statistic == Some(Statistic::Lin));
-            row(
-                "randomization",
-                adjusted.map_or(findings.estimate, |lin| lin.estimate),
-                None,
-                test.interval,
-                test.p_value,
-            )
-        }),
+        findings
+            .randomization
+            .as_ref()
+            .map(|test| row("randomization", tested_estimate(findings, test), None, test.interval, test.p_value)),
         findings
             .asymptotic
             .as_ref()

@@ -3,14 +3,17 @@
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
-use qfr::io::{Record, Request, Table};
+use qfr::io::{Join, Record, Request, Table};
 use qfr::{Design, Outcome};
 
 use super::Command;
 use crate::console::{Console, listed};
 use crate::failure::usage;
-use crate::load::{Loaded, ROW_COLUMN, read_units};
+use crate::load::{Loaded, ROW_COLUMN, TREATMENT_COLUMN, read_units};
 use crate::rule::Method;
+
+const WHY_ARMS_DIFFER: &str =
+    "Check that --design is the record of this trial. If it is, and those units did not get their assigned arm";
 
 /// Everything by unit is in design order.
 pub struct Trial {
@@ -31,31 +34,22 @@ impl Trial {
         console.notices(table.notices());
         let ids = units.to_design_order(units.ids());
         let join = table.join(&ids);
-        if !join.strangers().is_empty() {
-            console.warn(format!(
-                "{} has units that were not randomized, which are ignored: ID {}",
-                path.display(),
-                listed(join.strangers())
-            ));
-        }
-        if !join.absentees().is_empty() {
-            console.warn(format!(
-                "{} has no row for some randomized units: ID {}",
-                path.display(),
-                listed(join.absentees())
-            ));
-        }
+        check_ids(&join, path, console)?;
         let assignment = units.to_design_order(&record.assignment());
-        if let Some(column) = &command.treatment {
-            let arms = table.arms(column, command.control.as_deref())?;
+        let differing = |arms: Vec<bool>| {
             let differs = |&unit: &usize| join.rows()[unit].is_some_and(|row| arms[row] != assignment[unit]);
             let differing: Vec<&String> = (0..ids.len()).filter(differs).map(|unit| &ids[unit]).collect();
-            if !differing.is_empty() {
-                bail!(
-                    "column '{column}' is not the recorded assignment for ID {}; leave out --treatment to analyse the arms as assigned",
-                    listed(differing)
-                );
+            (!differing.is_empty())
+                .then(|| format!("is not the recorded assignment for ID {}. {WHY_ARMS_DIFFER}", listed(differing)))
+        };
+        if let Some(column) = &command.treatment {
+            if let Some(problem) = differing(table.arms(column, command.control.as_deref())?) {
+                bail!("column '{column}' {problem}, leave out --treatment to analyse the arms as assigned");
             }
+        } else if let Some(problem) = table.arms(TREATMENT_COLUMN, None).ok().and_then(differing) {
+            console.warn(format!(
+                "column '{TREATMENT_COLUMN}' {problem}, read on: the results are for the arms as assigned"
+            ));
         }
         let joined = |values: &[f64]| join.rows().iter().map(|row| row.map_or(f64::NAN, |row| values[row])).collect();
         let outcomes = table.numbers().iter().map(|(name, values)| Outcome::new(name, joined(values))).collect();
@@ -94,6 +88,22 @@ impl Trial {
     }
 }
 
+fn check_ids(join: &Join, path: &Path, console: &mut Console) -> Result<()> {
+    let (file, strangers, absentees) = (path.display(), listed(join.strangers()), listed(join.absentees()));
+    if join.rows().iter().all(Option::is_none) {
+        let examples = || format!("it has {strangers}, and the record has {absentees}");
+        bail!("no ID in {file} is in the record: {}", join.hint().unwrap_or_else(examples));
+    }
+    if !strangers.is_empty() {
+        console.warn(format!("{file} has units that were not randomized, which are ignored: ID {strangers}"));
+    }
+    if !absentees.is_empty() {
+        console.warn(format!("{file} has no row for some randomized units: ID {absentees}"));
+    }
+    join.hint().into_iter().for_each(|hint| console.warn(hint));
+    Ok(())
+}
+
 /// The treatment column, if the flags state a whole rule.
 fn check_stated(command: &Command) -> Result<&String> {
     let flags = &command.rule;
@@ -122,8 +132,11 @@ fn read_outcomes(
     units: usize,
     console: &mut Console,
 ) -> Result<Table> {
-    let (options, request) =
-        (command.format.options()?, Request::new().numbers(&command.outcome).labels(&command.treatment));
+    let (options, request) = (command.format.options()?, Request::new().numbers(&command.outcome));
+    let request = match &command.treatment {
+        Some(column) => request.labels([column]),
+        None => request.optional_labels([TREATMENT_COLUMN]),
+    };
     if let Some(id) = command.units.id.as_deref().or(recorded_id) {
         return Ok(Table::read(path, &options, &request.id(id))?);
     }
@@ -140,6 +153,6 @@ fn read_outcomes(
         "the design has {units} units and no IDs, but {} has {rows} rows; name a column of row numbers with --id",
         path.display()
     );
-    console.notice("the design has no IDs, so outcomes are matched to units by row order");
+    console.warn("the design has no IDs, so outcomes are matched to units by row order; a file that was sorted since gives wrong results".into());
     Ok(table)
 }
