@@ -138,7 +138,7 @@ impl<'a> Analysis<'a> {
         } else if sample.base.is_clustered() && neyman.freedom < FEW_CLUSTER_DEGREES {
             findings.notes.push(
                 "The clusters are few or very unequal. In simulations like this, Lin's 95% interval \
-                 covered as little as 92%; prefer the randomization interval."
+                 covered as little as 91%; prefer the randomization interval."
                     .into(),
             );
         } else if neyman.terms < FEWEST_TERMS {
@@ -150,7 +150,7 @@ impl<'a> Analysis<'a> {
         } else if neyman.skewness.abs() > SKEWNESS_WARNING && !sample.base.is_clustered() {
             findings.notes.push(format!(
                 "The outcome is skewed enough to skew the estimate (skewness {:.2}). In simulations like this, 95% intervals \
-                 that rest on a standard error covered as little as 90%; prefer the randomization interval, and read all with care.",
+                 that rest on a standard error covered as little as 92%; prefer the randomization interval, and read all with care.",
                 neyman.skewness
             ));
         }
