@@ -25,12 +25,10 @@ impl Eigen {
         let order = symmetric.nrows();
         let size = symmetric.fold(f64::MIN_POSITIVE, |top, entry| entry.abs().max(top));
         let scaled = symmetric.iter().map(|entry| entry / size).collect();
-        let (values, rows) = kernel
-            .run(
-                #[inline(always)]
-                || tridiagonal::decompose(scaled, order),
-            )
-            .ok_or(Error::NoConvergence(order))?;
+        let (values, rows) = kernel.run(
+            #[inline(always)]
+            || tridiagonal::decompose(scaled, order),
+        );
         let values = values.iter().map(|value| value * size).collect();
         let rows = Array2::from_shape_vec((order, order), rows).expect("the buffer is square");
         Ok(Self::sorted(values, rows.reversed_axes()))

@@ -8,7 +8,7 @@ pub enum Error {
     /// A square matrix was needed. Holds the rows and columns.
     #[error("the matrix is {0} × {1}, not square")]
     NotSquare(usize, usize),
-    /// The iteration did not settle. Holds the order of the matrix.
+    /// No function returns this, since the solver always finishes. It remains for programs that name it.
     #[error("the eigenvalues of a {0} × {0} matrix did not converge")]
     NoConvergence(usize),
 }

@@ -4,27 +4,46 @@
 use crate::product::{add_scaled, dot};
 
 const SWEEPS_PER_VALUE: usize = 60;
+/// The first stopping test, as a share of the matrix's size. Stored designs depend on its bits.
+const STRICTEST_TOLERANCE: f64 = 0.25 * f64::EPSILON;
 
 /// Eigenvalues, unsorted, and eigenvectors as the matching rows. `matrix` is row-major,
-/// symmetric and scaled to entries of at most one. `None` if the iteration stalls.
+/// symmetric and scaled to entries of at most one.
+///
+/// With repeated eigenvalues, rounding can keep an entry just above the strictest stopping test
+/// for ever. So the iteration is first tried without eigenvectors, which costs little, and the
+/// test is doubled until it finishes. That must happen: a large enough test passes every entry.
 #[inline(always)]
-pub(crate) fn decompose(mut matrix: Vec<f64>, order: usize) -> Option<(Vec<f64>, Vec<f64>)> {
+pub(crate) fn decompose(mut matrix: Vec<f64>, order: usize) -> (Vec<f64>, Vec<f64>) {
     let (mut diagonal, mut beside) = reduce(&mut matrix, order);
-    let mut vectors = accumulate(&matrix, order);
     let size = diagonal.iter().chain(&beside).fold(0.0, |top, value| value.abs().max(top));
-    let negligible = |value: f64| value.abs() <= f64::EPSILON * 0.25 * size;
+    let mut negligible = STRICTEST_TOLERANCE * size;
+    while !iterate(&mut diagonal.clone(), &mut beside.clone(), &mut [], negligible) {
+        negligible *= 2.0;
+    }
+    let mut vectors = accumulate(&matrix, order);
+    iterate(&mut diagonal, &mut beside, &mut vectors, negligible);
+    (diagonal, vectors)
+}
+
+/// Sweeps until every entry beside the diagonal is `negligible`, and says whether that was reached.
+/// `vectors` is rotated along, and may be empty.
+#[inline(always)]
+fn iterate(diagonal: &mut [f64], beside: &mut [f64], vectors: &mut [f64], negligible: f64) -> bool {
+    let order = diagonal.len();
+    let width = vectors.len() / order.max(1);
     let mut sweeps = 0;
     for last in (1..order).rev() {
-        while !negligible(beside[last - 1]) {
-            let first = (0..last).rev().find(|&i| negligible(beside[i])).map_or(0, |i| i + 1);
-            sweep(&mut diagonal[first..=last], &mut beside[first..last], &mut vectors[first * order..], order);
+        while beside[last - 1].abs() > negligible {
+            let first = (0..last).rev().find(|&i| beside[i].abs() <= negligible).map_or(0, |i| i + 1);
+            sweep(&mut diagonal[first..=last], &mut beside[first..last], &mut vectors[first * width..], width);
             sweeps += 1;
             if sweeps > SWEEPS_PER_VALUE * order {
-                return None;
+                return false;
             }
         }
     }
-    Some((diagonal, vectors))
+    true
 }
 
 /// Returns the tridiagonal form. Row `k` is left holding its reflector `u`, scaled so that
@@ -80,7 +99,7 @@ fn accumulate(reflectors: &[f64], order: usize) -> Vec<f64> {
 
 /// One QR step with Wilkinson's shift on an unreduced block.
 #[inline(always)]
-fn sweep(diagonal: &mut [f64], beside: &mut [f64], vectors: &mut [f64], order: usize) {
+fn sweep(diagonal: &mut [f64], beside: &mut [f64], vectors: &mut [f64], width: usize) {
     let last = beside.len();
     let half_gap = 0.5 * (diagonal[last - 1] - diagonal[last]);
     let coupling = beside[last - 1] * beside[last - 1];
@@ -102,7 +121,7 @@ fn sweep(diagonal: &mut [f64], beside: &mut [f64], vectors: &mut [f64], order: u
             bulge = sin * beside[k + 1];
             beside[k + 1] *= cos;
         }
-        let (upper, lower) = vectors[k * order..][..2 * order].split_at_mut(order);
+        let (upper, lower) = vectors[k * width..][..2 * width].split_at_mut(width);
         for (a, b) in upper.iter_mut().zip(lower) {
             (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
         }

@@ -4,7 +4,7 @@
 use std::ffi::{c_char, c_int, c_void};
 
 use ndarray::Array2;
-use ndarray_linalg::{EigValshInto, EighInto, UPLO};
+use ndarray_linalg::{EigValsh, Eigh, UPLO};
 use openblas_src as _;
 
 use crate::{Eigen, Error};
@@ -35,22 +35,19 @@ pub fn solver_name() -> &'static str {
     "openblas"
 }
 
+/// Should LAPACK give up, the reproducible solver takes over. It always finishes.
 pub(crate) fn eigen(symmetric: Array2<f64>) -> Result<Eigen, Error> {
-    let order = symmetric.nrows();
-    if order < 2 {
-        return Eigen::new(symmetric.view());
+    match (symmetric.nrows() >= 2).then(|| symmetric.eigh(UPLO::Lower)) {
+        Some(Ok((values, vectors))) => Ok(Eigen::sorted(values.to_vec(), vectors)),
+        _ => Eigen::new(symmetric.view()),
     }
-    let (values, vectors) = symmetric.eigh_into(UPLO::Lower).map_err(|_| Error::NoConvergence(order))?;
-    Ok(Eigen::sorted(values.to_vec(), vectors))
 }
 
 pub(crate) fn eigenvalues(symmetric: Array2<f64>) -> Result<Vec<f64>, Error> {
-    let order = symmetric.nrows();
-    if order < 2 {
-        return Ok(symmetric.into_iter().collect());
+    match (symmetric.nrows() >= 2).then(|| symmetric.eigvalsh(UPLO::Lower)) {
+        Some(Ok(values)) => Ok(values.iter().rev().copied().collect()),
+        _ => Ok(Eigen::new(symmetric.view())?.values().to_vec()),
     }
-    let values = symmetric.eigvalsh_into(UPLO::Lower).map_err(|_| Error::NoConvergence(order))?;
-    Ok(values.iter().rev().copied().collect())
 }
 
 #[cfg(test)]
