@@ -81,6 +81,27 @@ fn compare_ranks_criteria_as_the_theory_does() {
 }
 
 #[test]
+fn compare_recommends_the_least_worst_case_of_its_own_table() {
+    let desk = Desk::new();
+    for flags in ["--accept 0.5", "--components 2", "--accept 0.01"] {
+        let result = desk.json(&format!("qfr-design compare nsw.csv {COVARIATES} {flags}"));
+        let rows = result["criteria"].as_array().unwrap();
+        let worst_case = |row: &Value| row["worst_case_variance"].as_f64().unwrap();
+        let chosen = rows.iter().find(|row| row["name"] == result["recommendation"]["name"]).unwrap();
+        assert!(rows.iter().all(|row| worst_case(row) >= worst_case(chosen) * (1.0 - 1e-9)), "{flags}");
+    }
+}
+
+#[test]
+fn uneven_chances_reach_the_methods_paragraph_and_the_analysis() {
+    let desk = Desk::new();
+    desk.run("qfr-design assign nsw.csv --id id --covariates re74,re75 --treated 20 --seed 1 --out trial");
+    assert!(desk.read("trial/report.html").contains("chances of treatment ran from 0"));
+    let analysis = "qfr-infer nsw.csv --design trial/design.json --outcome re78 --method asymptotic";
+    desk.assert_says(analysis, 0, "chances of treatment, here from 0.00");
+}
+
+#[test]
 fn plan_follows_the_closed_form_for_mahalanobis() {
     let desk = Desk::new();
     let rule = "--covariates age,educ --criterion mahalanobis --threshold-method asymptotic --treated 100";

@@ -2,7 +2,10 @@
 
 mod analysis;
 mod designing;
+mod generated;
 mod manual;
 mod records;
 mod refusals;
+mod resources;
 mod support;
+mod tables;

@@ -10,15 +10,40 @@ pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
 }
 
+/// The command called `name`. `QFR_BIN` names a folder of installed commands to run instead.
+pub fn program(name: &str) -> PathBuf {
+    let built = match name {
+        "qfr-infer" => env!("CARGO_BIN_EXE_infer-under-test"),
+        _ => env!("CARGO_BIN_EXE_design-under-test"),
+    };
+    std::env::var_os("QFR_BIN").map_or(built.into(), |folder| Path::new(&folder).join(name))
+}
+
+fn copy_folder(from: &Path, to: &Path) {
+    std::fs::create_dir_all(to).unwrap();
+    for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
+        if entry.path().is_dir() {
+            copy_folder(&entry.path(), &to.join(entry.file_name()));
+        } else {
+            std::fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+        }
+    }
+}
+
 /// A scratch folder that starts with the example tables.
 pub struct Desk(TempDir);
 
 impl Desk {
     pub fn new() -> Self {
         let desk = Self(TempDir::new().unwrap());
-        for entry in std::fs::read_dir(root().join("docs/examples")).unwrap().map(Result::unwrap) {
-            std::fs::copy(entry.path(), desk.0.path().join(entry.file_name())).unwrap();
-        }
+        copy_folder(&root().join("docs/examples"), desk.0.path());
+        desk
+    }
+
+    /// A scratch folder that also has the files of one folder of `tests/cases`.
+    pub fn with_case(case: &str) -> Self {
+        let desk = Self::new();
+        copy_folder(&root().join("tests/cases").join(case), desk.0.path());
         desk
     }
 
@@ -34,18 +59,10 @@ impl Desk {
         std::fs::write(self.path(name), text).unwrap();
     }
 
-    /// Words are split at spaces, and lose any single quotes. `QFR_BIN` names a folder of installed
-    /// commands to run instead.
+    /// Words are split at spaces, and lose any quotes.
     pub fn command(&self, line: &str) -> Command {
-        let mut words = line.split_whitespace().map(|word| word.trim_matches('\''));
-        let name = words.next().unwrap();
-        let built = if name == "qfr-infer" {
-            env!("CARGO_BIN_EXE_infer-under-test")
-        } else {
-            env!("CARGO_BIN_EXE_design-under-test")
-        };
-        let mut command =
-            Command::new(std::env::var_os("QFR_BIN").map_or(built.into(), |folder| Path::new(&folder).join(name)));
+        let mut words = line.split_whitespace().map(|word| word.trim_matches(['\'', '"']));
+        let mut command = Command::new(program(words.next().unwrap()));
         command.args(words).current_dir(self.0.path());
         command
     }
@@ -73,4 +90,9 @@ impl Desk {
 #[track_caller]
 pub fn assert_near(found: &Value, expected: f64, tolerance: f64) {
     assert!((found.as_f64().unwrap() - expected).abs() <= tolerance, "{found} is not {expected}");
+}
+
+/// Whether one of the notes of a command or an outcome has `phrase`.
+pub fn has_note(result: &Value, phrase: &str) -> bool {
+    result["notes"].as_array().unwrap().iter().any(|note| note.as_str().unwrap().contains(phrase))
 }

@@ -3,7 +3,9 @@
 mod bench;
 mod coverage;
 mod demo;
+mod fuzz;
 mod reproduce;
+mod trials;
 mod workspace;
 
 use clap::Parser;
@@ -20,6 +22,10 @@ enum Task {
     Coverage(coverage::Options),
     /// Redraw the paper's figures and table
     Reproduce(reproduce::Options),
+    /// Take thousands of generated trials through every command
+    Trials(trials::Options),
+    /// Feed damaged files to the readers
+    Fuzz(fuzz::Options),
 }
 
 fn main() -> std::process::ExitCode {
@@ -28,6 +34,8 @@ fn main() -> std::process::ExitCode {
         Task::Bench(options) => bench::run(&options),
         Task::Coverage(options) => coverage::run(&options),
         Task::Reproduce(options) => reproduce::run(&options),
+        Task::Trials(options) => trials::run(&options),
+        Task::Fuzz(options) => fuzz::run(&options),
     };
     let Err(error) = result else { return std::process::ExitCode::SUCCESS };
     eprintln!("error: {error:#}");

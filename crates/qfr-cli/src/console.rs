@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use comfy_table::{CellAlignment, Table, presets};
 use indicatif::{ProgressBar, ProgressStyle};
-use qfr::{Progress, Run, Stage};
+use qfr::{Note, Progress, Run, Severity, Stage};
 use serde_json::Value;
 
 use crate::flags::RunFlags;
@@ -55,6 +55,15 @@ impl Console {
 
     pub fn notices(&mut self, texts: &[String]) {
         texts.iter().for_each(|text| self.notice(text));
+    }
+
+    pub fn add(&mut self, notes: &[Note]) {
+        for note in notes {
+            match note.severity {
+                Severity::Warning => self.warn(note.message.clone()),
+                _ => self.notice(&note.message),
+            }
+        }
     }
 
     /// Shown even with `--quiet`.

@@ -4,6 +4,7 @@ use std::fmt;
 use std::io::{self, Write};
 use std::panic;
 use std::process::ExitCode;
+use std::sync::{Mutex, PoisonError};
 
 use qfr::{DesignError, InferenceError};
 
@@ -24,14 +25,16 @@ pub fn usage(message: impl Into<String>) -> anyhow::Error {
 }
 
 pub fn exit_code(command: fn() -> anyhow::Result<()>) -> ExitCode {
-    panic::set_hook(Box::new(|fault| {
-        let _ =
-            writeln!(io::stderr(), "error: qfr met a fault of its own; please report it with the command ({fault})");
-    }));
+    // The readers turn a parser's panic into an error, so a panic is shown only if it gets this far.
+    static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
+    panic::set_hook(Box::new(|fault| *LAST_PANIC.lock().unwrap_or_else(PoisonError::into_inner) = fault.to_string()));
     let error = match panic::catch_unwind(command) {
         Ok(Ok(())) => return ExitCode::SUCCESS,
         Ok(Err(error)) => error,
-        Err(_) => return ExitCode::FAILURE,
+        Err(_) => {
+            let fault = LAST_PANIC.lock().unwrap_or_else(PoisonError::into_inner);
+            anyhow::anyhow!("qfr met a fault of its own; please report it with the command ({fault})")
+        }
     };
     let _ = writeln!(io::stderr(), "error: {error:#}{}", hint(&error));
     let is_usage = error.is::<Usage>() || matches!(error.downcast_ref(), Some(qfr::io::Error::Option { .. }));
@@ -51,6 +54,9 @@ fn hint(error: &anyhow::Error) -> &'static str {
         Some(DesignError::NoneFound { .. }) => "; use a larger --threshold or --accept, or raise --max-candidates",
         Some(DesignError::NoneAcceptable { .. }) => "; use a larger --threshold, or let --accept choose one",
         Some(DesignError::NothingToBalance) => "; choose other --covariates, or use --accept 1",
+        Some(DesignError::ClusterSpansBlocks { .. } | DesignError::ClusterSpansArms { .. }) => {
+            "; if clusters are numbered afresh within each block or site, name both columns, as in --clusters school,class"
+        }
         _ => "",
     }
 }

@@ -21,12 +21,35 @@ pub struct FormatFlags {
     /// The text encoding, such as windows-1252 [default: detected]
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
+    /// Further codes that mean missing, such as -99,-999,UNK; income=-99 is for that column alone
+    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_hyphen_values = true)]
+    na: Vec<String>,
+    /// The number of rows under the header that are not units
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
+    skip_rows: u32,
+    /// Only rows with one of these values are units; when repeated, all must hold
+    #[arg(long = "where", value_name = "COL=A,B", value_parser = filter)]
+    filters: Vec<(String, String)>,
+}
+
+fn filter(text: &str) -> Result<(String, String), &'static str> {
+    let (column, values) = text.split_once('=').ok_or("expected a column and its values, as in site=north,south")?;
+    Ok((column.to_owned(), values.to_owned()))
 }
 
 impl FormatFlags {
     /// For the main table.
     pub fn options(&self) -> Result<ReadOptions> {
-        self.with_sheet(self.sheet.as_ref())
+        let mut options = self.with_sheet(self.sheet.as_ref())?.missing_codes(&self.na).skip_rows(self.skip_rows);
+        for (column, values) in &self.filters {
+            options = options.only_where(column, values.split(','));
+        }
+        Ok(options)
+    }
+
+    /// For a pilot, which shares the main table's codes for missing.
+    pub fn for_pilot(&self, sheet: Option<&String>) -> Result<ReadOptions> {
+        Ok(self.with_sheet(sheet)?.missing_codes(&self.na))
     }
 
     /// For another table, which may be saved alike but is not on the same sheet.
@@ -46,7 +69,7 @@ pub struct UnitFlags {
     /// The column that identifies units [default: row numbers]
     #[arg(long, value_name = "COL")]
     pub id: Option<String>,
-    /// The columns to balance: names, or globs such as 'x*'
+    /// The columns to balance: names, or globs such as "x*"
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub covariates: Vec<String>,
     /// Covariates that are categories although they hold numbers
@@ -58,15 +81,17 @@ pub struct UnitFlags {
     /// Randomization is within each combination of these columns; pairs are blocks of two
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub blocks: Vec<String>,
-    /// Whole groups with the same value of this column are randomized
-    #[arg(long, value_name = "COL")]
-    pub clusters: Option<String>,
+    /// Whole groups with the same values of these columns are randomized
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    pub clusters: Vec<String>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
 pub enum Missing {
     /// The mean and an indicator column, or a level of its own
     Impute,
+    /// The mean, with no indicator column
+    Mean,
     /// Refuse the table
     Error,
 }

@@ -1,10 +1,12 @@
 //! What `qfr-design` and `qfr-infer` share. This is no API: programs should use the `qfr` crate.
 
+mod allocator;
 mod console;
 mod design;
 mod failure;
 mod flags;
 mod infer;
+mod interrupt;
 mod load;
 mod rule;
 

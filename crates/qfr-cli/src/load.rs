@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use anyhow::Result;
-use qfr::io::{Encoding, Request, Table, Units};
-use qfr::{BaseDesign, Experiment};
+use qfr::io::{Encoding, MissingCovariates, Request, Table, Units};
+use qfr::{BaseDesign, Design, Diagnostics, Experiment};
 
 use crate::console::{Console, listed};
 use crate::flags::{FormatFlags, Missing, UnitFlags};
@@ -21,33 +21,52 @@ pub struct Loaded {
     pub experiment: Experiment,
 }
 
-/// Reads the units, and with them the columns in `numbers` and `treatment`.
+/// Reads the units, and with them the columns that `request` names.
 pub fn read_units(
     path: &Path,
     (flags, format): (&UnitFlags, &FormatFlags),
-    numbers: &[String],
-    treatment: Option<&String>,
+    request: Request,
     console: &mut Console,
 ) -> Result<(Units, Table)> {
-    let missing = if flags.missing == Some(Missing::Error) {
-        qfr::io::MissingCovariates::Error
-    } else {
-        qfr::io::MissingCovariates::Impute
+    let missing = match flags.missing {
+        Some(Missing::Error) => MissingCovariates::Error,
+        Some(Missing::Mean) => MissingCovariates::Mean,
+        _ => MissingCovariates::Impute,
     };
-    let request = flags.id.iter().fold(Request::new(), Request::id);
-    let request =
-        request.covariates(&flags.covariates).categorical(&flags.categorical).missing(missing).numbers(numbers);
-    let request = request.labels(flags.blocks.iter().chain(&flags.clusters).chain(treatment));
+    let request = flags.id.iter().fold(request, Request::id);
+    let request = request.covariates(&flags.covariates).categorical(&flags.categorical).missing(missing);
+    let request = request.labels(flags.blocks.iter().chain(&flags.clusters));
     let mut table = Table::read(path, &format.options()?, &request)?;
-    console.notices(table.notices());
-    Ok((Units::from_table(&mut table, &flags.blocks, flags.clusters.as_slice())?, table))
+    console.add(table.notes());
+    Ok((Units::from_table(&mut table, &flags.blocks, &flags.clusters)?, table))
+}
+
+/// Warns if the rule leaves units with very different chances of treatment.
+pub fn warn_of_uneven_chances(design: &Design, diagnostics: Option<&Diagnostics>, console: &mut Console) {
+    let Some(diagnostics) = diagnostics.filter(|diagnostics| diagnostics.chances_are_uneven()) else { return };
+    let base = design.experiment().base();
+    let [low, high] = diagnostics.chance_range();
+    let (cause, remedy) = if base.is_blocked() && (base.treated_share() - 0.5).abs() <= 0.05 {
+        ("blocks that do not split in half", "blocks of even size")
+    } else {
+        ("unequal arms", "equal arms")
+    };
+    let never = match (low, high) {
+        (0.0, _) => " Some were treated in none of the assignments examined.",
+        (_, 1.0) => " Some were treated in all of the assignments examined.",
+        _ => "",
+    };
+    console.warn(format!(
+        "with {cause} the rule moves units' chances of treatment, here from {low:.2} to {high:.2}, which can bias the \
+         difference in means.{never} A design with {remedy}, a larger --accept or tamer covariates has a narrower range"
+    ));
 }
 
 impl Loaded {
     pub fn new(units: Units, base: BaseDesign, console: &mut Console) -> Result<Self> {
         let (encoding, covariates) = units.encode()?;
         console.say(&account(units.ids().len(), encoding.account()));
-        console.notices(encoding.notices());
+        console.add(encoding.notes());
         if !base.pooled_blocks().is_empty() {
             let pooled = listed(base.pooled_blocks());
             console.notice(format!(

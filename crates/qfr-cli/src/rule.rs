@@ -104,7 +104,7 @@ pub struct Rule<'a> {
     experiment: Experiment,
     weights: Option<Vec<f64>>,
     matrix: Option<Array2<f64>>,
-    prior: Option<Array2<f64>>,
+    pub prior: Option<Array2<f64>>,
     pub beta: Option<Vec<f64>>,
     pub pilot: Option<Pilot>,
 }
@@ -177,8 +177,8 @@ impl RuleFlags {
     fn fit_pilot(&self, loaded: &Loaded, format: &FormatFlags, console: &mut Console) -> Result<Option<Pilot>> {
         let Some(path) = &self.pilot else { return Ok(None) };
         let request = loaded.units.covariate_request().numbers(&self.pilot_outcome);
-        let mut table = Table::read(path, &format.with_sheet(self.pilot_sheet.as_ref())?, &request)?;
-        console.notices(table.notices());
+        let mut table = Table::read(path, &format.for_pilot(self.pilot_sheet.as_ref())?, &request)?;
+        console.add(table.notes());
         let rows: Vec<usize> = (0..table.ids().len()).collect();
         let values =
             loaded.encoding.apply(&table.take_covariates(), &rows).context("the pilot does not fit the design")?;

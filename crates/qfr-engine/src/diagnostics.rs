@@ -49,7 +49,9 @@ impl Design {
         let seconds_a_draw = self.sampler.seconds(1.0 / self.acceptance().probability()) + 5e-9 * base.units() as f64;
         let count = (BUDGET / seconds_a_draw).min(MOST_DRAWS);
         let draws = match self.acceptance() {
-            Acceptance::Enumerated(accepted, _) if accepted <= MOST_LISTED => self.enumerate(run, by_cluster)?,
+            Acceptance::Enumerated(accepted, total) if accepted <= MOST_LISTED && run.allows(total) => {
+                self.enumerate(run, by_cluster)?
+            }
             _ if count < FEWEST_DRAWS => return Ok(None),
             _ => self.search(Source::Random(FIXED_SEED, Stream::Diagnostics), count as usize, run, by_cluster)?,
         };

@@ -79,6 +79,14 @@ impl Design {
         Ok(Draw { imbalance: self.imbalance(&assignment)?, assignment, candidates: draws.candidates })
     }
 
+    /// Whether `draw` is an acceptable candidate of `seed`, at the place that it states. That is
+    /// quick, since the candidates before it are not drawn again.
+    pub fn gave(&self, seed: u64, draw: &Draw) -> bool {
+        let bits = self.sampler.candidate(Source::Random(seed, Stream::Assignment), draw.candidates - 1);
+        let imbalance = self.sampler.scorer().score(&bits, &mut Vec::new());
+        self.sampler.layout.unpack(&bits) == draw.assignment && imbalance == draw.imbalance && self.accepts(imbalance)
+    }
+
     /// `summarize` applied to `count` acceptable assignments, drawn independently and uniformly.
     ///
     /// They are independent of [`Design::assign`] under the same seed, and a larger `count` only
@@ -104,10 +112,13 @@ impl Design {
     /// `summarize` applied to every acceptable assignment.
     ///
     /// # Errors
-    /// If there are too many assignments to list, or none is acceptable.
+    /// If there are too many assignments to list, or more than the limit of `run`, or none is acceptable.
     pub fn enumerate<T: Send>(&self, run: &Run, summarize: impl Fn(&[bool]) -> T + Sync) -> Result<Draws<T>, Error> {
         let sampler = &*self.sampler;
         let total = sampler.listable.ok_or(Error::Unsupported("the design has too many assignments to list"))?;
+        if !run.allows(total) {
+            sampler.check_affordable(total as f64, run)?;
+        }
         let limit = sampler.with_ties(self.threshold());
         let visit = |number, bits: &[u32]| (number, summarize(&sampler.layout.unpack(bits)));
         let hits = sampler.scan(Source::Listed, total, limit, (run, Stage::Enumerating), visit);

@@ -1,7 +1,8 @@
-use ndarray::{Array2, Axis, aview1};
+use ndarray::{Array2, ArrayView2, Axis, aview1};
 use qfr_linalg::{cross_product, eigenvalues, product};
 use qfr_threshold::Law;
 
+use crate::error::check_length;
 use crate::{Design, Error};
 
 /// What a design does to the covariance of v in large samples, at the threshold in use.
@@ -75,6 +76,20 @@ impl Prediction<'_> {
     /// If `beta` is not one finite number a column.
     pub fn explained_variance(&self, beta: &[f64]) -> Result<f64, Error> {
         Ok(self.variances_for(beta)?.1)
+    }
+
+    /// The mean of [`Prediction::explained_variance`] over a prior on β, which the Bayesian
+    /// criterion aims to lower. It is that at the `mean`, plus the trace of Cov(v) · `covariance`.
+    ///
+    /// # Errors
+    /// If `mean` and `covariance` do not have one entry and one row for each column.
+    pub fn expected_explained_variance(&self, mean: &[f64], covariance: ArrayView2<f64>) -> Result<f64, Error> {
+        let at_mean = self.explained_variance(mean)?;
+        check_length("rows in a matrix", mean.len(), covariance.nrows())?;
+        check_length("columns in a matrix", mean.len(), covariance.ncols())?;
+        let scales = self.design.experiment().own_units();
+        let standardized = &covariance * &scales * scales.view().insert_axis(Axis(1));
+        Ok(at_mean + (standardized * self.covariance()).sum())
     }
 
     /// How much lower the estimator's variance is than without rerandomization (Theorem 4).

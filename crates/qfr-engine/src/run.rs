@@ -23,6 +23,11 @@ impl Run {
         self
     }
 
+    /// Whether `candidates` are within a limit that was set with [`Run::max_candidates`].
+    pub fn allows(&self, candidates: u64) -> bool {
+        self.max_candidates.is_none_or(|limit| candidates <= limit)
+    }
+
     pub(crate) fn report(&self, progress: Progress) {
         if let Some(report) = &self.on_progress {
             report(progress);

@@ -3,10 +3,12 @@
 use std::{collections::BTreeSet, path::Path};
 
 use ndarray::Array2;
+use qfr_engine::Note;
 
 use crate::{
     Error, ReadOptions, Result,
-    column::{self, Origin, number},
+    cell::number,
+    column::{self, Origin},
     limits,
     names::{NameIndex, fold},
     source::{ROW_NAMES, Source},
@@ -46,7 +48,7 @@ pub fn read_vector(
     }
     let mut vector = vec![0.0; columns.len()];
     table.read_values(&[value_column], options, |row, _, value| vector[row] = value)?;
-    Ok((vector, table.source.notices))
+    Ok((vector, Note::messages(&table.source.notes)))
 }
 
 /// Reads a square matrix with a row and a column for each of `columns`, and returns it with the notices.
@@ -79,7 +81,7 @@ pub fn read_matrix(
     }
     let mut matrix = Array2::zeros((columns.len(), columns.len()));
     table.read_values(&value_columns, options, |row, slot, value| matrix[[row, targets[slot]]] = value)?;
-    Ok((matrix, table.source.notices))
+    Ok((matrix, Note::messages(&table.source.notes)))
 }
 
 /// Binds names to encoded columns, each at most once.
@@ -141,17 +143,16 @@ impl NamedRows {
             let name = read.labels[0].levels.get(code as usize).map_or("", String::as_str);
             let target = binder.bind(name).map_err(|problem| origin.cell(index, name, problem))?;
             if target.is_none() {
-                source.notices.push(format!("{}: skipped the intercept, {}", source.file, quoted(name)));
+                let message = format!("{}: skipped the intercept, {}", source.file, quoted(name));
+                source.notes.push(Note::notice("intercept-skipped", message));
             }
             targets.push(target);
         }
         if binder.bound.len() < columns.len() {
             let unnamed = (0..columns.len()).filter(|column| !binder.bound.contains(column));
-            source.notices.push(format!(
-                "{}: not named, so taken as 0: {}",
-                source.file,
-                listed(unnamed.map(|column| &columns[column]))
-            ));
+            let unnamed = listed(unnamed.map(|column| &columns[column]));
+            let message = format!("{}: not named, so taken as 0: {unnamed}", source.file);
+            source.notes.push(Note::notice("taken-as-zero", message));
         }
         Ok(Self { source, name_column, rows: read.rows, targets })
     }
@@ -174,7 +175,7 @@ impl NamedRows {
         column::check_unchanged(source, &self.rows, &read.rows)?;
         for (slot, content) in read.mixed.into_iter().enumerate() {
             let origin = Origin { file: &source.file, name: &source.header[columns[slot]], rows: &self.rows };
-            for (index, value) in column::as_numbers(content, origin, &mut source.notices)?.into_iter().enumerate() {
+            for (index, value) in column::as_numbers(content, origin)?.into_iter().enumerate() {
                 match self.targets[index] {
                     Some(_) if value.is_nan() => {
                         return Err(origin.cell(index, "", "has no value; write 0 if that is meant"));

@@ -4,8 +4,11 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser::Serialize
 
 use crate::{
     Error, Result,
-    column::{Labels, NONE, date, number},
+    cell::{date, number},
 };
+
+/// The code of a row that has no level.
+pub(crate) const NONE: u32 = u32::MAX;
 
 /// A named column of numbers, dates or levels, any of which may be missing.
 ///
@@ -79,9 +82,9 @@ impl Covariate {
         }
     }
 
-    /// `labels` must be tidy.
-    pub(crate) fn from_labels(name: &str, labels: Labels) -> Self {
-        Self { name: name.into(), values: Values::Category { levels: labels.levels, codes: labels.codes } }
+    /// `levels` must be distinct and sorted.
+    pub(crate) fn from_codes(name: &str, levels: Vec<String>, codes: Vec<u32>) -> Self {
+        Self { name: name.into(), values: Values::Category { levels, codes } }
     }
 
     /// The column's name as the file spells it.

@@ -122,6 +122,22 @@ pub enum Error {
         /// What the limit counts.
         unit: &'static str,
     },
+    /// The input is within the limits, but this machine has too little memory left for it.
+    #[error(
+        "{subject}: there is not enough memory. About {} MB are needed, and {} MB are left; use fewer columns or \
+         levels, or a machine with more memory",
+        .needed >> 20,
+        .available >> 20
+    )]
+    #[non_exhaustive]
+    Memory {
+        /// What will not fit.
+        subject: String,
+        /// The bytes needed.
+        needed: u64,
+        /// The bytes left.
+        available: u64,
+    },
     /// The output exists, and replacing it was not asked for.
     #[error("{} already exists; choose another name, or pass --force to replace it", .path.display())]
     #[non_exhaustive]

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::{names::canonical, wording::quoted};
+use crate::{cell::number, names::canonical, wording::quoted};
 
 /// How a list of wanted IDs matches a table's rows. IDs are text: `007` does not match `7`.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -41,14 +41,22 @@ impl Join {
 
     /// A sentence, if some absentee and stranger look like one ID that a spreadsheet rewrote as a number.
     pub fn hint(&self) -> Option<String> {
-        let as_number = |id: &str| id.strip_suffix(".0").unwrap_or(id).trim_start_matches('0').to_owned();
         let strangers: HashMap<_, _> = self.strangers.iter().map(|id| (as_number(id), id)).collect();
-        let (wanted, found) = self.absentees.iter().find_map(|id| Some((id, strangers.get(&as_number(id))?)))?;
+        let respelled = self.absentees.iter().find_map(|id| Some((id, *strangers.get(&as_number(id))?)));
+        let (wanted, found) = respelled.or_else(|| self.rounded_pair())?;
+        let (wanted, found) = (quoted(wanted), quoted(found));
         Some(format!(
-            "the file has ID {} where {} is expected, as happens when IDs are saved as numbers; IDs are text, so restore their spelling",
-            quoted(found),
-            quoted(wanted)
+            "the file has ID {found} where {wanted} is expected, as happens when IDs are saved as numbers; {found} \
+             looks like the ID {wanted}, but IDs are text, so restore their spelling"
         ))
+    }
+
+    /// An absentee, and a stranger such as `1.23457E+11` that is the same number with digits lost.
+    fn rounded_pair(&self) -> Option<(&String, &String)> {
+        let found = self.strangers.iter().find(|id| id.contains(['e', 'E']) && id.parse::<f64>().is_ok())?;
+        let rounded: f64 = found.parse().ok()?;
+        let is_near = |id: &&String| id.parse::<f64>().is_ok_and(|value| (value - rounded).abs() <= 5e-3 * rounded);
+        Some((self.absentees.iter().find(is_near)?, found))
     }
 
     /// One sentence for each unit that only one side has, after any hint.
@@ -58,5 +66,14 @@ impl Join {
         let strange =
             self.strangers.iter().map(|id| format!("unit {} is in the file but not in the record", quoted(id)));
         self.hint().into_iter().chain(absent).chain(strange).collect()
+    }
+}
+
+/// One spelling for `007`, `7.0` and `7e+00`.
+fn as_number(id: &str) -> String {
+    let has_only_digits = id.bytes().all(|byte| byte.is_ascii_digit());
+    match number::parse(id) {
+        Some((value, _)) if !has_only_digits => number::show(value),
+        _ => id.trim_start_matches('0').to_owned(),
     }
 }

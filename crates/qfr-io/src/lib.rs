@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod arms;
+mod cell;
 mod coefficients;
 mod column;
 mod covariate;
@@ -9,6 +10,7 @@ mod error;
 mod formula_guard;
 mod join;
 mod limits;
+mod memory;
 mod names;
 mod options;
 mod output;

@@ -27,6 +27,26 @@ pub(crate) fn fold(text: &str) -> String {
     trim(text).nfkc().flat_map(char::to_lowercase).collect()
 }
 
+/// Mends names that were split at their own commas, as a list on a command line is, and drops the
+/// single quotes that cmd.exe passes on. `exists` says whether a name is known.
+pub(crate) fn rejoin(parts: &[impl AsRef<str>], exists: impl Fn(&str) -> bool) -> Vec<String> {
+    const MOST_COMMAS: usize = 8;
+    let parts: Vec<&str> = parts.iter().map(AsRef::as_ref).collect();
+    let mut names = Vec::new();
+    let mut rest = &parts[..];
+    while let Some(&first) = rest.first() {
+        let joined = |count: usize| rest[..count].join(",");
+        let longest = (2..=rest.len().min(MOST_COMMAS + 1)).rev().find(|&count| exists(&joined(count)));
+        names.push(match longest {
+            Some(count) => joined(count),
+            None if exists(first) => first.to_owned(),
+            None => first.trim_matches('\'').to_owned(),
+        });
+        rest = &rest[longest.unwrap_or(1)..];
+    }
+    names
+}
+
 /// Finds names in a list without regard to case, an exact match first.
 pub(crate) struct NameIndex<'a> {
     names: &'a [String],

@@ -2,6 +2,8 @@
 
 use std::str::FromStr;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Error, Result};
 
 /// The mark between a number's whole part and its fraction.
@@ -26,6 +28,31 @@ impl FromStr for Decimal {
     }
 }
 
+/// Which rows of a table are units, and what its missing values are. A design's record keeps this.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Reading {
+    pub(crate) missing_codes: Vec<String>,
+    pub(crate) skip_rows: u32,
+    pub(crate) filters: Vec<Filter>,
+    /// Whether a missing covariate becomes the mean with no indicator column.
+    pub(crate) mean_only: bool,
+}
+
+/// Only rows with one of `values` in `column` are units.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Filter {
+    pub(crate) column: String,
+    pub(crate) values: Vec<String>,
+}
+
+impl Reading {
+    pub(crate) fn is_plain(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
 /// Overrides for what is otherwise detected. A format ignores those that do not apply to it.
 #[derive(Debug, Clone, Default)]
 pub struct ReadOptions {
@@ -33,6 +60,7 @@ pub struct ReadOptions {
     pub(crate) decimal: Option<Decimal>,
     delimiter: Option<String>,
     encoding: Option<String>,
+    pub(crate) reading: Reading,
 }
 
 impl ReadOptions {
@@ -61,6 +89,33 @@ impl ReadOptions {
     #[must_use]
     pub fn encoding(mut self, encoding: impl Into<String>) -> Self {
         self.encoding = Some(encoding.into());
+        self
+    }
+
+    /// Further values that mean missing, such as `-99` or `UNK`, in every column but the ID.
+    /// `income=-99` applies to that column alone. A value label or its code may be named.
+    #[must_use]
+    pub fn missing_codes(mut self, codes: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.reading.missing_codes.extend(codes.into_iter().map(Into::into));
+        self
+    }
+
+    /// The number of rows directly under the header that are not units.
+    #[must_use]
+    pub fn skip_rows(mut self, rows: u32) -> Self {
+        self.reading.skip_rows = rows;
+        self
+    }
+
+    /// Keeps only the rows with one of `values` in `column`. With several calls, all must hold.
+    #[must_use]
+    pub fn only_where(
+        mut self,
+        column: impl Into<String>,
+        values: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        let values = values.into_iter().map(Into::into).collect();
+        self.reading.filters.push(Filter { column: column.into(), values });
         self
     }
 

@@ -6,7 +6,7 @@ use wildmatch::WildMatch;
 
 use crate::{
     Error, Result,
-    names::{NameIndex, fold},
+    names::{NameIndex, fold, rejoin},
     source::ROW_NAMES,
     wording::listed,
 };
@@ -20,6 +20,9 @@ pub enum MissingCovariates {
     Impute,
     /// Refuse the table.
     Error,
+    /// Keep it as missing, for [`Units::encode`](crate::Units::encode) to impute as the mean with no
+    /// indicator column.
+    Mean,
 }
 
 /// The columns to read from a table. All others are skipped.
@@ -34,7 +37,9 @@ pub struct Request {
     categorical: Vec<String>,
     labels: Vec<String>,
     optional_labels: Vec<String>,
+    arms: Vec<String>,
     numbers: Vec<String>,
+    pub(crate) events: Vec<String>,
     pub(crate) missing: MissingCovariates,
 }
 
@@ -80,6 +85,21 @@ impl Request {
         self
     }
 
+    /// As [`Request::labels`], for a column of arms, whose labels are merged without regard to case.
+    #[must_use]
+    pub fn arms(mut self, column: impl Into<String>) -> Self {
+        self.arms.push(column.into());
+        self
+    }
+
+    /// Values that count as 1. A column of [`Request::numbers`] that has one of them, and at most
+    /// one other value, is read as 1 and 0.
+    #[must_use]
+    pub fn events(mut self, labels: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.events.extend(labels.into_iter().map(Into::into));
+        self
+    }
+
     /// Columns that must be numbers, as names or globs. TRUE/FALSE and yes/no count as 1/0.
     #[must_use]
     pub fn numbers(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
@@ -96,35 +116,43 @@ impl Request {
 
     /// The names given outright, by which the header row and the sheet are recognized.
     pub(crate) fn plain_names(&self) -> BTreeSet<String> {
-        let lists = self.id.iter().chain(&self.covariates).chain(&self.labels).chain(&self.numbers);
-        lists.filter(|name| !is_glob(name)).map(|name| fold(name)).filter(|name| !name.is_empty()).collect()
+        let lists = self.id.iter().chain(&self.covariates).chain(&self.labels).chain(&self.arms).chain(&self.numbers);
+        let mut names: Vec<String> = lists.cloned().collect();
+        // A part that opens with a space is more likely the rest of a name such as "Age, in years".
+        let rejoined: Vec<String> =
+            names.windows(2).filter(|pair| pair[1].starts_with(' ')).map(|pair| pair.join(",")).collect();
+        names.extend(rejoined);
+        names.iter().filter(|name| !is_glob(name)).map(|name| fold(name)).filter(|name| !name.is_empty()).collect()
     }
 
     pub(crate) fn select(&self, file: &str, header: &[String]) -> Result<Selection> {
-        let header = Header { file, names: header, index: NameIndex::new(header) };
+        let header = Header::new(file, header);
+        let [covariate_names, category_names, number_names, mut label_names] =
+            [&self.covariates, &self.categorical, &self.numbers, &self.labels].map(|parts| header.rejoin(parts));
         let id = self.id.as_deref().map(|name| header.one(name)).transpose()?;
+        let groups = label_names.len();
         let present = self.optional_labels.iter().filter(|name| header.index.find(name).len() == 1);
-        let label_names: Vec<String> = self.labels.iter().chain(present).cloned().collect();
+        label_names.extend(self.arms.iter().chain(present).cloned());
         let labels = label_names.iter().map(|name| header.one(name)).collect::<Result<Vec<_>>>()?;
         let mut reserved: BTreeSet<_> = id.iter().chain(&labels).copied().collect();
 
         let mut not_numbers = reserved.clone();
-        not_numbers.extend(self.covariates.iter().flat_map(|name| header.index.find(name)));
-        let numbers = header.many(&self.numbers, &not_numbers)?;
+        not_numbers.extend(covariate_names.iter().flat_map(|name| header.index.find(name)));
+        let numbers = header.many(&number_names, &not_numbers)?;
         reserved.extend(&numbers);
 
-        let covariates = BTreeSet::from_iter(header.many(&self.covariates, &reserved)?);
+        let covariates = BTreeSet::from_iter(header.many(&covariate_names, &reserved)?);
         if let Some(id) = id.filter(|id| covariates.contains(id)) {
             return Err(Error::column(file, &header.names[id], "it is the --id; take it out of --covariates"));
         }
-        for name in self.categorical.iter().filter(|name| !is_glob(name)) {
+        for name in category_names.iter().filter(|name| !is_glob(name)) {
             let column = header.one(name)?;
             if !covariates.contains(&column) && !labels.contains(&column) {
                 return Err(Error::column(file, name, "it is in --categorical; add it to --covariates too"));
             }
         }
-        let categorical = header.many(&self.categorical, &BTreeSet::new())?.into_iter().collect();
-        Ok(Selection { id, labels, label_names, numbers, covariates, categorical })
+        let categorical = header.many(&category_names, &BTreeSet::new())?.into_iter().collect();
+        Ok(Selection { id, labels, label_names, groups, numbers, covariates, categorical })
     }
 }
 
@@ -134,6 +162,8 @@ pub(crate) struct Selection {
     pub(crate) labels: Vec<usize>,
     /// Each label as the request spells it.
     pub(crate) label_names: Vec<String>,
+    /// How many of the labels, from the first, may be blocks or clusters.
+    pub(crate) groups: usize,
     pub(crate) numbers: Vec<usize>,
     pub(crate) covariates: BTreeSet<usize>,
     pub(crate) categorical: BTreeSet<usize>,
@@ -143,14 +173,23 @@ fn is_glob(pattern: &str) -> bool {
     pattern.contains(['*', '?'])
 }
 
-struct Header<'a> {
+pub(crate) struct Header<'a> {
     file: &'a str,
     names: &'a [String],
     index: NameIndex<'a>,
 }
 
-impl Header<'_> {
-    fn one(&self, name: &str) -> Result<usize> {
+impl<'a> Header<'a> {
+    pub(crate) fn new(file: &'a str, names: &'a [String]) -> Self {
+        Self { file, names, index: NameIndex::new(names) }
+    }
+
+    fn rejoin(&self, parts: &[String]) -> Vec<String> {
+        rejoin(parts, |name| !self.index.find(name).is_empty())
+    }
+
+    /// The position of the one column called `name`.
+    pub(crate) fn one(&self, name: &str) -> Result<usize> {
         match self.index.find(name).as_slice() {
             &[column] if !name.is_empty() => Ok(column),
             several @ [_, _, ..] if !name.is_empty() => {

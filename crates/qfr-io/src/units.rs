@@ -1,23 +1,61 @@
 //! The units of an experiment, as the engine takes them and the record stores them.
 
+use std::collections::HashSet;
+
 use qfr_engine::{BaseDesign, BaseDesignBuilder, Covariates};
 use serde::{Deserialize, Serialize};
 
+use crate::options::Reading;
 use crate::wording::quoted;
-use crate::{Covariate, Encoding, Request, Result, Table};
+use crate::{Covariate, Encoding, ReadOptions, Request, Result, Table};
 
 /// IDs, covariates, blocks and clusters, in the file's order.
 ///
 /// The engine sees the units in *design order*: by the length of their ID, then by its bytes. So
 /// the same seed gives each unit the same arm however the file's rows are sorted.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(try_from = "Unchecked")]
 pub struct Units {
     id_column: Option<String>,
     ids: Vec<String>,
     blocks: Option<Grouping>,
     clusters: Option<Grouping>,
     covariates: Vec<Covariate>,
+    /// Left out where it is plain, so that such units are written as record format 1 has them.
+    #[serde(skip_serializing_if = "Reading::is_plain")]
+    pub(crate) reading: Reading,
+}
+
+/// [`Units`] as a file has them.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename = "Units")]
+struct Unchecked {
+    id_column: Option<String>,
+    ids: Vec<String>,
+    blocks: Option<Grouping>,
+    clusters: Option<Grouping>,
+    covariates: Vec<Covariate>,
+    #[serde(default)]
+    reading: Reading,
+}
+
+impl TryFrom<Unchecked> for Units {
+    type Error = String;
+
+    fn try_from(
+        Unchecked { id_column, ids, blocks, clusters, covariates, reading }: Unchecked,
+    ) -> Result<Self, String> {
+        let label_counts = blocks.iter().chain(&clusters).map(|grouping| grouping.labels.len());
+        if label_counts.chain(covariates.iter().map(Covariate::len)).any(|length| length != ids.len()) {
+            return Err("a column does not have one value for each unit".into());
+        }
+        let mut seen = HashSet::with_capacity(ids.len());
+        if let Some(id) = ids.iter().find(|id| id.is_empty() || !seen.insert(id.as_str())) {
+            return Err(format!("the ID {} is empty or repeated", quoted(id)));
+        }
+        drop(seen);
+        Ok(Self { id_column, ids, blocks, clusters, covariates, reading })
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -45,6 +83,7 @@ impl Units {
             id_column: table.id_column().map(str::to_owned),
             ids: table.ids().to_vec(),
             covariates: table.take_covariates(),
+            reading: table.reading.clone(),
         })
     }
 
@@ -56,6 +95,11 @@ impl Units {
     /// The IDs, in the file's order.
     pub fn ids(&self) -> &[String] {
         &self.ids
+    }
+
+    /// Each unit's cluster, in the file's order, if there are clusters.
+    pub fn cluster_labels(&self) -> Option<&[String]> {
+        self.clusters.as_ref().map(|clusters| &clusters.labels[..])
     }
 
     /// The file's row, from 0, of each unit in design order.
@@ -86,7 +130,7 @@ impl Units {
     /// When the encoded table would be over a limit.
     pub fn encode(&self) -> Result<(Encoding, Covariates)> {
         let order = self.order();
-        let encoding = Encoding::fit(&self.covariates, &order)?;
+        let encoding = Encoding::fit_imputing(&self.covariates, &order, self.reading.mean_only)?;
         let covariates = Covariates::new(encoding.columns().to_vec(), encoding.apply(&self.covariates, &order)?)?;
         Ok((encoding, covariates))
     }
@@ -116,6 +160,22 @@ impl Units {
         let groupings = self.blocks.iter().chain(&self.clusters);
         let request = self.covariate_request().labels(groupings.flat_map(|grouping| &grouping.columns));
         self.id_column.iter().fold(request, Request::id)
+    }
+
+    /// `options`, with the missing-value codes, skipped rows and filters by which these units were
+    /// read. Any of the three that `options` has already is kept.
+    pub fn read_options(&self, mut options: ReadOptions) -> ReadOptions {
+        let reading = &mut options.reading;
+        if reading.missing_codes.is_empty() {
+            reading.missing_codes = self.reading.missing_codes.clone();
+        }
+        if reading.skip_rows == 0 {
+            reading.skip_rows = self.reading.skip_rows;
+        }
+        if reading.filters.is_empty() {
+            reading.filters = self.reading.filters.clone();
+        }
+        options
     }
 
     /// One sentence for each unit or cell in which `table` differs from these units.
@@ -148,11 +208,5 @@ impl Units {
             }
         }
         Ok(differences)
-    }
-
-    /// Whether every column has one value a unit.
-    pub(crate) fn is_rectangular(&self) -> bool {
-        let groupings = self.blocks.iter().chain(&self.clusters).map(|grouping| grouping.labels.len());
-        groupings.chain(self.covariates.iter().map(Covariate::len)).all(|length| length == self.ids.len())
     }
 }

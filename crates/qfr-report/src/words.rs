@@ -51,7 +51,7 @@ pub fn base_design(base: &BaseDesign) -> String {
         [base.block_treated().iter().sum(), base.clusters(), base.units(), base.block_sizes().len()]
             .map(|value| count(value as u64));
     let mut text = if base.is_clustered() {
-        format!("{treated} of {clusters} clusters ({units} units) treated")
+        format!("{treated} of {clusters} clusters treated ({units} units in all)")
     } else {
         format!("{treated} of {units} units treated")
     };

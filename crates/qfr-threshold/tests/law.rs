@@ -153,3 +153,22 @@ fn bad_arguments_are_refused_with_their_value() {
     assert_eq!(law.nu(-1.0), Err(Error::Threshold(-1.0)));
     assert!(law.quantile(1e-300).unwrap() < 1e-250);
 }
+
+#[test]
+fn quantiles_invert_the_law_for_the_variances_of_realistic_tables() {
+    // Their variances repeat, include zeros, and span a dozen orders of magnitude.
+    for matrix in (0..100).map(|seed| qfr_trials::Trial::new(seed).matrix()) {
+        let weights: Vec<f64> = matrix.columns().into_iter().map(|column| column.var(1.0)).collect();
+        if weights.iter().all(|&weight| weight == 0.0) {
+            continue;
+        }
+        let law = Law::new(&weights).unwrap();
+        for accept in [1e-8, 0.01, 0.5] {
+            let threshold = law.quantile(accept).unwrap();
+            assert!((law.cdf(threshold) / accept - 1.0).abs() < 1e-7, "{weights:?}");
+            // Σ η ν is E[Q | Q ≤ a], which cannot pass a.
+            let mean: f64 = law.nu(threshold).unwrap().iter().zip(&weights).map(|(nu, weight)| nu * weight).sum();
+            assert!(0.0 < mean && mean <= threshold, "{weights:?}");
+        }
+    }
+}

@@ -3,8 +3,8 @@
 pub use ndarray;
 pub use qfr_engine::{
     Acceptance, BaseDesign, BaseDesignBuilder, Components, Covariates, Criterion, Design, DesignBuilder, Diagnostics,
-    Draw, Draws, Error as DesignError, Experiment, LinkedPair, Pilot, Precision, Prediction, Progress, Run,
-    SAMPLER_VERSION, Stage, ThresholdMethod,
+    Draw, Draws, Error as DesignError, Experiment, LinkedPair, Note, Pilot, Precision, Prediction, Progress, Run,
+    SAMPLER_VERSION, Severity, Stage, ThresholdMethod,
 };
 pub use qfr_inference::{
     Alternative, Analysis, Asymptotic, Error as InferenceError, Estimate, Findings, Method, MissingOutcomes, Outcome,

@@ -10,14 +10,15 @@ use serde_json::{Value, json};
 use super::{Declaration, criterion_json};
 use crate::console::{Console, table};
 use crate::flags::{RunFlags, check_not_input};
-use crate::load::{ROW_COLUMN, TREATMENT_COLUMN};
+use crate::interrupt::{Interruptible, while_writing};
+use crate::load::{ROW_COLUMN, TREATMENT_COLUMN, warn_of_uneven_chances};
 use crate::rule::Method;
 
 const FILES: [&str; 3] = ["assignment.csv", "design.json", "report.html"];
 const MOST_SHOWN: usize = 30;
 const EXAMPLES: &str = "Examples:
   qfr-design assign units.csv --id id --covariates age,educ,income --seed 42 --out trial
-  qfr-design assign units.xlsx --id id --covariates 'x*' --criterion mahalanobis --accept 0.001 --out trial
+  qfr-design assign units.xlsx --id id --covariates \"x*\" --criterion mahalanobis --accept 0.001 --out trial
   qfr-design assign pupils.dta --id id --covariates score,age --clusters school --blocks region --out trial";
 
 #[derive(Debug, Args)]
@@ -50,6 +51,11 @@ pub fn run(options: &Options) -> Result<()> {
     let seed = options.seed.map_or_else(from_system, Ok)?;
 
     let loaded = options.declaration.load(seed, &mut console)?;
+    if loaded.units.id_column().is_some_and(|name| name.eq_ignore_ascii_case(TREATMENT_COLUMN)) {
+        anyhow::bail!(
+            "the --id column cannot be called '{TREATMENT_COLUMN}', since assignment.csv has the arms under that name; rename it"
+        );
+    }
     if loaded.units.id_column().is_none() {
         console
             .notice("without --id, units are known only by their row numbers; keep the `row` column with the outcomes");
@@ -62,23 +68,28 @@ pub fn run(options: &Options) -> Result<()> {
     let diagnostics = design.diagnostics(&console.run).ok().flatten();
     warn(&design, diagnostics.as_ref(), &mut console);
 
-    let record = Record::new(loaded.units, &design, seed, &draw)?;
+    let record = &Record::new(loaded.units, &design, seed, &draw)?;
     let (units, treated) = (record.units(), record.assignment());
     let ids = units.to_design_order(units.ids());
     let report = DesignReport::new(&design, &draw).ids(&ids).seed(seed).digest(record.digest()).notes(&console.notes);
+    let (cluster_labels, imputation) =
+        (units.cluster_labels().map(|labels| units.to_design_order(labels)), loaded.encoding.imputation());
+    let report = cluster_labels.as_deref().into_iter().fold(report, DesignReport::cluster_labels);
+    let report = imputation.as_deref().into_iter().fold(report, DesignReport::imputation);
     let page = diagnostics.iter().fold(report, DesignReport::diagnostics).render()?;
     let id_column = units.id_column().unwrap_or(ROW_COLUMN);
     let [assignment_file, record_file, report_file] = FILES;
-    output.write(assignment_file, |file| {
-        write_assignments(file, id_column, units.ids(), &[TREATMENT_COLUMN], |row, _| treated[row])
+    while_writing(move || {
+        output.write(assignment_file, |file| {
+            write_assignments(Interruptible(file), id_column, units.ids(), &[TREATMENT_COLUMN], |row, _| treated[row])
+        })?;
+        output.write(record_file, |file| record.write(Interruptible(file)))?;
+        output.write(report_file, |file| file.write_all(page.as_bytes()))?;
+        output.commit()
     })?;
-    output.write(record_file, |file| record.write(file))?;
-    output.write(report_file, |file| file.write_all(page.as_bytes()))?;
-    output.commit()?;
 
     let differences = design.experiment().standardized_differences(draw.assignment())?;
-    let summary =
-        Summary { design: &design, draw: &draw, record: &record, diagnostics: diagnostics.as_ref(), differences };
+    let summary = Summary { design: &design, draw: &draw, record, diagnostics: diagnostics.as_ref(), differences };
     console.finish(|| summary.json(), || summary.text(options))
 }
 
@@ -93,13 +104,7 @@ fn warn(design: &Design, diagnostics: Option<&Diagnostics>, console: &mut Consol
              interval will be unbounded; use a larger --accept or more units"
         ));
     }
-    if let Some(diagnostics) = diagnostics.filter(|diagnostics| diagnostics.chances_are_uneven()) {
-        let [low, high] = diagnostics.chance_range();
-        console.warn(format!(
-            "with unequal arms the rule moves units' chances of treatment, here from {low:.2} to {high:.2}, which can bias the \
-             difference in means; equal arms, a larger --accept or tamer covariates would narrow the range"
-        ));
-    }
+    warn_of_uneven_chances(design, diagnostics, console);
 }
 
 struct Summary<'a> {

@@ -13,7 +13,7 @@ use crate::rule::{Method, Name, Rule, RuleFlags};
 
 const EXAMPLES: &str = "Examples:
   qfr-design compare units.csv --id id --covariates age,educ,income
-  qfr-design compare units.csv --id id --covariates 'x*' --pilot pilot.csv --pilot-outcome score
+  qfr-design compare units.csv --id id --covariates \"x*\" --pilot pilot.csv --pilot-outcome score
 
 A criterion that needs a file or a parameter is included when that is given, and joint-test when
 --criterion names it.";
@@ -65,7 +65,7 @@ pub fn run(options: &Options) -> Result<()> {
             design => rows.push(Row::new(design?, components_rule, outlook.as_ref())?),
         }
     }
-    let (choice, reason) = recommend(&rows, &rule).ok_or(DesignError::NothingToBalance)?;
+    let (choice, reason) = recommend(&rows, &rule)?;
     let plain = Design::builder(&loaded.experiment).accept(1.0).build(&console.run)?;
     let plain = Row::new(plain, None, outlook.as_ref())?;
     let json = || {
@@ -95,30 +95,42 @@ fn contenders(flags: &RuleFlags, rule: &Rule) -> Result<Vec<(Criterion, Option<&
     Ok(contenders)
 }
 
-fn recommend<'a>(rows: &'a [Row], rule: &Rule) -> Option<(&'a Row, String)> {
-    let named = |name: &str| rows.iter().find(|row| row.design.criterion().name() == name);
-    if let Some(row) = named("bayesian") {
-        let source = if rule.pilot.is_some() { "the pilot's" } else { "the given" };
-        return Some((
-            row,
+/// The row with the best figure for what is known about the outcome, and the reason in a sentence.
+fn recommend<'a>(rows: &'a [Row], rule: &Rule) -> Result<(&'a Row, String)> {
+    let figure = |row: &Row| match (&rule.beta, &rule.prior) {
+        (Some(beta), Some(prior)) => row.design.prediction().expected_explained_variance(beta, prior.view()),
+        (Some(beta), None) => row.design.prediction().explained_variance(beta),
+        (None, _) => Ok(row.worst_case_variance),
+    };
+    let figures = rows.iter().map(figure).collect::<Result<Vec<f64>, _>>()?;
+    // Of rows that differ by rounding alone, the first is the simplest.
+    let least = figures.iter().copied().fold(f64::INFINITY, f64::min);
+    let best =
+        figures.iter().position(|&figure| figure <= least * (1.0 + 1e-9)).ok_or(DesignError::NothingToBalance)?;
+    let (row, name) = (&rows[best], rows[best].label());
+    let reason = match (&rule.beta, &rule.prior) {
+        (Some(_), Some(_)) => {
+            let source = if rule.pilot.is_some() { "the pilot's" } else { "the given" };
             format!(
-                "Use bayesian: it aims the balance along {source} coefficients while allowing for their uncertainty, which oracle ignores."
-            ),
-        ));
-    }
-    if let Some(row) = named("oracle") {
-        return Some((row, "Use oracle if you trust these coefficients, since no rule gives a smaller standard error for them; if in doubt, euclidean is safer.".into()));
-    }
-    let row = named("euclidean").or(rows.first())?;
-    let (name, worst) = (row.design.criterion().name(), number(row.worst_case_variance));
-    let against = named("mahalanobis")
-        .map_or_else(String::new, |other| format!(", against {} for mahalanobis", number(other.worst_case_variance)));
-    Some((
-        row,
-        format!(
-            "Use {name}: with nothing known about the outcome it neglects no direction and guards the worst case, whose variance here is {worst}{against}."
+                "Use {name}: it has the least expected standard error here, allowing for the uncertainty in {source} coefficients."
+            )
+        }
+        (Some(_), None) => format!(
+            "Use {name} if you trust these coefficients: it has the least standard error for them. If in doubt, take the least worst case."
         ),
-    ))
+        (None, _) => {
+            let others = rows.iter().filter(|other| other.worst_case_variance > least * (1.0 + 1e-9));
+            let next = others.min_by(|a, b| a.worst_case_variance.total_cmp(&b.worst_case_variance));
+            let against =
+                next.map(|next| format!(", against {} for {}", number(next.worst_case_variance), next.label()));
+            format!(
+                "Use {name}: with nothing known about the outcome, it has the least worst case here, {}{}.",
+                number(least),
+                against.unwrap_or_default()
+            )
+        }
+    };
+    Ok((row, reason))
 }
 
 impl Row {
@@ -136,6 +148,11 @@ impl Row {
                 .map(|cases| cases.map(Precision::std_error)),
             design,
         })
+    }
+
+    fn label(&self) -> String {
+        let rule = self.components_rule.map(|by| format!(" ({by})"));
+        self.design.criterion().name().to_owned() + &rule.unwrap_or_default()
     }
 
     fn json(&self) -> Value {
@@ -175,11 +192,7 @@ impl Row {
 fn text(plain: &Row, rows: &[Row], accept: f64, reason: &str) -> String {
     let header =
         ["criterion", "components", "accepts", "threshold", "total reduction", "Frobenius", "worst case", "std. error"];
-    let label = |row: &Row| {
-        row.design.criterion().name().to_owned()
-            + &row.components_rule.map_or_else(String::new, |by| format!(" ({by})"))
-    };
-    let cells = std::iter::once(plain.cells("no rule".into())).chain(rows.iter().map(|row| row.cells(label(row))));
+    let cells = std::iter::once(plain.cells("no rule".into())).chain(rows.iter().map(|row| row.cells(row.label())));
     let experiment = plain.design.experiment();
     format!(
         "{}; {} columns of rank {}; aiming to accept {}.\n\n{}\n\n\

@@ -9,6 +9,7 @@ use serde_json::json;
 
 use crate::console::{Console, write_stdout};
 use crate::flags::{RunFlags, check_not_input, whole_number};
+use crate::interrupt::{Interruptible, while_writing};
 use crate::load::ROW_COLUMN;
 
 const MOST_DRAWS: u64 = 10_000_000;
@@ -66,10 +67,10 @@ pub fn run(options: &Options) -> Result<()> {
     let is_treated =
         |row: usize, draw: usize| draws.values()[draw][positions[row] / 8] >> (positions[row] % 8) & 1 == 1;
     let write = |file: &mut dyn Write| {
-        write_assignments(file, units.id_column().unwrap_or(ROW_COLUMN), units.ids(), &names, is_treated)
+        write_assignments(Interruptible(file), units.id_column().unwrap_or(ROW_COLUMN), units.ids(), &names, is_treated)
     };
     let Some(path) = &options.out else { return write_stdout(write) };
-    write_file(path, options.force, write)?;
+    while_writing(|| write_file(path, options.force, write))?;
     console.finish(
         || json!({"draws": options.count, "candidates": draws.candidates(), "seed": seed.to_string()}),
         || {

@@ -71,7 +71,7 @@ impl Command {
 /// A table of units and the design to apply to it.
 #[derive(Debug, Args)]
 struct Declaration {
-    /// The units, one a row: CSV, TSV, .xlsx, .dta, .parquet, or - for standard input
+    /// The units, one a row: CSV, TSV, .xlsx, .dta, .sav, .parquet, or - for standard input
     table: PathBuf,
     #[command(flatten)]
     units: UnitFlags,
@@ -94,7 +94,7 @@ impl Declaration {
                 "name the columns to balance with --covariates, or use --accept 1 for plain randomization",
             ));
         }
-        let (units, _) = read_units(&self.table, (&self.units, &self.format), &[], None, console)?;
+        let (units, _) = read_units(&self.table, (&self.units, &self.format), qfr::io::Request::new(), console)?;
         let base = self.treated.into_iter().fold(units.base(), BaseDesignBuilder::treated);
         let base = self.share.into_iter().fold(base, BaseDesignBuilder::share).build(seed)?;
         Loaded::new(units, base, console)

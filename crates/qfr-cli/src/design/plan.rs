@@ -17,7 +17,7 @@ const USUAL_ACCEPTS: [f64; 5] = [1.0, 0.1, 0.01, 0.001, 0.0001];
 const USUAL_DRAWS: f64 = 10_000.0;
 const EXAMPLES: &str = "Examples:
   qfr-design plan units.csv --id id --covariates age,educ,income --r-squared 0.4 --effect 0.2
-  qfr-design plan units.csv --id id --covariates 'x*' --accept 0.05,0.005 --pilot pilot.csv --pilot-outcome score";
+  qfr-design plan units.csv --id id --covariates \"x*\" --accept 0.05,0.005 --pilot pilot.csv --pilot-outcome score";
 
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]

@@ -48,20 +48,22 @@ pub fn run(options: &Options) -> Result<()> {
     let mut checked =
         vec![format!("Seed {} gives the recorded assignment of all {} units.", record.seed(), units.ids().len())];
     if let Some(path) = &options.data {
-        let mut table = Table::read(path, &options.format.options()?, &units.request())?;
-        console.notices(table.notices());
+        let mut table = Table::read(path, &units.read_options(options.format.options()?), &units.request())?;
+        console.add(table.notes());
         differences.extend(units.differences(&mut table)?);
         checked.push(format!("{} has the recorded units and values.", path.display()));
     }
     if let Some(path) = &options.assignment {
-        let request = Request::new().id(units.id_column().unwrap_or(ROW_COLUMN)).labels([&options.treatment]);
+        let request = Request::new().id(units.id_column().unwrap_or(ROW_COLUMN)).arms(&options.treatment);
         let format = if options.data.is_some() { options.format.with_sheet(None) } else { options.format.options() };
         let table = Table::read(path, &format?, &request)?;
-        console.notices(table.notices());
-        differences.extend(
-            record.assignment_differences(&table, &table.arms(&options.treatment, options.control.as_deref())?),
-        );
-        checked.push(format!("{} has the recorded arms.", path.display()));
+        console.add(table.notes());
+        let (arms, [control, treated]) = table.labelled_arms(&options.treatment, options.control.as_deref())?;
+        differences.extend(record.assignment_differences(&table, &arms));
+        checked.push(format!(
+            "{} has the recorded arms, with '{treated}' as treated and '{control}' as control.",
+            path.display()
+        ));
     }
     let text = || match differences.len() {
         0 => format!("Everything matches.\n{}\nDigest {}", checked.join("\n"), record.digest()),

@@ -28,10 +28,10 @@ const EXAMPLES: &str = "Examples:
 #[derive(Debug, Parser)]
 #[command(name = "qfr-infer", version = crate::VERSION.as_str(), after_help = EXAMPLES, allow_negative_numbers = true, arg_required_else_help = true)]
 pub struct Command {
-    /// The outcomes, one unit a row: CSV, TSV, .xlsx, .dta, .parquet, or - for standard input
+    /// The outcomes, one unit a row: CSV, TSV, .xlsx, .dta, .sav, .parquet, or - for standard input
     #[arg(required_unless_present = "completions")]
     table: Option<PathBuf>,
-    /// The outcome columns: names, or globs such as 'y*'
+    /// The outcome columns: names, or globs such as "y*"
     #[arg(long, value_name = "LIST", value_delimiter = ',', required_unless_present = "completions")]
     outcome: Vec<String>,
     /// The design.json that qfr-design assign wrote
@@ -43,6 +43,9 @@ pub struct Command {
     /// The control arm's label, where it is not plain
     #[arg(long, value_name = "LABEL", requires = "treatment")]
     control: Option<String>,
+    /// The value of a two-valued outcome that counts as 1; repeat it for several outcomes
+    #[arg(long, value_name = "LABEL")]
+    event: Vec<String>,
     /// Which intervals to compute
     #[arg(long, value_name = "WHICH", default_value = "both")]
     method: Method,
@@ -136,16 +139,24 @@ impl Command {
             .seed(seed);
         let analysis = self.statistic.map(Into::into).into_iter().fold(analysis, Analysis::statistic);
         let findings = analysis.run(&trial.outcomes, &console.run).map_err(|error| match &error {
-            InferenceError::MissingOutcomes { units, .. } => anyhow!(
-                "{error}: ID {}. Fill it in, or pass --missing-outcomes drop to analyse the observed units",
-                listed(units.iter().map(|&unit| &trial.ids[unit]))
-            ),
+            InferenceError::MissingOutcomes { units, .. } => {
+                let usual = "Fill it in, or pass --missing-outcomes drop to analyse the observed units";
+                let advice = trial.id_hint.as_ref().map_or(usual.into(), |hint| format!("It seems that {hint}"));
+                anyhow!("{error}: ID {}. {advice}", listed(units.iter().map(|&unit| &trial.ids[unit])))
+            }
             _ => error.into(),
         })?;
+        // With about half of every block treated, no rule can move a unit's chance far.
+        let base = trial.design.experiment().base();
+        let is_uneven = |(&treated, &size): (&usize, &usize)| (treated as f64 / size as f64 - 0.5).abs() > 0.05;
+        if trial.design.threshold().is_finite() && base.block_treated().iter().zip(base.block_sizes()).any(is_uneven) {
+            let diagnostics = trial.design.diagnostics(&console.run).ok().flatten();
+            crate::load::warn_of_uneven_chances(&trial.design, diagnostics.as_ref(), &mut console);
+        }
         if let Some(path) = &self.report {
             let report = AnalysisReport::new(&trial.design, &findings).notes(&console.notes);
             let page = trial.digest.as_deref().into_iter().fold(report, AnalysisReport::digest).render();
-            write_file(path, self.force, |file| file.write_all(page.as_bytes()))?;
+            crate::interrupt::while_writing(|| write_file(path, self.force, |file| file.write_all(page.as_bytes())))?;
             console.say(&format!("Wrote {}.", path.display()));
         }
         console.finish(|| output::json(&self, &trial, seed, &findings), || output::text(&trial, &findings))

@@ -24,11 +24,11 @@ pub fn json(command: &Command, trial: &Trial, seed: u64, findings: &[Findings]) 
         "rule_on_trust": trial.digest.is_none(),
         "digest": trial.digest,
         "seed": seed.to_string(),
-        "outcomes": findings.iter().map(outcome_json).collect::<Value>(),
+        "outcomes": findings.iter().zip(&trial.events).map(outcome_json).collect::<Value>(),
     })
 }
 
-fn outcome_json(findings: &Findings) -> Value {
+fn outcome_json((findings, event): (&Findings, &Option<String>)) -> Value {
     let by_arm = |[control, treated]: [usize; 2]| json!({"treated": treated, "control": control});
     let estimate = |Estimate { estimate, std_error, degrees_of_freedom, interval, p_value, .. }: &Estimate| json!({"estimate": estimate, "std_error": std_error, "degrees_of_freedom": degrees_of_freedom, "interval": interval, "p_value": p_value});
     let asymptotic = findings.asymptotic.as_ref().map(|law| {
@@ -49,7 +49,7 @@ fn outcome_json(findings: &Findings) -> Value {
             "interval_error": test.interval_error,
         })
     });
-    let mut json = json!({"name": findings.name, "estimate": findings.estimate, "observed": by_arm(findings.observed), "missing": by_arm(findings.missing)});
+    let mut json = json!({"name": findings.name, "event": event, "estimate": findings.estimate, "observed": by_arm(findings.observed), "missing": by_arm(findings.missing)});
     let parts = [
         ("neyman", findings.neyman.as_ref().map(estimate)),
         ("adjusted", findings.adjusted.as_ref().map(estimate)),
@@ -73,6 +73,10 @@ pub fn text(trial: &Trial, findings: &[Findings]) -> String {
         format!("Design     {}", words::base_design(design.experiment().base())),
         format!("Rule       {}", words::rule(design)),
     ];
+    let [control, treated] = &trial.arm_labels;
+    if [control, treated] != ["control", "treatment"] {
+        lines.insert(1, format!("Arms       '{treated}' is treated, and '{control}' is the control"));
+    }
     if design.threshold().is_finite() {
         lines.push(format!("Accepts    {}", words::acceptance(design.acceptance())));
     }
@@ -80,11 +84,16 @@ pub fn text(trial: &Trial, findings: &[Findings]) -> String {
         Some(digest) => format!("Digest     {digest}"),
         None => "Source     the rule is taken on trust, as stated; the results hold only if the trial used it".into(),
     });
-    lines.extend(findings.iter().map(|outcome| outcome_text(outcome, findings.len())));
+    lines.extend(
+        findings
+            .iter()
+            .zip(&trial.events)
+            .map(|(outcome, event)| outcome_text(outcome, event.as_deref(), findings.len())),
+    );
     lines.join("\n")
 }
 
-fn outcome_text(findings: &Findings, outcomes: usize) -> String {
+fn outcome_text(findings: &Findings, event: Option<&str>, outcomes: usize) -> String {
     let size = findings.neyman.as_ref().map_or(findings.estimate, |neyman| neyman.std_error);
     let show = |value: f64| number_beside(value, size);
     let row = |method: &str, estimate: f64, std_error: Option<f64>, [low, high]: [f64; 2], p: f64| {
@@ -117,7 +126,12 @@ fn outcome_text(findings: &Findings, outcomes: usize) -> String {
         _ => format!("p (effect ≠ {null})"),
     };
     let mut lines = vec![
-        format!("\n{}: treated - control = {}\n", findings.name, show(findings.estimate)),
+        format!(
+            "\n{}{}: treated - control = {}\n",
+            findings.name,
+            event.map(|event| format!(" ('{event}' counts as 1)")).unwrap_or_default(),
+            show(findings.estimate)
+        ),
         table(&["method", "estimate", "std. error", &level, &tested], rows.into_iter().flatten()) + "\n",
     ];
     if let Some(test) = &findings.randomization {

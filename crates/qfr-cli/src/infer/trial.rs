@@ -24,6 +24,12 @@ pub struct Trial {
     pub seed: u64,
     /// `None` where the rule is taken on trust.
     pub digest: Option<String>,
+    /// The control's label and the treatment's.
+    pub arm_labels: [String; 2],
+    /// For each outcome, the label that counts as 1.
+    pub events: Vec<Option<String>>,
+    /// Why some IDs may not have matched.
+    pub id_hint: Option<String>,
 }
 
 impl Trial {
@@ -31,7 +37,7 @@ impl Trial {
         let record = Record::read(record)?;
         let units = record.units();
         let table = read_outcomes(command, path, units.id_column(), units.ids().len(), console)?;
-        console.notices(table.notices());
+        console.add(table.notes());
         let ids = units.to_design_order(units.ids());
         let join = table.join(&ids);
         check_ids(&join, path, console)?;
@@ -42,8 +48,12 @@ impl Trial {
             (!differing.is_empty())
                 .then(|| format!("is not the recorded assignment for ID {}. {WHY_ARMS_DIFFER}", listed(differing)))
         };
+        let mut arm_labels = ["control", "treatment"].map(String::from);
         if let Some(column) = &command.treatment {
-            if let Some(problem) = differing(table.arms(column, command.control.as_deref())?) {
+            let arms;
+            (arms, arm_labels) = table.labelled_arms(column, command.control.as_deref())?;
+            note_arms(column, &arm_labels, console);
+            if let Some(problem) = differing(arms) {
                 bail!("column '{column}' {problem}, leave out --treatment to analyse the arms as assigned");
             }
         } else if let Some(problem) = table.arms(TREATMENT_COLUMN, None).ok().and_then(differing) {
@@ -60,14 +70,19 @@ impl Trial {
             outcomes,
             seed: record.seed(),
             digest: Some(record.digest().into()),
+            arm_labels,
+            events: table.events().to_vec(),
+            id_hint: join.hint(),
         })
     }
 
     pub fn stated(command: &Command, path: &Path, console: &mut Console) -> Result<Self> {
         let treatment = check_stated(command)?;
-        let (units, table) =
-            read_units(path, (&command.units, &command.format), &command.outcome, Some(treatment), console)?;
-        let assignment = units.to_design_order(&table.arms(treatment, command.control.as_deref())?);
+        let request = Request::new().numbers(&command.outcome).events(&command.event).arms(treatment);
+        let (units, table) = read_units(path, (&command.units, &command.format), request, console)?;
+        let (arms, arm_labels) = table.labelled_arms(treatment, command.control.as_deref())?;
+        note_arms(treatment, &arm_labels, console);
+        let assignment = units.to_design_order(&arms);
         let outcomes =
             table.numbers().iter().map(|(name, values)| Outcome::new(name, units.to_design_order(values))).collect();
         let (ids, base) = (units.to_design_order(units.ids()), units.base().observed(&assignment)?);
@@ -84,7 +99,23 @@ impl Trial {
         let rule = command.rule.bind(&loaded, &command.format, console)?;
         let design = rule.chosen(Method::Asymptotic)?.measure_acceptance(false).build(&console.run)?;
         rule.note_components(&design, console);
-        Ok(Self { design, ids, assignment, outcomes, seed: 0, digest: None })
+        Ok(Self {
+            design,
+            ids,
+            assignment,
+            outcomes,
+            seed: 0,
+            digest: None,
+            arm_labels,
+            events: table.events().to_vec(),
+            id_hint: None,
+        })
+    }
+}
+
+fn note_arms(column: &str, [control, treated]: &[String; 2], console: &mut Console) {
+    if [control, treated] != ["0", "1"] {
+        console.notice(format!("in column '{column}', '{treated}' is the treated arm and '{control}' the control"));
     }
 }
 
@@ -132,9 +163,10 @@ fn read_outcomes(
     units: usize,
     console: &mut Console,
 ) -> Result<Table> {
-    let (options, request) = (command.format.options()?, Request::new().numbers(&command.outcome));
+    let (options, request) =
+        (command.format.options()?, Request::new().numbers(&command.outcome).events(&command.event));
     let request = match &command.treatment {
-        Some(column) => request.labels([column]),
+        Some(column) => request.arms(column),
         None => request.optional_labels([TREATMENT_COLUMN]),
     };
     if let Some(id) = command.units.id.as_deref().or(recorded_id) {

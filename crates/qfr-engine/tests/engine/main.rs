@@ -2,6 +2,7 @@
 
 mod criteria;
 mod golden;
+mod realistic;
 mod support;
 mod theorems;
 mod thresholds;

@@ -49,6 +49,8 @@ fn millis_of(rest: &str) -> Option<i64> {
     let (time, zone) = formats.iter().find_map(|format| NaiveTime::parse_and_remainder(rest, format).ok())?;
     let offset = match zone.trim() {
         "" | "Z" | "UTC" => 0,
+        // PostgreSQL writes an offset of whole hours as `+01`.
+        zone if zone.len() == 3 && zone.starts_with(['+', '-']) => 3600 * zone.parse::<i32>().ok()?,
         zone => zone.parse::<chrono::FixedOffset>().ok()?.local_minus_utc(),
     };
     Some(

@@ -2,6 +2,10 @@
 
 use crate::Decimal;
 
+/// From here on a spreadsheet has rounded away the last digits of what was typed.
+pub(crate) const FIRST_ROUNDED_INTEGER: f64 = 1e15;
+const CURRENCY_SIGNS: [char; 12] = ['$', '€', '£', '¥', '₹', '₩', '₽', '₦', '₱', '₺', '₪', '฿'];
+
 /// What a number's spelling says about the decimal mark.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Spelling {
@@ -81,6 +85,31 @@ fn is_grouped(whole: &str, separator: char) -> bool {
         && !first.starts_with('0')
         && last.len() == 3
         && (all_of(3) || (separator == ',' && all_of(2)))
+}
+
+/// Splits a percentage or an amount of money into its symbol and its number: `12%`, `5 €`, `R$ 5`,
+/// `-$5`, or `($5)` as accountants write −5.
+pub(crate) fn split_symbol(text: &str) -> Option<(&str, String)> {
+    let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    let negated = bracketed.or_else(|| text.strip_prefix(['-', '\u{2212}']));
+    let unsigned = negated.unwrap_or(text);
+    let position = unsigned.find(|c| c == '%' || CURRENCY_SIGNS.contains(&c))?;
+    let (before, from_sign) = unsigned.split_at(position);
+    let (sign, after) = from_sign.split_at(from_sign.chars().next()?.len_utf8());
+    let (symbol, digits) = if after.is_empty() {
+        (sign, before)
+    } else if before.len() <= 3 && before.bytes().all(|byte| byte.is_ascii_uppercase()) {
+        (&unsigned[..position + sign.len()], after)
+    } else {
+        return None;
+    };
+    let digits = digits.trim();
+    let number = match (negated, digits.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'))) {
+        (None, None) => digits.to_owned(),
+        (None, Some(inner)) => format!("-{inner}"),
+        (Some(_), _) => format!("-{digits}"),
+    };
+    parse(&number).map(|_| (symbol, number))
 }
 
 /// The word after the number, perhaps empty, if `text` is like `$5`, `5%`, `(5)` or `5 kg`.

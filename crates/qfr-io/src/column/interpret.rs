@@ -2,62 +2,39 @@
 
 use std::collections::HashSet;
 
-use super::{Labels, Mixed, NONE, Origin, date, number};
+use qfr_engine::Note;
+
+use super::{Labels, Mixed, Origin, sentinel};
 use crate::{
     Covariate, Result,
+    cell::{date, number},
+    covariate::NONE,
     wording::{listed, quoted},
 };
 
 const OR_CATEGORICAL: &str = "or name the column in --categorical";
 
-/// The column as numbers, with NaN for a missing one.
-pub(crate) fn as_numbers(mut column: Mixed, origin: Origin<'_>, notices: &mut Vec<String>) -> Result<Vec<f64>> {
-    column.check(origin)?;
-    if let Some(cell) = &column.dates.first {
-        return Err(origin.cell(cell.index, &cell.text, "is a date, not a number"));
-    }
-    if let Some(cell) = &column.labelled.first {
-        let code = column.values[cell.index];
-        notices.push(origin.notice(&format!("Stata's codes are used, such as {code} for {}", quoted(&cell.text))));
-        return Ok(column.values);
-    }
-    // Among measurements, "no" is a stray word and not a zero.
-    let is_binary = column.values.iter().all(|&value| value.is_nan() || value == 0.0 || value == 1.0);
-    for &(index, word) in &column.word_cells {
-        let (index, word) = (index as usize, &column.words[word as usize]);
-        column.values[index] = match word.to_ascii_lowercase().as_str() {
-            "true" | "yes" if is_binary => 1.0,
-            "false" | "no" if is_binary => 0.0,
-            _ => {
-                return Err(origin.cell(
-                    index,
-                    word,
-                    "is not a finite number; correct it, or empty the cell if the value is missing",
-                ));
-            }
-        };
-    }
-    Ok(column.values)
-}
-
 /// The column as a covariate, or nothing if it is a category that must be read again as text.
-pub(crate) fn as_covariate(
-    mut column: Mixed,
-    origin: Origin<'_>,
-    notices: &mut Vec<String>,
-) -> Result<Option<Covariate>> {
+pub(crate) fn as_covariate(mut column: Mixed, origin: Origin<'_>, notes: &mut Vec<Note>) -> Result<Option<Covariate>> {
     column.check(origin)?;
     column.values.shrink_to_fit();
     if column.labelled.count > 0 {
         let Some(bare) = &column.numbers.first else {
-            return Ok(Some(Covariate::from_labels(origin.name, labels_of(column))));
+            return Ok(Some(labels_of(column).into_category(origin.name)));
         };
-        notices.push(origin.notice(&format!(
+        let text = format!(
             "{} has no value label, though others do ({}), so all are taken as numbers; \
-             recode any that mean missing, {OR_CATEGORICAL}",
+             name any that mean missing in --na, {OR_CATEGORICAL}",
             bare.text,
             listed(&column.words)
-        )));
+        );
+        notes.push(match sentinel::labelled_non_answer(&column) {
+            Some((label, code, _)) => {
+                let finding = format!("{code} is labelled {}, and looks like a code for missing", quoted(label));
+                origin.warning("missing-code", &format!("{finding}. {text}"))
+            }
+            None => origin.notice("partly-labelled", &text),
+        });
         return Covariate::number(origin.name, column.values).map(Some);
     }
 
@@ -74,14 +51,18 @@ pub(crate) fn as_covariate(
     let stray = |index, text: &str| {
         let problem = format!(
             "is not a number, though others in the column are; correct it, empty the cell if the \
-             value is missing, {OR_CATEGORICAL}"
+             value is missing or name it in --na, {OR_CATEGORICAL}{}",
+            super::skip_hint(index)
         );
         origin.cell(index, text, problem)
     };
     let Some(&(index, word)) = column.word_cells.first() else {
         return match &column.dates.first {
             Some(cell) => Err(stray(cell.index, &cell.text)),
-            None => Covariate::number(origin.name, column.values).map(Some),
+            None => {
+                notes.extend(sentinel::warning(&column.values, origin));
+                Covariate::number(origin.name, column.values).map(Some)
+            }
         };
     };
     let (index, word) = (index as usize, &column.words[word as usize]);
@@ -90,12 +71,14 @@ pub(crate) fn as_covariate(
     }
     let unit = number::unit_of(word);
     if unit.is_some() && column.words.len() > 1 && column.words.iter().all(|word| number::unit_of(word) == unit) {
-        let problem = format!("is a number with a unit or a symbol; leave only the numbers, {OR_CATEGORICAL}");
+        let problem = format!(
+            "is a number with a unit or a symbol; leave only the numbers, or give them all one symbol, {OR_CATEGORICAL}"
+        );
         return Err(origin.cell(index, word, problem));
     }
     if let Some(cell) = column.numbers.first.as_ref().or(column.dates.first.as_ref()) {
-        notices
-            .push(origin.notice(&format!("most of it is text, so {} is a level like the others", quoted(&cell.text))));
+        let text = format!("most of it is text, so {} is a level like the others", quoted(&cell.text));
+        notes.push(origin.notice("mostly-text", &text));
         return Ok(None);
     }
     labels_of(column).into_inferred_category(origin).map(Some)
@@ -107,10 +90,13 @@ fn distinct_count(values: &[f64]) -> usize {
 
 fn labels_of(column: Mixed) -> Labels {
     let mut codes = vec![NONE; column.values.len()];
-    for (index, word) in column.word_cells {
+    for &(index, word) in &column.word_cells {
         codes[index as usize] = word;
     }
-    Labels::new(column.words.into_iter().collect(), codes).tidy()
+    let label_codes = column.value_labels().into_iter().map(|(label, code, _)| (label.to_owned(), code)).collect();
+    let mut labels = Labels::new(column.words.into_iter().collect(), codes);
+    labels.label_codes = label_codes;
+    labels.tidy()
 }
 
 impl Labels {
@@ -133,7 +119,7 @@ impl Labels {
             );
             return Err(origin.cell(self.first_with(other), &self.levels[other], problem));
         }
-        Ok(Covariate::from_labels(origin.name, self))
+        Ok(self.into_category(origin.name))
     }
 }
 

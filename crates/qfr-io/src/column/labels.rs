@@ -4,18 +4,17 @@ use std::collections::HashMap;
 
 use indexmap::IndexSet;
 
-use super::{FirstFault, Origin, SPREADSHEET_ERROR, Witness, is_missing, is_spreadsheet_error, text_of};
+use super::{FirstFault, Origin, Witness};
 use crate::{
-    Result,
+    Covariate, Result,
+    cell::{
+        Cell, SPREADSHEET_ERROR,
+        number::FIRST_ROUNDED_INTEGER,
+        vocabulary::{is_missing, is_spreadsheet_error},
+    },
+    covariate::NONE,
     names::{canonical, fold},
-    source::Cell,
 };
-
-/// The code of a row that has no label.
-pub(crate) const NONE: u32 = u32::MAX;
-
-/// From here on a spreadsheet has rounded away the last digits of what was typed.
-const FIRST_ROUNDED_INTEGER: f64 = 1e15;
 
 #[derive(Default)]
 pub(super) struct LabelCollector {
@@ -27,7 +26,7 @@ pub(super) struct LabelCollector {
 impl LabelCollector {
     pub(super) fn push(&mut self, cell: Cell<'_>) {
         let index = self.labels.codes.len();
-        let text = text_of(cell);
+        let text = cell.text();
         match cell {
             Cell::Fault(shown, problem) => self.fault.note(index, shown, problem),
             Cell::Text(_) if is_spreadsheet_error(&text) => self.fault.note(index, &text, SPREADSHEET_ERROR),
@@ -35,7 +34,7 @@ impl LabelCollector {
                 Witness::keep(&mut self.labels.rounded, index, cell)
             }
             Cell::Labelled(code, _) if !self.levels.contains(&*text) => {
-                self.labels.stata_codes.insert(canonical(&text).into(), code);
+                self.labels.label_codes.insert(canonical(&text).into(), code);
             }
             _ => {}
         }
@@ -57,8 +56,10 @@ pub(super) fn intern(texts: &mut IndexSet<String>, text: &str) -> u32 {
 pub(crate) struct Labels {
     pub(crate) levels: Vec<String>,
     pub(crate) codes: Vec<u32>,
-    /// The number behind each Stata value label.
-    pub(crate) stata_codes: HashMap<String, f64>,
+    /// The number behind each value label.
+    pub(crate) label_codes: HashMap<String, f64>,
+    /// A word such as `NA` that was read as missing, once the labels are tidy.
+    pub(crate) missing_word: Option<String>,
     rounded: Option<Witness>,
 }
 
@@ -70,8 +71,11 @@ impl Labels {
     /// Sorted levels, with missing-value words taken out and equal spellings merged.
     pub(crate) fn tidy(mut self) -> Self {
         let is_truth = |level: &str| level.eq_ignore_ascii_case("true") || level.eq_ignore_ascii_case("false");
+        // A value label stands for a code that is present, even if it reads "NA".
+        let means_missing = |level: &String| is_missing(level) && !self.label_codes.contains_key(level);
+        self.missing_word = self.levels.iter().find(|level| means_missing(level)).cloned();
         let spell = |level: &String| match level.split_once('.') {
-            _ if is_missing(level) => None,
+            _ if means_missing(level) => None,
             // pandas writes 3.0 for 3 once a column has a gap.
             Some((whole, "0")) if whole.parse::<i64>().is_ok() => Some(whole.to_owned()),
             _ if is_truth(level) => Some(level.to_ascii_uppercase()),
@@ -87,6 +91,11 @@ impl Labels {
             *code = recoded[*code as usize];
         }
         self
+    }
+
+    /// The category with these labels, which must be tidy.
+    pub(crate) fn into_category(self, name: &str) -> Covariate {
+        Covariate::from_codes(name, self.levels, self.codes)
     }
 
     /// The first row with the level `code`.

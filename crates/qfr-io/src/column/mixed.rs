@@ -1,14 +1,21 @@
 //! A column whose kind is not yet known. Numbers are parsed as they come, and their text dropped.
 
+use std::collections::BTreeSet;
+
 use indexmap::IndexSet;
 
-use super::{
-    FirstFault, Origin, SPREADSHEET_ERROR, Witness, is_missing, is_spreadsheet_error,
-    labels::intern,
-    number::{self, Spelling},
-    text_of,
+use qfr_engine::Note;
+
+use super::{FirstFault, Origin, Witness, labels::intern};
+use crate::{
+    Decimal, Result,
+    cell::{
+        Cell, SPREADSHEET_ERROR,
+        number::{self, Spelling},
+        vocabulary::{is_missing, is_spreadsheet_error},
+    },
+    wording::quoted,
 };
-use crate::{Decimal, Result, source::Cell, wording::quoted};
 
 /// How many cells are of one sort, and the first of them.
 #[derive(Default)]
@@ -28,7 +35,7 @@ impl Tally {
 pub(crate) struct Mixed {
     /// One for each row; NaN where there is no number or date.
     pub(super) values: Vec<f64>,
-    /// The distinct texts that are no numbers, and Stata's value labels.
+    /// The distinct texts that are no numbers, and the value labels.
     pub(super) words: IndexSet<String>,
     /// The row and the word of each such cell.
     pub(super) word_cells: Vec<(u32, u32)>,
@@ -36,6 +43,10 @@ pub(crate) struct Mixed {
     pub(super) dates: Tally,
     pub(super) labelled: Tally,
     pub(super) mark: Option<Decimal>,
+    /// Whether each text has a percent or currency sign, which is not part of its number.
+    pub(super) drops_symbol: bool,
+    /// The two sides of each distinct text such as `1,3`, or `None` once one is no list of choices.
+    choices: Option<BTreeSet<[u8; 2]>>,
     /// The first cell that shows each decimal mark.
     showing: [Option<Witness>; 2],
     /// The first ambiguous cell that was read with each decimal mark.
@@ -44,15 +55,19 @@ pub(crate) struct Mixed {
 }
 
 impl Mixed {
-    pub(super) fn new(mark: Option<Decimal>) -> Self {
-        Self { mark, ..Self::default() }
+    pub(super) fn new(mark: Option<Decimal>, drops_symbol: bool) -> Self {
+        Self { mark, drops_symbol, choices: (!drops_symbol).then(BTreeSet::new), ..Self::default() }
     }
 
     pub(super) fn push(&mut self, cell: Cell<'_>) {
         let index = self.values.len();
         let value = match cell {
             Cell::Empty => f64::NAN,
-            Cell::Text(_) => self.text(index, &text_of(cell)),
+            Cell::Text(_) => {
+                let text = cell.text();
+                let bare = self.drops_symbol.then(|| number::split_symbol(&text)).flatten();
+                self.text(index, bare.as_ref().map_or(&text, |(_, number)| number))
+            }
             Cell::Number(number) => self.number(index, number, cell),
             Cell::Integer(integer) => self.number(index, integer as f64, cell),
             Cell::Date(days) if days.is_finite() => {
@@ -62,7 +77,7 @@ impl Mixed {
             Cell::Date(days) => self.number(index, days, cell),
             Cell::Labelled(code, _) => {
                 self.labelled.add(index, cell);
-                self.word(index, &text_of(cell));
+                self.word(index, &cell.text());
                 code
             }
             Cell::Fault(shown, problem) => {
@@ -76,7 +91,7 @@ impl Mixed {
 
     fn number(&mut self, index: usize, number: f64, cell: Cell<'_>) -> f64 {
         if number.is_infinite() {
-            self.fault.note(index, &text_of(cell), "is infinite; correct it, or leave it missing");
+            self.fault.note(index, &cell.text(), "is infinite; correct it, or leave it missing");
         } else if !number.is_nan() {
             self.numbers.add(index, cell);
         }
@@ -94,6 +109,9 @@ impl Mixed {
                 Spelling::Neutral => {}
                 Spelling::Shows(mark) => Witness::keep(&mut self.showing[mark as usize], index, cell),
                 Spelling::Ambiguous(mark) => Witness::keep(&mut self.assuming[mark as usize], index, cell),
+            }
+            if spelling == Spelling::Shows(Decimal::Comma) {
+                self.note_choices(text);
             }
             return self.number(index, value, cell);
         }
@@ -113,6 +131,60 @@ impl Mixed {
         self.word_cells.push((index as u32, intern(&mut self.words, text)));
     }
 
+    /// A survey lists the ticked choices of a question in rising order, from 1.
+    fn note_choices(&mut self, text: &str) {
+        let choice = |part: &str| part.parse::<u8>().ok().filter(|&choice| choice < 100 && !part.starts_with('0'));
+        let pair = text.split_once(',').and_then(|(first, second)| Some([choice(first)?, choice(second)?]));
+        match (pair.filter(|[first, second]| first < second), &mut self.choices) {
+            (Some(pair), Some(choices)) => drop(choices.insert(pair)),
+            _ => self.choices = None,
+        }
+    }
+
+    /// Refuses a column in which `1,2` could be two choices as well as a decimal number.
+    pub(super) fn refuse_lists(&self, origin: Origin<'_>, file_has_points: bool, presumes_point: bool) -> Result<()> {
+        let Some(cell) = self.showing[Decimal::Comma as usize].as_ref().filter(|_| self.shows(Decimal::Comma)) else {
+            return Ok(());
+        };
+        // Doses such as 1,5 and 2,5 rise too, but share their second part.
+        let second_parts: BTreeSet<u8> = self.choices.iter().flatten().map(|pair| pair[1]).collect();
+        let has_whole_numbers = self.values.iter().any(|value| value.fract() == 0.0);
+        let all_rise = self.choices.is_some();
+        let looks_like_choices = all_rise && has_whole_numbers && second_parts.iter().any(|&part| part != 5);
+        let contradicts_file = file_has_points && !self.shows(Decimal::Point) && (presumes_point || all_rise);
+        if looks_like_choices || contradicts_file {
+            let problem = "could be a list of choices, or a number with a decimal comma; name the column in \
+                           --categorical, or write the whole file with one mark and name it with --decimal";
+            return Err(origin.cell(cell.index, &cell.text, problem));
+        }
+        Ok(())
+    }
+
+    /// A notice, if every cell is a number with the same percent or currency sign.
+    pub(super) fn shared_symbol(&self, origin: Origin<'_>) -> Option<Note> {
+        let example =
+            self.words.first().filter(|_| self.numbers.count + self.dates.count + self.labelled.count == 0)?;
+        let (symbol, number) = number::split_symbol(example)?;
+        let agrees = |word: &String| number::split_symbol(word).is_some_and(|(other, _)| other == symbol);
+        self.words.iter().all(agrees).then(|| {
+            let text = format!("its values are read without their {symbol} sign, so {} is {number}", quoted(example));
+            origin.notice("symbol-dropped", &text)
+        })
+    }
+
+    /// Each distinct value label, with its code and its first row.
+    pub(super) fn value_labels(&self) -> Vec<(&str, f64, usize)> {
+        let mut found = Vec::new();
+        for &(index, word) in &self.word_cells {
+            // Words are numbered in order of appearance.
+            if word as usize == found.len() {
+                found.push((self.words[word as usize].as_str(), self.values[index as usize], index as usize));
+            }
+        }
+        found.retain(|(_, code, _)| !code.is_nan());
+        found
+    }
+
     pub(super) fn check(&self, origin: Origin<'_>) -> Result<()> {
         self.fault.check(origin)
     }
@@ -128,7 +200,7 @@ impl Mixed {
         origin: Origin<'_>,
         file_mark: Option<Decimal>,
         presumes_point: bool,
-    ) -> Result<Option<(Decimal, String)>> {
+    ) -> Result<Option<(Decimal, Note)>> {
         if !self.word_cells.is_empty() {
             return Ok(None);
         }
@@ -166,6 +238,6 @@ impl Mixed {
             "{} was read as {whole}, going by the file's other numbers; --decimal overrides this",
             quoted(&cell.text)
         );
-        Ok(Some((mark, origin.notice(&notice))))
+        Ok(Some((mark, origin.notice("decimal-mark", &notice))))
     }
 }

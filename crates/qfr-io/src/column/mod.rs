@@ -1,63 +1,23 @@
 //! From a stream of cells to typed columns.
 
-pub(crate) mod date;
 mod interpret;
 mod labels;
 mod mixed;
-pub(crate) mod number;
+mod outcome;
+mod sentinel;
 
-use std::borrow::Cow;
-
-pub(crate) use interpret::{as_covariate, as_numbers};
-pub(crate) use labels::{Labels, NONE};
+pub(crate) use interpret::as_covariate;
+pub(crate) use labels::Labels;
 pub(crate) use mixed::Mixed;
+pub(crate) use outcome::{as_numbers, as_outcome};
+use qfr_engine::Note;
 
-use crate::{
-    Decimal, Error, Result, formula_guard, names,
-    source::{Cell, Source},
-    wording::quoted,
-};
+use crate::{Decimal, Error, Result, cell::Cell, source::Source, wording::quoted};
 use labels::LabelCollector;
 
-pub(crate) const SPREADSHEET_ERROR: &str =
-    "is a spreadsheet error; correct the formula, or empty the cell if the value is missing";
-
-pub(crate) fn is_missing(text: &str) -> bool {
-    // "Na" and "Nan" are left out: they are also names.
-    matches!(
-        text,
-        "" | "."
-            | "NA"
-            | "na"
-            | "N/A"
-            | "n/a"
-            | "N/a"
-            | "NaN"
-            | "nan"
-            | "NAN"
-            | "#N/A"
-            | "<NA>"
-            | "NaT"
-            | "NULL"
-            | "null"
-    ) || matches!(text.as_bytes(), [b'.', b'a'..=b'z'])
-}
-
-fn is_spreadsheet_error(text: &str) -> bool {
-    matches!(text, "#DIV/0!" | "#VALUE!" | "#REF!" | "#NAME?" | "#NUM!" | "#NULL!" | "#SPILL!" | "#CALC!")
-}
-
-/// A cell as a CSV file would have it.
-pub(crate) fn text_of(cell: Cell<'_>) -> Cow<'_, str> {
-    match cell {
-        Cell::Empty => "".into(),
-        Cell::Number(number) if number.is_nan() => "".into(),
-        Cell::Text(text) | Cell::Labelled(_, text) => formula_guard::strip(names::trim(text)).into(),
-        Cell::Number(number) => number::show(number).into(),
-        Cell::Integer(integer) => integer.to_string().into(),
-        Cell::Date(days) => date::show(days).into(),
-        Cell::Fault(shown, _) => if shown.is_empty() { "?" } else { shown }.into(),
-    }
+/// The end of a refusal of the cell at `index`, since a word at the very top often describes its column.
+fn skip_hint(index: usize) -> &'static str {
+    if index == 0 { ". If this row is no unit, pass over it with --skip-rows" } else { "" }
 }
 
 /// A cell remembered for a message.
@@ -70,7 +30,7 @@ pub(crate) struct Witness {
 impl Witness {
     /// Keeps only the first of its kind.
     fn keep(slot: &mut Option<Self>, index: usize, cell: Cell<'_>) {
-        slot.get_or_insert_with(|| Self { index, text: text_of(cell).into() });
+        slot.get_or_insert_with(|| Self { index, text: cell.text().into() });
     }
 }
 
@@ -105,7 +65,15 @@ impl Origin<'_> {
         Error::column(self.file, self.name, problem)
     }
 
-    pub(crate) fn notice(self, text: &str) -> String {
+    pub(crate) fn notice(self, code: &'static str, text: &str) -> Note {
+        Note::notice(code, self.about(text))
+    }
+
+    pub(crate) fn warning(self, code: &'static str, text: &str) -> Note {
+        Note::warning(code, self.about(text))
+    }
+
+    fn about(self, text: &str) -> String {
         format!("{}, column {}: {text}", self.file, quoted(self.name))
     }
 }
@@ -125,7 +93,7 @@ pub(crate) fn read(
     decimal: Option<Decimal>,
 ) -> Result<Columns> {
     let mut labels: Vec<_> = as_text.iter().map(|_| LabelCollector::default()).collect();
-    let mut mixed: Vec<_> = by_content.iter().map(|_| Mixed::new(decimal)).collect();
+    let mut mixed: Vec<_> = by_content.iter().map(|_| Mixed::new(decimal, false)).collect();
     let rows =
         source.scan(&[as_text, by_content].concat(), &mut |slot, cell| match slot.checked_sub(as_text.len()) {
             None => labels[slot].push(cell),
@@ -138,27 +106,53 @@ pub(crate) fn read(
         .map(|(labels, &column)| labels.finish(origin(column)))
         .collect::<Result<_>>()?;
 
+    // `12%` and `$5` were taken for words. Where a whole column agrees, read it again without its symbol.
+    let mut again = Vec::new();
+    for (slot, &column) in by_content.iter().enumerate() {
+        if let Some(note) = mixed[slot].shared_symbol(origin(column)) {
+            source.notes.push(note);
+            mixed[slot] = Mixed::new(decimal, true);
+            again.push(slot);
+        }
+    }
+    read_again(source, by_content, &again, &mut mixed, &rows)?;
+
     // `1,234` was taken for a fraction. Where the file shows otherwise, read the column again.
     let shown = |mark| mixed.iter().any(|column| column.shows(mark));
-    let file_mark = match (shown(Decimal::Point), shown(Decimal::Comma)) {
+    let has_points = shown(Decimal::Point);
+    let file_mark = match (has_points, shown(Decimal::Comma)) {
         (true, false) => Some(Decimal::Point),
         (false, true) => Some(Decimal::Comma),
         _ => None,
     };
     let mut again = Vec::new();
     for (slot, &column) in by_content.iter().enumerate() {
-        if let Some((mark, notice)) = mixed[slot].settle_mark(origin(column), file_mark, source.presumes_point)? {
-            source.notices.push(notice);
-            mixed[slot] = Mixed::new(Some(mark));
+        let origin = Origin { file: &source.file, name: &source.header[column], rows: &rows };
+        mixed[slot].refuse_lists(origin, has_points, source.presumes_point)?;
+        if let Some((mark, note)) = mixed[slot].settle_mark(origin, file_mark, source.presumes_point)? {
+            source.notes.push(note);
+            mixed[slot] = Mixed::new(Some(mark), mixed[slot].drops_symbol);
             again.push(slot);
         }
     }
-    if !again.is_empty() {
-        let columns: Vec<_> = again.iter().map(|&slot| by_content[slot]).collect();
-        let rows_again = source.scan(&columns, &mut |slot, cell| mixed[again[slot]].push(cell))?;
-        check_unchanged(source, &rows, &rows_again)?;
-    }
+    read_again(source, by_content, &again, &mut mixed, &rows)?;
     Ok(Columns { rows, labels, mixed })
+}
+
+/// Fills the `slots` of `mixed`, which have been emptied.
+fn read_again(
+    source: &mut Source,
+    columns: &[usize],
+    slots: &[usize],
+    mixed: &mut [Mixed],
+    rows: &[u32],
+) -> Result<()> {
+    if slots.is_empty() {
+        return Ok(());
+    }
+    let columns: Vec<_> = slots.iter().map(|&slot| columns[slot]).collect();
+    let rows_again = source.scan(&columns, &mut |position, cell| mixed[slots[position]].push(cell))?;
+    check_unchanged(source, rows, &rows_again)
 }
 
 pub(crate) fn check_unchanged(source: &Source, rows: &[u32], rows_again: &[u32]) -> Result<()> {

@@ -6,9 +6,10 @@ mod term;
 use std::collections::HashSet;
 
 use ndarray::Array2;
+use qfr_engine::Note;
 
 use crate::{
-    Covariate, Error, Result, limits,
+    Covariate, Error, Result, limits, memory,
     names::NameIndex,
     wording::{counted, listed},
 };
@@ -29,11 +30,17 @@ const BLOCK_ROWS: usize = 512;
 /// 3. A category gives an indicator `site=north` for each level that occurs, in sorted order, and
 ///    then `site:missing` if a value is missing. If that makes exactly two, only the second is kept.
 /// 4. A constant column is dropped.
+///
+/// Under [`MissingCovariates::Mean`](crate::MissingCovariates::Mean) there are no `:missing` columns,
+/// and a missing level gives each of the category's columns its mean.
 #[derive(Debug, Clone)]
 pub struct Encoding {
     terms: Vec<Term>,
     columns: Vec<String>,
     account: Vec<(String, String)>,
+    mean_only: bool,
+    notes: Vec<Note>,
+    /// The messages of `notes`.
     notices: Vec<String>,
 }
 
@@ -47,10 +54,14 @@ impl Encoding {
     /// When two columns would have one name, `order` has a row that a covariate lacks, or the
     /// matrix would be over a size limit.
     pub fn fit(covariates: &[Covariate], order: &[usize]) -> Result<Self> {
+        Self::fit_imputing(covariates, order, false)
+    }
+
+    pub(crate) fn fit_imputing(covariates: &[Covariate], order: &[usize], mean_only: bool) -> Result<Self> {
         check_rows(covariates, order)?;
         let mut sorted: Vec<_> = covariates.iter().collect();
         sorted.sort_by_cached_key(|covariate| sort_key(covariate.name()));
-        let terms: Vec<_> = sorted.iter().map(|covariate| Term::fit(covariate, order)).collect();
+        let terms: Vec<_> = sorted.iter().map(|covariate| Term::fit(covariate, order, mean_only)).collect();
         let width: usize = terms.iter().map(Term::width).sum();
         if let Some(widest) = terms.iter().max_by_key(|term| term.width()) {
             let subject = format!(
@@ -60,6 +71,7 @@ impl Encoding {
             );
             limits::ENCODED_COLUMNS.check(&subject, width as u64)?;
             limits::check_shape(&subject, order.len() as u64, width)?;
+            memory::check(&subject, order.len() as u64 * width as u64 * size_of::<f64>() as u64)?;
         }
 
         let columns: Vec<_> = terms.iter().flat_map(Term::columns).collect();
@@ -70,10 +82,10 @@ impl Encoding {
             return Err(Error::covariate(name, "two columns would have this name; rename one"));
         }
 
-        let mut notices = missing_and_constant_notices(&terms);
-        notices.extend(repeats::notice(&terms, &sorted, order)?);
+        let mut notes = missing_and_constant_notes(&terms, mean_only);
+        notes.extend(repeats::notice(&terms, &sorted, order)?.map(|text| Note::notice("repeated-column", text)));
         let account = terms.iter().map(|term| (term.name.clone(), term.account())).collect();
-        Ok(Self { terms, columns, account, notices })
+        Ok(Self { terms, columns, account, mean_only, notices: Note::messages(&notes), notes })
     }
 
     /// The matrix whose row `i` encodes the covariates' row `order[i]`, in row-major layout.
@@ -126,6 +138,29 @@ impl Encoding {
     pub fn notices(&self) -> &[String] {
         &self.notices
     }
+
+    /// The same as [`Encoding::notices`], each with its code and severity.
+    pub fn notes(&self) -> &[Note] {
+        &self.notes
+    }
+
+    /// A sentence for a paper's methods on how missing covariates were filled in, if any were.
+    pub fn imputation(&self) -> Option<String> {
+        let affected: Vec<&Term> = self.terms.iter().filter(|term| term.missing > 0 && term.width() > 0).collect();
+        let values = counted(affected.iter().map(|term| term.missing).sum(), "missing value");
+        let has_categories = affected.iter().any(|term| term.is_category());
+        let has_numbers = affected.iter().any(|term| !term.is_category());
+        let how = match (self.mean_only, has_numbers, has_categories) {
+            (_, false, false) => return None,
+            (true, ..) => "with the column's mean",
+            (false, true, false) => "with the column's mean, and balanced an indicator of being missing",
+            (false, false, true) => "as a level of their own",
+            (false, true, true) => {
+                "with the mean and an indicator for numbers, and as a level of their own for categories"
+            }
+        };
+        Some(format!("We imputed {values} in {} {how}.", counted(affected.len(), "covariate")))
+    }
 }
 
 fn sort_key(name: &str) -> (String, usize, &str, &str) {
@@ -146,25 +181,28 @@ fn check_rows(covariates: &[Covariate], order: &[usize]) -> Result<()> {
 }
 
 /// One line for each sort of event, however many covariates there are.
-fn missing_and_constant_notices(terms: &[Term]) -> Vec<String> {
-    let mut notices = Vec::new();
-    for (is_category, remedy) in
-        [(false, "each is imputed as the mean, with an indicator column"), (true, "missing is a level of its own")]
-    {
+fn missing_and_constant_notes(terms: &[Term], mean_only: bool) -> Vec<Note> {
+    let mut notes = Vec::new();
+    for is_category in [false, true] {
+        let remedy = match (is_category, mean_only) {
+            (false, false) => "each is imputed as the mean, with an indicator column",
+            (false, true) => "each is imputed as the mean",
+            (true, false) => "missing is a level of its own",
+            (true, true) => "each is imputed as the levels' shares",
+        };
         let affected =
             || terms.iter().filter(|term| term.missing > 0 && term.width() > 0 && term.is_category() == is_category);
         let count: usize = affected().map(|term| term.missing).sum();
         if count > 0 {
             let names = listed(affected().map(|term| &term.name));
-            notices.push(format!(
-                "{} in {names}: {remedy}; --missing error refuses instead",
-                counted(count, "missing value")
-            ));
+            let values = counted(count, "missing value");
+            let message = format!("{values} in {names}: {remedy}; --missing error refuses instead");
+            notes.push(Note::notice("covariates-imputed", message));
         }
     }
     let constant: Vec<_> = terms.iter().filter(|term| term.width() == 0).map(|term| &term.name).collect();
     if !constant.is_empty() {
-        notices.push(format!("dropped as constant or empty: {}", listed(constant)));
+        notes.push(Note::notice("constant-dropped", format!("dropped as constant or empty: {}", listed(constant))));
     }
-    notices
+    notes
 }

@@ -13,13 +13,13 @@ use crate::{Error, Result, Table, Units};
 use rule::Rule;
 
 const FORMAT: &str = "qfr-design";
-const VERSION: u64 = 1;
+const NEWEST_VERSION: u64 = 2;
 
 /// A stored design with its units, seed and assignment. It holds the participants' covariates.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Record(Stored);
 
-/// Format version 1. The order of the fields is part of the digest.
+/// The fields of a record. Their order is part of the digest.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Stored {
@@ -54,18 +54,23 @@ impl Record {
     /// and [`Units::base`], built with the same seed.
     ///
     /// # Errors
-    /// When the design has other units, or its base design was not built from a seed.
+    /// When the design has other units, or `seed` did not give its base design and `draw`.
     pub fn new(units: Units, design: &Design, seed: u64, draw: &Draw) -> Result<Self> {
         let base = design.experiment().base();
         let share = base.share_asked().filter(|_| [base.units(), draw.assignment().len()] == [units.ids().len(); 2]);
+        let share = share.ok_or_else(|| damaged("the design was not drawn for these units"))?;
+        let has_same_counts = units.base().share(share).build(seed)?.block_treated() == base.block_treated();
+        if !has_same_counts || !design.gave(seed, draw) {
+            return Err(damaged(&format!("seed {seed} did not give this assignment under this design")));
+        }
         let mut stored = Stored {
             format: FORMAT.into(),
-            version: VERSION,
+            version: least_version(&units),
             digest: String::new(),
             software: concat!("qfr ", env!("CARGO_PKG_VERSION")).into(),
             sampler_version: SAMPLER_VERSION,
             seed: seed.to_string(),
-            share: share.ok_or_else(|| damaged("the design was not drawn for these units"))?,
+            share,
             rule: Rule::of(design),
             imbalance: Some(draw.imbalance()).filter(|imbalance| imbalance.is_finite()),
             candidates: draw.candidates(),
@@ -125,7 +130,7 @@ impl Record {
             && stored.arms.len() == 2
             && stored.assignment.iter().all(|&arm| arm < 2)
             && stored.assignment.len() == stored.units.ids().len()
-            && stored.units.is_rectangular();
+            && stored.version >= least_version(&stored.units);
         if is_whole { Ok(Self(stored)) } else { Err("the record's parts do not fit together".into()) }
     }
 
@@ -209,11 +214,16 @@ impl Record {
     }
 }
 
+/// The oldest format that can express a design on `units`. Format 2 adds how the table was read.
+fn least_version(units: &Units) -> u64 {
+    if units.reading.is_plain() { 1 } else { 2 }
+}
+
 fn check_heading(format: Option<&str>, version: Option<u64>) -> Result<(), String> {
     match (format, version) {
-        (Some(FORMAT), Some(VERSION)) => Ok(()),
-        (Some(FORMAT), Some(version)) if version > VERSION => Err(format!(
-            "the record has format version {version}, which is newer than this qfr's {VERSION}; upgrade qfr to open it"
+        (Some(FORMAT), Some(1..=NEWEST_VERSION)) => Ok(()),
+        (Some(FORMAT), Some(version)) if version > NEWEST_VERSION => Err(format!(
+            "the record has format version {version}, which is newer than this qfr's {NEWEST_VERSION}; upgrade qfr to open it"
         )),
         _ => Err("this is not a design record; qfr-design assign writes one as design.json".into()),
     }

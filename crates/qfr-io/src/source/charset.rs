@@ -8,6 +8,8 @@ use std::{
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use qfr_engine::Note;
+
 use crate::{Error, Result, wording::quoted};
 
 const CHUNK_BYTES: u64 = 1 << 16;
@@ -94,7 +96,7 @@ impl Review {
     }
 
     /// Refuses a doubtful reading, and gives a notice for a plausible guess.
-    pub(super) fn verdict(self, file: &str) -> Result<Option<String>> {
+    pub(super) fn verdict(self, file: &str) -> Result<Option<Note>> {
         let guess = self.guess.map(|guess| guess.name().to_lowercase());
         let problem = match (guess, self.doubtful) {
             (Some(guess), Some(text)) => format!(
@@ -109,7 +111,9 @@ impl Review {
             ),
             (guess, None) => {
                 return Ok(guess.zip(self.plausible).map(|(guess, text)| {
-                    format!("{file}: text was read as {guess}; if {} is misspelled, pass --encoding", quoted(&text))
+                    let text = quoted(&text);
+                    let message = format!("{file}: text was read as {guess}; if {text} is misspelled, pass --encoding");
+                    Note::notice("encoding-guessed", message)
                 }));
             }
         };

@@ -8,13 +8,15 @@ use std::{
 
 use encoding_rs::Encoding;
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use qfr_engine::Note;
 
 use super::{
-    Cell, Format, Rows, Sink, Source, charset,
+    Format, Rows, Sink, Source, charset,
     layout::{self, Body, SAMPLE_ROWS, SampleRow},
-    records::Records,
+    records::{Dialect, Records},
+    row_names,
 };
-use crate::{Error, ReadOptions, Result, names::trim, wording::counted};
+use crate::{Error, ReadOptions, Result, cell::Cell, limits, names::trim, wording::counted};
 
 /// Later ones win a tie, since commas also turn up in names and numbers.
 const DELIMITERS: [u8; 4] = *b",|;\t";
@@ -31,8 +33,8 @@ impl Text {
         Ok(BufReader::with_capacity(1 << 16, decoder))
     }
 
-    fn sample(&self, file: &str, delimiter: u8, skipped: u32) -> Result<Vec<SampleRow>> {
-        let mut records = Records::new(file, self.reader(file)?, delimiter);
+    fn sample(&self, file: &str, dialect: Dialect, skipped: u32) -> Result<Vec<SampleRow>> {
+        let mut records = Records::new(file, self.reader(file)?, dialect);
         let mut sample = Vec::new();
         for _ in 0..SAMPLE_ROWS * 1000 {
             match records.advance() {
@@ -43,7 +45,8 @@ impl Text {
                 Err(error) => return Err(error),
             }
             let cells = (0..records.len()).map(|index| records.field(index).to_owned()).collect();
-            let row = SampleRow { row: records.row, cells, opens_with_quote: records.opens_with_quote };
+            let quoted = (0..records.len()).map(|index| records.is_quoted(index)).collect();
+            let row = SampleRow { row: records.row, cells, quoted };
             if row.row > skipped && row.filled() > 0 {
                 sample.push(row);
             }
@@ -56,14 +59,54 @@ impl Text {
         // R's write.table separates quoted names by spaces.
         let space = start.lines().next().is_some_and(|line| line.contains("\" \"")).then_some(b' ');
         let score = |delimiter| {
-            let sample = self.sample(file, delimiter, 0).ok()?;
+            let sample = self.sample(file, Dialect::plain(delimiter), 0).ok()?;
             let widths = || sample.iter().map(|row| row.cells.len()).filter(|&width| width > 1);
             let agreeing = widths().map(|width| widths().filter(|&other| other == width).count()).max()?;
             let header = &sample[layout::find_header(&sample, wanted)];
             (agreeing * 3 >= sample.len()).then(|| (header.matches(wanted), agreeing))
         };
         let scores = space.into_iter().chain(DELIMITERS).filter_map(|delimiter| Some((score(delimiter)?, delimiter)));
-        scores.max_by_key(|&(score, _)| score).map_or(b',', |(_, delimiter)| delimiter)
+        let best = scores.max_by_key(|&(score, _)| score).map(|(_, delimiter)| delimiter);
+        // Without quotes, spaces count only if nothing else does and they reveal a wanted name.
+        let is_one_name = start.lines().next().is_some_and(|line| wanted.contains(&crate::names::fold(line)));
+        let spaces = || score(b' ').filter(|&(names, _)| names > 0 && !is_one_name).map(|_| b' ');
+        best.or_else(spaces).unwrap_or(b',')
+    }
+
+    /// A quick look at the whole file: about how many lines it has, and whether it holds `\"`.
+    fn survey(&self, file: &str) -> Result<(u64, bool)> {
+        let mut reader = self.reader(file)?;
+        let (mut line_feeds, mut returns) = (0, 0);
+        let mut has_backslash_quote = false;
+        let mut previous = 0;
+        loop {
+            let buffer = reader.fill_buf().map_err(|cause| Error::read(file, cause))?;
+            let Some(&last) = buffer.last() else { break };
+            line_feeds += memchr::memchr_iter(b'\n', buffer).count() as u64;
+            returns += memchr::memchr_iter(b'\r', buffer).count() as u64;
+            has_backslash_quote |= [previous, buffer[0]] == *b"\\\"" || memchr::memmem::find(buffer, b"\\\"").is_some();
+            previous = last;
+            let length = buffer.len();
+            reader.consume(length);
+        }
+        Ok((line_feeds.max(returns) + 1, has_backslash_quote))
+    }
+
+    /// How badly `dialect` fits the file: its broken quotes, and its changes in the number of fields.
+    fn misfit(&self, file: &str, dialect: Dialect) -> Result<usize> {
+        let mut records = Records::new(file, self.reader(file)?, dialect);
+        let mut faults = 0;
+        let mut previous_length = 0;
+        loop {
+            match records.advance() {
+                Ok(true) => {
+                    faults += usize::from(std::mem::replace(&mut previous_length, records.len()) != records.len())
+                }
+                Ok(false) => return Ok(faults),
+                Err(Error::Row { .. }) => faults += 1,
+                Err(_) => return Ok(usize::MAX),
+            }
+        }
     }
 }
 
@@ -74,27 +117,39 @@ pub(super) fn open(file: &str, handle: File, options: &ReadOptions, wanted: &BTr
     let mut start = Vec::new();
     text.reader(file)?.take(4096).read_to_end(&mut start).map_err(failed)?;
     if start.iter().take(256).filter(|byte| matches!(byte, 0..=8)).count() > 8 {
-        return Err(Error::file(file, "this is not CSV, .xlsx, Stata .dta or Parquet; save it as one of them"));
+        return Err(Error::file(
+            file,
+            "this is not CSV, .xlsx, Stata .dta, SPSS .sav or Parquet; save it as one of them",
+        ));
     }
     let start = String::from_utf8_lossy(&start);
 
     let declared = declared_delimiter(&start);
     let delimiter = options.delimiter_byte()?.or(declared).unwrap_or_else(|| text.sniff(file, &start, wanted));
-    let sample = text.sample(file, delimiter, declared.is_some().into())?;
-    let position = layout::find_header(&sample, wanted);
-    let (header, below) = (&sample[position], &sample[position + 1..]);
-    let mut names = header.cells.clone();
-    let mut notices = Vec::from_iter(layout::title_notice(file, &sample, position));
-    let mut width = header.width();
-    if omits_row_names(header, below) {
-        names.insert(0, String::new());
-        width += 1;
-        notices.push(format!("{file}: the header is one name short, so the first column is taken as R's row names"));
+    let (lines, has_backslash_quote) = text.survey(file)?;
+    let mut dialect = Dialect::plain(delimiter);
+    let escaping = Dialect { backslash_quotes: true, ..dialect };
+    if has_backslash_quote && text.misfit(file, escaping)? < text.misfit(file, dialect)? {
+        dialect = escaping;
     }
 
-    let mut source =
-        Source::new(file, &names, Delimited { text, delimiter, header_row: header.row, fields: names.len(), width });
-    source.notices = notices;
+    let sample = text.sample(file, dialect, declared.is_some().into())?;
+    let position = layout::find_header(&sample, wanted);
+    let (last_heading_row, mut notes) = layout::last_heading_row(file, &sample, position);
+    let header = &sample[position];
+    let mut names = header.cells.clone();
+    let mut width = header.width();
+    if row_names::are_unnamed(file, header, &sample[position + 1..], delimiter, &mut notes)? {
+        names.insert(0, String::new());
+        width += 1;
+        let message = format!("{file}: the header is one name short, so the first column is taken as R's row names");
+        notes.push(Note::notice("row-names", message));
+    }
+
+    let format =
+        Delimited { text, dialect, lines, header_row: header.row, last_heading_row, fields: names.len(), width };
+    let mut source = Source::new(file, &names, format);
+    source.notes = notes;
     source.presumes_point = matches!(delimiter, b',' | b' ');
     source.guess = charset.is_guess.then_some(charset.encoding);
     Ok(source)
@@ -111,19 +166,13 @@ fn declared_delimiter(start: &str) -> Option<u8> {
     }
 }
 
-/// Whether this is R's write.table, which quotes its row names and gives them no header.
-fn omits_row_names(header: &SampleRow, below: &[SampleRow]) -> bool {
-    let fields = header.cells.len() + 1;
-    header.opens_with_quote
-        && header.filled() == header.cells.len()
-        && below.iter().all(|row| row.opens_with_quote && row.cells.len() == fields)
-        && below.iter().any(|row| row.width() == fields)
-}
-
 struct Delimited {
     text: Text,
-    delimiter: u8,
+    dialect: Dialect,
+    /// At least as many as there are rows.
+    lines: u64,
     header_row: u32,
+    last_heading_row: u32,
     /// The header's fields, with any empty ones at its end.
     fields: usize,
     /// The header's fields up to its last name.
@@ -132,14 +181,19 @@ struct Delimited {
 
 impl Format for Delimited {
     fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Rows> {
-        let mut records = Records::new(file, self.text.reader(file)?, self.delimiter);
+        // Where the table may be too large, count its rows before any of it is kept.
+        if !columns.is_empty() && limits::check_table(file, self.lines, columns.len()).is_err() {
+            let rows = self.scan(file, &[], &mut |_, _| ())?.numbers.len();
+            limits::check_table(file, rows as u64, columns.len())?;
+        }
+        let mut records = Records::new(file, self.text.reader(file)?, self.dialect);
         let mut body = Body::default();
         let mut first_length = None;
         while records.advance()? {
             let length = records.len();
             let is_filled = |index: &usize| !trim(records.field(*index)).trim_matches('\u{1a}').is_empty();
             let mut filled = (0..length).filter(is_filled);
-            let Some(opening) = filled.next().filter(|_| records.row > self.header_row) else {
+            let Some(opening) = filled.next().filter(|_| records.row > self.last_heading_row) else {
                 continue;
             };
             // A row of another length has its cells under the wrong names, even if it ends in blanks.
@@ -159,7 +213,7 @@ impl Format for Delimited {
                     counted(length, "field"),
                     self.header_row,
                     self.fields,
-                    char::from(self.delimiter)
+                    char::from(self.dialect.delimiter)
                 );
                 return Err(Error::row(file, records.row, problem));
             }
@@ -169,5 +223,10 @@ impl Format for Delimited {
             }
         }
         Ok(body.finish(self.width))
+    }
+
+    fn skip(&mut self, rows: u32) -> bool {
+        self.last_heading_row = self.last_heading_row.max(self.header_row.saturating_add(rows));
+        true
     }
 }

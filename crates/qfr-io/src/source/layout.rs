@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use qfr_engine::Note;
+
 use super::Rows;
 use crate::{
     Result, formula_guard, limits,
@@ -16,7 +18,8 @@ pub(super) const SAMPLE_ROWS: usize = 40;
 pub(super) struct SampleRow {
     pub(super) row: u32,
     pub(super) cells: Vec<String>,
-    pub(super) opens_with_quote: bool,
+    /// Whether each cell was in quotes. A workbook has no entries.
+    pub(super) quoted: Vec<bool>,
 }
 
 impl SampleRow {
@@ -68,10 +71,21 @@ pub(super) fn find_header(sample: &[SampleRow], wanted: &BTreeSet<String>) -> us
     best.0
 }
 
-pub(super) fn title_notice(file: &str, sample: &[SampleRow], header: usize) -> Option<String> {
-    (header > 0).then(|| {
-        format!("{file}: row {} is the header; skipped {} above it", sample[header].row, counted(header, "row"))
-    })
+/// The row after which the units begin, and notes on the rows that are passed over on the way.
+pub(super) fn last_heading_row(file: &str, sample: &[SampleRow], header: usize) -> (u32, Vec<Note>) {
+    let header_row = sample[header].row;
+    let mut notes = Vec::new();
+    if header > 0 {
+        let message = format!("{file}: row {header_row} is the header; skipped {} above it", counted(header, "row"));
+        notes.push(Note::notice("title-rows", message));
+    }
+    // Qualtrics puts each question's wording, and then its internal name, under the header.
+    let is_qualtrics = |row: &&SampleRow| row.texts().any(|text| text.starts_with("{\"ImportId\""));
+    let Some(last) = sample[header + 1..].iter().take(2).find(is_qualtrics) else { return (header_row, notes) };
+    let skipped = counted((last.row - header_row) as usize, "row");
+    let message = format!("{file}: skipped {skipped} under the header, where Qualtrics describes its questions");
+    notes.push(Note::notice("description-rows", message));
+    (last.row, notes)
 }
 
 /// Numbers the rows of data, and spots a last row that is no unit.
@@ -82,6 +96,8 @@ pub(super) struct Body {
     opening: String,
     is_alone: bool,
     totals: usize,
+    /// Whether the last row has a formula that sums up a spreadsheet's table.
+    has_subtotal: bool,
 }
 
 impl Body {
@@ -91,6 +107,7 @@ impl Body {
         self.rows.push(row);
         trim(opening).clone_into(&mut self.opening);
         self.is_alone = is_alone;
+        self.has_subtotal = false;
         self.totals += usize::from(self.opens_with_total());
         Ok(())
     }
@@ -98,6 +115,10 @@ impl Body {
     /// Notes that the last row has a second filled cell after all.
     pub(super) fn mark_accompanied(&mut self) {
         self.is_alone = false;
+    }
+
+    pub(super) fn mark_subtotal(&mut self) {
+        self.has_subtotal = true;
     }
 
     fn opens_with_total(&self) -> bool {
@@ -110,8 +131,8 @@ impl Body {
     pub(super) fn finish(self, width: usize) -> Rows {
         let is_footer = matches!(self.rows[..], [.., before, last] if {
             let is_note = self.is_alone && width > 1 && last - before > 1 && self.opening.contains(' ');
-            is_note || (self.totals == 1 && self.opens_with_total())
+            is_note || self.has_subtotal || (self.totals == 1 && self.opens_with_total())
         });
-        Rows { numbers: self.rows, footer: is_footer.then_some(self.opening) }
+        Rows { numbers: self.rows, footer: is_footer.then_some(self.opening), review: None }
     }
 }

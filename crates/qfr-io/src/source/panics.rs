@@ -1,31 +1,14 @@
 //! Turns a parser's panic on a damaged file into an error.
+//!
+//! The process's panic hook still sees the panic first. That hook belongs to the host program, so
+//! it is left alone.
 
-use std::{
-    cell::Cell,
-    panic::{self, AssertUnwindSafe},
-    sync::Once,
-};
+use std::panic::{self, AssertUnwindSafe};
 
 use crate::{Error, Result};
 
-thread_local! {
-    static PARSING: Cell<bool> = const { Cell::new(false) };
-}
-
 pub(super) fn contain<T>(file: &str, parse: impl FnOnce() -> Result<T>) -> Result<T> {
-    // The hook would print the panic before it is caught. Every other panic still reaches it.
-    static QUIET_HOOK: Once = Once::new();
-    QUIET_HOOK.call_once(|| {
-        let earlier = panic::take_hook();
-        panic::set_hook(Box::new(move |info| {
-            if !PARSING.get() {
-                earlier(info);
-            }
-        }));
-    });
-    let outer = PARSING.replace(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(parse));
-    PARSING.set(outer);
     outcome.unwrap_or_else(|_| Err(Error::file(file, "the file is damaged; save or export it again")))
 }
 

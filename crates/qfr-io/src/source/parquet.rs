@@ -14,8 +14,12 @@ use parquet::{
     schema::types::ColumnDescriptor,
 };
 
-use super::{Cell, Format, Rows, Sink, Source, parquet_lengths};
-use crate::{Error, Result, column::date::MILLIS_PER_DAY, limits};
+use super::{Format, Rows, Sink, Source, parquet_lengths};
+use crate::{
+    Error, Result,
+    cell::{Cell, date::MILLIS_PER_DAY},
+    limits,
+};
 
 const BATCH_ROWS: usize = 8192;
 const UNSUPPORTED: Cell<'_> =
@@ -30,6 +34,12 @@ fn damaged(file: &str, cause: impl Display) -> Error {
 }
 
 pub(super) fn open(file: &str, handle: File) -> Result<Source> {
+    let parquet = parse(file, handle)?;
+    Ok(Source::new(file, &parquet.names.clone(), parquet))
+}
+
+/// Reads the file's description of itself.
+pub(super) fn parse(file: &str, handle: File) -> Result<Parquet> {
     let bytes = handle.metadata().map_err(|cause| Error::read(file, cause))?.len();
     let copy = handle.try_clone().map_err(|cause| Error::read(file, cause))?;
     let reader = SerializedFileReader::new(copy).map_err(|cause| damaged(file, cause))?;
@@ -50,25 +60,56 @@ pub(super) fn open(file: &str, handle: File) -> Result<Source> {
         [list, ..] if column.max_rep_level() > 0 => list.clone(),
         parts => parts.join("."),
     };
-    let names: Vec<_> = metadata.file_metadata().schema_descr().columns().iter().map(|column| name(column)).collect();
-    Ok(Source::new(file, &names, Parquet { reader, handle, rows, names: names.clone() }))
+    let mut names: Vec<_> =
+        metadata.file_metadata().schema_descr().columns().iter().map(|column| name(column)).collect();
+    let pandas =
+        metadata.file_metadata().key_value_metadata().into_iter().flatten().find(|entry| entry.key == "pandas");
+    let index = pandas.and_then(|entry| RangeIndex::described_in(entry.value.as_deref()?, rows));
+    let index = index.filter(|index| !names.contains(&index.name));
+    names.extend(index.iter().map(|index| index.name.clone()));
+    Ok(Parquet { reader, handle, rows, names, index })
 }
 
-struct Parquet {
+pub(super) struct Parquet {
     reader: SerializedFileReader<File>,
     handle: File,
-    rows: u64,
-    names: Vec<String>,
+    pub(super) rows: u64,
+    pub(super) names: Vec<String>,
+    /// The last of `names`, if there is one.
+    index: Option<RangeIndex>,
+}
+
+/// A named pandas index of evenly spaced integers, which is described and not stored.
+struct RangeIndex {
+    name: String,
+    start: i128,
+    step: i128,
+}
+
+impl RangeIndex {
+    /// As in pandas, a range whose length is not the file's is ignored.
+    fn described_in(json: &str, rows: u64) -> Option<Self> {
+        let description: serde_json::Value = serde_json::from_str(json).ok()?;
+        let range = description.get("index_columns")?.as_array()?.iter().find(|index| index["kind"] == "range")?;
+        let integer = |key: &str| range[key].as_i64().map(i128::from);
+        let (start, step) = (integer("start")?, integer("step").filter(|&step| step != 0)?);
+        let length = (integer("stop")? - start + step - step.signum()) / step;
+        (length == i128::from(rows)).then_some(Self { name: range["name"].as_str()?.to_owned(), start, step })
+    }
 }
 
 impl Format for Parquet {
     fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Rows> {
-        limits::check_shape(file, self.rows, columns.len())?;
+        limits::check_table(file, self.rows, columns.len())?;
         let broken = |cause| damaged(file, cause);
+        let index_column = self.index.as_ref().map(|_| self.names.len() - 1);
         for group in 0..self.reader.num_row_groups() {
             let group = self.reader.get_row_group(group).map_err(broken)?;
             let rows = group.metadata().num_rows() as usize;
             for (slot, &column) in columns.iter().enumerate().filter(|_| rows > 0) {
+                if Some(column) == index_column {
+                    continue;
+                }
                 let descriptor = group.metadata().column(column).column_descr_ptr();
                 if descriptor.max_rep_level() > 0 {
                     return Err(Error::column(
@@ -84,6 +125,11 @@ impl Format for Parquet {
                 let reader = get_column_reader(descriptor.clone(), Box::new(pages));
                 let chunk = Chunk { rows, present: descriptor.max_def_level(), slot, sink };
                 chunk.read(reader, Meaning::of(&descriptor)).map_err(broken)?;
+            }
+        }
+        for slot in (0..columns.len()).filter(|&slot| Some(columns[slot]) == index_column) {
+            if let Some(RangeIndex { start, step, .. }) = &self.index {
+                (0..self.rows).for_each(|row| sink(slot, Cell::Integer(start + step * i128::from(row))));
             }
         }
         Ok(Rows::observations(self.rows as u32))

@@ -12,21 +12,33 @@ use memchr::{memchr, memchr2};
 
 use crate::{Error, Result, limits};
 
+/// How a file separates and quotes its fields.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Dialect {
+    pub(super) delimiter: u8,
+    /// Whether a quote inside quotes is `\"`, as R's write.table has it, and not `""`.
+    pub(super) backslash_quotes: bool,
+}
+
+impl Dialect {
+    pub(super) fn plain(delimiter: u8) -> Self {
+        Self { delimiter, backslash_quotes: false }
+    }
+}
+
 pub(super) struct Records<'a, R> {
     file: &'a str,
     reader: R,
-    delimiter: u8,
+    dialect: Dialect,
     /// The current record's row, as a spreadsheet numbers it.
     pub(super) row: u32,
-    /// Whether the current record's first field is in quotes.
-    pub(super) opens_with_quote: bool,
     bytes: Vec<u8>,
     fields: Vec<Range<usize>>,
 }
 
 impl<'a, R: BufRead> Records<'a, R> {
-    pub(super) fn new(file: &'a str, reader: R, delimiter: u8) -> Self {
-        Self { file, reader, delimiter, row: 0, opens_with_quote: false, bytes: Vec::new(), fields: Vec::new() }
+    pub(super) fn new(file: &'a str, reader: R, dialect: Dialect) -> Self {
+        Self { file, reader, dialect, row: 0, bytes: Vec::new(), fields: Vec::new() }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -40,6 +52,11 @@ impl<'a, R: BufRead> Records<'a, R> {
         std::str::from_utf8(bytes).unwrap_or("\u{fffd}")
     }
 
+    /// Whether a field of the current record was in quotes.
+    pub(super) fn is_quoted(&self, index: usize) -> bool {
+        self.fields[index].start.checked_sub(1).is_some_and(|before| self.bytes[before] == b'"')
+    }
+
     /// Moves to the next record, if there is one. After an error, it resumes on the next line.
     pub(super) fn advance(&mut self) -> Result<bool> {
         self.bytes.clear();
@@ -48,20 +65,19 @@ impl<'a, R: BufRead> Records<'a, R> {
             return Ok(false);
         }
         self.row = self.row.saturating_add(1);
-        self.opens_with_quote = self.bytes[0] == b'"';
         let mut start = 0;
         loop {
             let first = self.skip_spaces(start);
             let end = if self.bytes.get(first) == Some(&b'"') {
                 self.quoted_field(first + 1)?
             } else {
-                let length = memchr(self.delimiter, &self.bytes[start..]);
+                let length = memchr(self.dialect.delimiter, &self.bytes[start..]);
                 let end = length.map_or_else(|| self.line_end().max(start), |length| start + length);
                 self.fields.push(start..end);
                 end
             };
             limits::FILE_COLUMNS.check(self.file, self.fields.len() as u64)?;
-            if self.bytes.get(end) != Some(&self.delimiter) {
+            if self.bytes.get(end) != Some(&self.dialect.delimiter) {
                 return Ok(true);
             }
             start = end + 1;
@@ -71,11 +87,12 @@ impl<'a, R: BufRead> Records<'a, R> {
     /// Unescapes in place the field whose text starts at `start`, and returns where it ends.
     fn quoted_field(&mut self, start: usize) -> Result<usize> {
         let (mut read, mut written) = (start, start);
+        let escape = if self.dialect.backslash_quotes { b'\\' } else { b'"' };
         loop {
             match self.bytes.get(read).copied() {
                 None if self.append_line()? => continue,
                 None => return Err(self.bad_quote("is never closed")),
-                Some(b'"') if self.bytes.get(read + 1) == Some(&b'"') => read += 1,
+                Some(byte) if byte == escape && self.bytes.get(read + 1) == Some(&b'"') => read += 1,
                 Some(b'"') => break,
                 Some(_) => {}
             }
@@ -84,7 +101,7 @@ impl<'a, R: BufRead> Records<'a, R> {
         }
         self.fields.push(start..written);
         let end = self.skip_spaces(read + 1);
-        if end < self.line_end() && self.bytes[end] != self.delimiter {
+        if end < self.line_end() && self.bytes[end] != self.dialect.delimiter {
             return Err(self.bad_quote("does not close at the field's end"));
         }
         Ok(end)
@@ -100,7 +117,7 @@ impl<'a, R: BufRead> Records<'a, R> {
     }
 
     fn skip_spaces(&self, start: usize) -> usize {
-        start + self.bytes[start..].iter().take_while(|&&byte| byte == b' ' && byte != self.delimiter).count()
+        start + self.bytes[start..].iter().take_while(|&&byte| byte == b' ' && byte != self.dialect.delimiter).count()
     }
 
     fn line_end(&self) -> usize {

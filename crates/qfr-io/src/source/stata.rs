@@ -1,6 +1,7 @@
 //! Stata's .dta files.
 
 use std::{
+    borrow::Cow,
     collections::HashMap,
     fmt::Display,
     fs::File,
@@ -10,22 +11,26 @@ use std::{
 use dta::stata::{
     dta::{
         characteristic_reader::CharacteristicReader, dta_reader::DtaReader, long_string_table::LongStringTable,
-        release::Release, value::Value, value_label::ValueLabelSet, variable::Variable, variable_type::VariableType,
+        value::Value, variable::Variable, variable_type::VariableType,
     },
     temporal::TemporalKind,
 };
-use encoding_rs::Encoding;
+use encoding_rs::{Encoding, WINDOWS_1252};
 
 use super::{
-    Cell, Format, Rows, Sink, Source,
+    Format, Rows, Sink, Source,
+    charset::Review,
     stata_lengths::{self, Section},
+    value_labels::ValueLabels,
 };
-use crate::{Error, ReadOptions, Result, column::date::MILLIS_PER_DAY, limits};
+use crate::{
+    Error, ReadOptions, Result,
+    cell::{Cell, date::MILLIS_PER_DAY},
+    limits,
+};
 
 /// Stata counts from 1960-01-01.
 const DAYS_FROM_1960_TO_1970: f64 = 3653.0;
-
-type ValueLabels = HashMap<i32, String>;
 
 fn damaged(file: &str, cause: impl Display) -> Error {
     Error::file(
@@ -40,25 +45,37 @@ fn damaged(file: &str, cause: impl Display) -> Error {
 pub(super) fn open(file: &str, handle: File, options: &ReadOptions) -> Result<Source> {
     let stata = Stata { handle, encoding: options.text_encoding()? };
     let start = stata.start(file, &stata.handle)?;
-    let names: Vec<_> = start.schema().variables().iter().map(|variable| variable.name().to_owned()).collect();
-    // Before Stata 14, text is in the code page of whichever machine wrote it.
-    let guess = (stata.encoding.is_none() && start.header().release() < Release::V118).then(|| start.encoding());
-    let mut source = Source::new(file, &names, stata);
-    source.guess = guess;
-    Ok(source)
+    let variables = start.schema().variables().iter();
+    let names: Vec<_> = variables.map(|variable| stata.decoded(variable.name()).into_owned()).collect();
+    Ok(Source::new(file, &names, stata))
 }
 
+/// Since Stata 14 text should be UTF-8, and before that it was in the writer's code page. Real
+/// files break both rules. So unless an encoding is stated, the parser reads Windows-1252, which
+/// loses no byte, and each text that turns out to be valid UTF-8 is read as that.
 struct Stata {
     handle: File,
     encoding: Option<&'static Encoding>,
 }
 
 impl Stata {
+    /// The text as UTF-8, if it is that and was parsed as something else.
+    fn as_utf8(&self, parsed: &str) -> Option<String> {
+        if self.encoding.is_some() || parsed.is_ascii() {
+            return None;
+        }
+        String::from_utf8(WINDOWS_1252.encode(parsed).0.into_owned()).ok()
+    }
+
+    fn decoded<'a>(&self, parsed: &'a str) -> Cow<'a, str> {
+        self.as_utf8(parsed).map_or(Cow::Borrowed(parsed), Cow::Owned)
+    }
+
     /// Reads up to the data through `reader`, which reads `self.handle`.
     fn start<R: Read + Seek>(&self, file: &str, mut reader: R) -> Result<CharacteristicReader<R>> {
         let failed = |cause| Error::read(file, cause);
         reader.rewind().map_err(failed)?;
-        let builder = self.encoding.map_or_else(DtaReader::new, |encoding| DtaReader::new().encoding(encoding));
+        let builder = DtaReader::new().encoding(self.encoding.unwrap_or(WINDOWS_1252));
         let schema = builder.from_reader(reader).read_header().map_err(|cause| damaged(file, cause))?;
         let (rows, columns) = (schema.header().observation_count(), u64::from(schema.header().variable_count()));
         limits::ROWS.check(file, rows)?;
@@ -91,23 +108,11 @@ impl Stata {
         check(Section::ValueLabels)?;
         let mut labels = HashMap::new();
         while let Some(set) = reader.read_value_label_set().map_err(broken)? {
-            labels.insert(set.name().to_owned(), distinct_labels(&set));
+            let entries: Vec<_> = set.entries().iter().map(|entry| (f64::from(entry.value()), entry.label())).collect();
+            labels.insert(set.name().to_owned(), ValueLabels::new(&entries));
         }
         Ok((labels, strings))
     }
-}
-
-/// Codes that share a label are still different levels, so each gets its code appended.
-fn distinct_labels(set: &ValueLabelSet) -> ValueLabels {
-    let mut uses = HashMap::<_, usize>::new();
-    for entry in set.entries() {
-        *uses.entry(entry.label().trim()).or_default() += 1;
-    }
-    let labelled = set.entries().iter().map(|entry| (entry.value(), entry.label().trim()));
-    labelled
-        .filter(|(_, label)| !label.is_empty())
-        .map(|(code, label)| (code, if uses[label] > 1 { format!("{label} ({code})") } else { label.into() }))
-        .collect()
 }
 
 /// What a variable's numbers stand for.
@@ -126,11 +131,7 @@ impl Meaning<'_> {
             Some(TemporalKind::DateTime | TemporalKind::DateTimeLeap) => {
                 Cell::Date((number - DAYS_FROM_1960_TO_1970 * MILLIS_PER_DAY) / MILLIS_PER_DAY)
             }
-            _ => {
-                let code = number as i32;
-                let label = self.labels.filter(|_| f64::from(code) == number).and_then(|labels| labels.get(&code));
-                label.map_or(Cell::Number(number), |label| Cell::Labelled(number, label))
-            }
+            _ => self.labels.map_or(Cell::Number(number), |labels| labels.cell(number)),
         }
     }
 }
@@ -140,7 +141,7 @@ impl Format for Stata {
         let broken = |cause| damaged(file, cause);
         let start = self.start(file, &self.handle)?;
         let rows = start.header().observation_count();
-        limits::check_shape(file, rows, columns.len())?;
+        limits::check_table(file, rows, columns.len())?;
         let variables: Vec<&Variable> = columns.iter().map(|&column| &start.schema().variables()[column]).collect();
         let with_strings = variables.iter().any(|variable| variable.variable_type() == VariableType::LongString);
         let (labels, strings) = self.appendices(file, with_strings)?;
@@ -159,6 +160,21 @@ impl Format for Stata {
         let mut records = reader.seek_records().map_err(broken)?;
         let encoding = records.encoding();
         let mut count = 0;
+        let mut review = Review::new(self.encoding.is_none().then_some(WINDOWS_1252));
+        for variable in variables.iter().filter(|variable| self.as_utf8(variable.name()).is_none()) {
+            review.see(variable.name());
+        }
+        let mut sink = |slot: usize, cell: Cell<'_>| {
+            let (Cell::Text(text) | Cell::Labelled(_, text)) = cell else { return sink(slot, cell) };
+            match (self.as_utf8(text), cell) {
+                (Some(label), Cell::Labelled(code, _)) => sink(slot, Cell::Labelled(code, &label)),
+                (Some(text), _) => sink(slot, Cell::Text(&text)),
+                (None, _) => {
+                    review.see(text);
+                    sink(slot, cell);
+                }
+            }
+        };
         while let Some(record) = records.read_lazy_record().map_err(broken)? {
             count += 1;
             for (slot, (&column, meaning)) in columns.iter().zip(&meanings).enumerate() {
@@ -177,6 +193,6 @@ impl Format for Stata {
                 }
             }
         }
-        Ok(Rows::observations(count))
+        Ok(Rows { review: Some(review), ..Rows::observations(count) })
     }
 }

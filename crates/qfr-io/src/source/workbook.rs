@@ -1,46 +1,52 @@
 //! Excel workbooks, streamed cell by cell so that a far-away cell costs nothing.
 
-use std::{
-    collections::BTreeSet,
-    fmt::Display,
-    fs::File,
-    io::{self, BufReader, Read, Seek},
-    ops::ControlFlow,
-};
+use std::{collections::BTreeSet, fs::File, io::BufReader, ops::ControlFlow};
 
 use calamine::{CellErrorType, DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 use chrono::NaiveDate;
 
 use super::{
-    Cell, Format, Rows, Sink, Source,
+    Format, Rows, Sink, Source,
     layout::{self, Body, SAMPLE_ROWS, SampleRow},
+    workbook_archive::{self, damaged},
 };
 use crate::{
     Error, ReadOptions, Result,
-    column::{date, text_of},
-    limits,
-    names::NameIndex,
+    cell::{Cell, SPREADSHEET_ERROR, date},
+    names::{NameIndex, trim},
     wording::{listed, quoted},
 };
 
-type Book = Xlsx<BufReader<File>>;
+struct Book {
+    xlsx: Xlsx<BufReader<File>>,
+    /// Whether the program that wrote it left its formulas for the next one to calculate.
+    awaits_calculation: bool,
+}
+
+/// A filled cell, with its row counted from 1 and its column from 0.
+struct Placed<'a> {
+    row: u32,
+    column: usize,
+    cell: Cell<'a>,
+    is_subtotal: bool,
+}
 
 /// Excel's last column, XFD.
 const SHEET_COLUMNS: usize = 16_384;
+const UNCALCULATED: Cell<'_> = Cell::Fault(
+    "",
+    "has a formula that was never calculated; open the workbook in a spreadsheet, recalculate it and save it again",
+);
 
-fn damaged(file: &str, cause: impl Display) -> Error {
-    Error::file(file, format!("this is not a readable .xlsx workbook ({cause}); save it again as .xlsx or CSV"))
-}
-
-pub(super) fn open(file: &str, mut handle: File, options: &ReadOptions, wanted: &BTreeSet<String>) -> Result<Source> {
-    check_unpacked_size(file, &handle)?;
-    handle.rewind().map_err(|cause| Error::read(file, cause))?;
-    let mut book = Book::new(BufReader::new(handle)).map_err(|cause| damaged(file, cause))?;
+pub(super) fn open(file: &str, handle: File, options: &ReadOptions, wanted: &BTreeSet<String>) -> Result<Source> {
+    let (handle, awaits_calculation) = workbook_archive::prepare(file, handle)?;
+    let xlsx = Xlsx::new(BufReader::new(handle)).map_err(|cause| damaged(file, cause))?;
+    let mut book = Book { xlsx, awaits_calculation };
     let sheet = match &options.sheet {
         Some(sheet) => named_sheet(file, &book, sheet)?,
         None => likely_sheet(file, &mut book, wanted)?,
     };
-    let is_one_of_several = book.sheet_names().len() > 1;
+    let is_one_of_several = book.xlsx.sheet_names().len() > 1;
     let label = if is_one_of_several { format!("{file}, sheet {}", quoted(&sheet)) } else { file.into() };
     let sample = sample(file, &mut book, &sheet)?;
     if sample.is_empty() {
@@ -49,29 +55,15 @@ pub(super) fn open(file: &str, mut handle: File, options: &ReadOptions, wanted: 
     let position = layout::find_header(&sample, wanted);
     let header = &sample[position];
     let names = header.cells[..header.width()].to_vec();
-    let mut source =
-        Source::new(&label, &names, Sheet { book, name: sheet, header_row: header.row, names: names.clone() });
-    source.notices.extend(layout::title_notice(&label, &sample, position));
+    let (last_heading_row, notes) = layout::last_heading_row(&label, &sample, position);
+    let format = Sheet { book, name: sheet, header_row: header.row, last_heading_row, names: names.clone() };
+    let mut source = Source::new(&label, &names, format);
+    source.notes = notes;
     Ok(source)
 }
 
-/// Unpacks and counts, since the sizes that an archive declares may be false.
-fn check_unpacked_size(file: &str, handle: &File) -> Result<()> {
-    let mut archive = zip::ZipArchive::new(BufReader::new(handle)).map_err(|cause| damaged(file, cause))?;
-    let declared = archive.decompressed_size().unwrap_or(0);
-    limits::WORKBOOK_BYTES.check(file, declared.try_into().unwrap_or(u64::MAX))?;
-    let mut total = 0;
-    for index in 0..archive.len() {
-        let part = archive.by_index(index).map_err(|cause| damaged(file, cause))?;
-        let mut part = part.take(limits::WORKBOOK_BYTES.most - total + 1);
-        total += io::copy(&mut part, &mut io::sink()).map_err(|cause| damaged(file, cause))?;
-        limits::WORKBOOK_BYTES.check(file, total)?;
-    }
-    Ok(())
-}
-
 fn named_sheet(file: &str, book: &Book, name: &str) -> Result<String> {
-    let names = book.sheet_names();
+    let names = book.xlsx.sheet_names();
     let index = NameIndex::new(&names);
     let by_position = || name.parse::<usize>().ok()?.checked_sub(1);
     let found = index.find(name).first().copied().or_else(by_position).and_then(|position| names.get(position));
@@ -83,7 +75,7 @@ fn named_sheet(file: &str, book: &Book, name: &str) -> Result<String> {
 /// The one visible sheet that looks most like the table asked for.
 fn likely_sheet(file: &str, book: &mut Book, wanted: &BTreeSet<String>) -> Result<String> {
     let mut scores = Vec::new();
-    for sheet in book.sheets_metadata().to_vec() {
+    for sheet in book.xlsx.sheets_metadata().to_vec() {
         if sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible {
             let sample = sample(file, book, &sheet.name)?;
             if !sample.is_empty() {
@@ -106,30 +98,30 @@ fn likely_sheet(file: &str, book: &mut Book, wanted: &BTreeSet<String>) -> Resul
 
 fn sample(file: &str, book: &mut Book, sheet: &str) -> Result<Vec<SampleRow>> {
     let mut sample = Vec::<SampleRow>::new();
-    visit(file, book, sheet, |row, column, cell| {
+    visit(file, book, sheet, |Placed { row, column, cell, .. }| {
         if sample.last().is_none_or(|last| last.row != row) {
             if sample.len() == SAMPLE_ROWS {
                 return Ok(ControlFlow::Break(()));
             }
-            sample.push(SampleRow { row, cells: Vec::new(), opens_with_quote: false });
+            sample.push(SampleRow { row, cells: Vec::new(), quoted: Vec::new() });
         }
         if let Some(last) = sample.last_mut() {
             last.cells.resize(column, String::new());
-            last.cells.push(text_of(cell).chars().take(1000).collect());
+            last.cells.push(cell.text().chars().take(1000).collect());
         }
         Ok(ControlFlow::Continue(()))
     })?;
     Ok(sample)
 }
 
-/// Calls `each` with the row from 1 and the column from 0 of every filled cell, in reading order.
+/// Calls `each` with every filled cell, in reading order.
 fn visit(
     file: &str,
     book: &mut Book,
     sheet: &str,
-    mut each: impl FnMut(u32, usize, Cell<'_>) -> Result<ControlFlow<()>>,
+    mut each: impl FnMut(Placed<'_>) -> Result<ControlFlow<()>>,
 ) -> Result<()> {
-    let mut cells = book.worksheet_cells_reader(sheet).map_err(|cause| damaged(file, cause))?;
+    let mut cells = book.xlsx.worksheet_cells_reader(sheet).map_err(|cause| damaged(file, cause))?;
     let mut previous = None;
     while let Some(found) = cells.next_cell_with_formula().map_err(|cause| damaged(file, cause))? {
         let (row, column) = (found.pos.0.saturating_add(1), found.pos.1 as usize);
@@ -138,9 +130,9 @@ fn visit(
         }
         let shown;
         let cell = match &found.value {
-            DataRef::Empty if found.formula.is_some() => {
-                Cell::Fault("", "has a formula that was never calculated; open the workbook and save it again")
-            }
+            DataRef::Empty if found.formula.is_some() => UNCALCULATED,
+            // Such a program stores zero in place of each result.
+            DataRef::Float(0.0) | DataRef::Int(0) if found.formula.is_some() && book.awaits_calculation => UNCALCULATED,
             DataRef::Empty | DataRef::Error(CellErrorType::NA) => Cell::Empty,
             DataRef::Int(value) => Cell::Integer((*value).into()),
             DataRef::Float(value) => Cell::Number(*value),
@@ -150,14 +142,21 @@ fn visit(
             DataRef::DateTime(moment) => date_cell(moment),
             DataRef::Error(error) => {
                 shown = error.to_string();
-                Cell::Fault(&shown, crate::column::SPREADSHEET_ERROR)
+                Cell::Fault(&shown, SPREADSHEET_ERROR)
             }
         };
-        if !cell.is_blank() && each(row, column, cell)?.is_break() {
+        let is_blank = matches!(cell, Cell::Empty) || matches!(cell, Cell::Text(text) if trim(text).is_empty());
+        let is_subtotal = found.formula.as_ref().is_some_and(|formula| is_table_total(formula));
+        if !is_blank && each(Placed { row, column, cell, is_subtotal })?.is_break() {
             break;
         }
     }
     Ok(())
+}
+
+/// Excel fills a table's total row with SUBTOTAL over a whole column, as in `SUBTOTAL(109,[age])`.
+fn is_table_total(formula: &str) -> bool {
+    formula.starts_with("SUBTOTAL(") && formula.contains('[') && !formula.contains("This Row")
 }
 
 fn date_cell(moment: &ExcelDateTime) -> Cell<'static> {
@@ -177,6 +176,7 @@ struct Sheet {
     book: Book,
     name: String,
     header_row: u32,
+    last_heading_row: u32,
     names: Vec<String>,
 }
 
@@ -184,11 +184,11 @@ impl Sheet {
     /// A merged range keeps its value in one cell, and the others would pass for missing.
     fn refuse_merged_cells(&mut self, file: &str, columns: &[usize], last_row: u32) -> Result<()> {
         let columns = BTreeSet::from_iter(columns);
-        for range in self.book.merge_cells_by_sheet_name(&self.name).map_err(|cause| damaged(file, cause))? {
+        for range in self.book.xlsx.merge_cells_by_sheet_name(&self.name).map_err(|cause| damaged(file, cause))? {
             let row = range.start.0.saturating_add(1);
             let column =
                 columns.range(range.start.1 as usize..).next().filter(|column| ***column <= range.end.1 as usize);
-            if let Some(&&column) = column.filter(|_| row > self.header_row && row <= last_row) {
+            if let Some(&&column) = column.filter(|_| row > self.last_heading_row && row <= last_row) {
                 let problem = "is merged with others; unmerge them and give each its value";
                 return Err(Error::cell(file, row, &self.names[column], "", problem));
             }
@@ -207,14 +207,17 @@ impl Format for Sheet {
         let mut body = Body::default();
         let mut lengths = vec![0; columns.len()];
         let mut count = 0;
-        let mut current = self.header_row;
-        visit(file, &mut self.book, &self.name, |row, column, cell| {
-            if row > self.header_row && column < width {
+        let mut current = self.last_heading_row;
+        visit(file, &mut self.book, &self.name, |Placed { row, column, cell, is_subtotal }| {
+            if row > self.last_heading_row && column < width {
                 if row == current {
                     body.mark_accompanied();
                 } else {
-                    body.push(file, row, columns.len(), &text_of(cell), true)?;
+                    body.push(file, row, columns.len(), &cell.text(), true)?;
                     (current, count) = (row, count + 1);
+                }
+                if is_subtotal {
+                    body.mark_subtotal();
                 }
                 for &slot in &slots[column] {
                     (lengths[slot] + 1..count).for_each(|_| sink(slot, Cell::Empty));
@@ -229,5 +232,10 @@ impl Format for Sheet {
         }
         self.refuse_merged_cells(file, columns, current)?;
         Ok(body.finish(width))
+    }
+
+    fn skip(&mut self, rows: u32) -> bool {
+        self.last_heading_row = self.last_heading_row.max(self.header_row.saturating_add(rows));
+        true
     }
 }

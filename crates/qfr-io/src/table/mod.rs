@@ -1,15 +1,22 @@
 //! A table, read for one request.
 
+mod non_units;
+mod selection;
+
 use std::path::Path;
+
+use qfr_engine::Note;
 
 use crate::{
     Covariate, Error, Join, MissingCovariates, ReadOptions, Request, Result, arms,
-    column::{self, Labels, NONE, Origin, number},
+    column::{self, Labels, Origin},
+    covariate::NONE,
     limits,
-    names::fold,
+    names::{fold, rejoin},
+    options::Reading,
     request::Selection,
     source::Source,
-    wording::{counted, listed, quoted},
+    wording::{listed, quoted},
 };
 
 /// The requested columns of a file, with one row for each unit, in the file's order.
@@ -22,7 +29,12 @@ pub struct Table {
     ids: Vec<String>,
     labels: Vec<LabelColumn>,
     numbers: Vec<(String, Vec<f64>)>,
+    /// For each of `numbers`, the label that counts as 1.
+    events: Vec<Option<String>>,
     covariates: Vec<Covariate>,
+    pub(crate) reading: Reading,
+    notes: Vec<Note>,
+    /// The messages of `notes`.
     notices: Vec<String>,
 }
 
@@ -34,19 +46,27 @@ struct LabelColumn {
 }
 
 impl Table {
-    /// Reads CSV, TSV, .xlsx, Stata .dta or Parquet, told apart by content. `-` is standard input.
+    /// Reads CSV, TSV, .xlsx, Stata .dta, SPSS .sav or Parquet, told apart by content. The file may
+    /// be compressed with gzip, or be a folder of Parquet parts. `-` is standard input.
     ///
     /// # Errors
     /// When the file is unreadable or over a limit, lacks a requested column, or has a requested
     /// cell that is wrong or could mean two things.
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions, request: &Request) -> Result<Self> {
-        let mut source = Source::open(path.as_ref(), options, &request.plain_names())?;
-        let Selection { id, labels, label_names, numbers, covariates, categorical } =
+        Self::from_source(Source::open(path.as_ref(), options, &request.plain_names())?, options, request)
+    }
+
+    fn from_source(mut source: Source, options: &ReadOptions, request: &Request) -> Result<Self> {
+        let Selection { id, labels, label_names, groups, numbers, covariates, categorical } =
             request.select(&source.file, &source.header)?;
         limits::ENCODED_COLUMNS.check(&source.file, covariates.len() as u64)?;
         let (declared, inferred): (Vec<_>, Vec<_>) = covariates.iter().partition(|column| categorical.contains(column));
         let as_text = [id.as_slice(), &labels, &declared].concat();
-        let read = column::read(&mut source, &as_text, &[&numbers[..], &inferred].concat(), options.decimal)?;
+        let by_content = [&numbers[..], &inferred].concat();
+        selection::choose_rows(&mut source, &options.reading)?;
+        let values = [&labels[..], &declared, &by_content].concat();
+        selection::declare_missing(&mut source, &options.reading, &values, id);
+        let read = column::read(&mut source, &as_text, &by_content, options.decimal)?;
 
         let (file, header, rows) = (source.file.clone(), source.header.clone(), read.rows);
         let origin = |column: usize| Origin { file: &file, name: &header[column], rows: &rows };
@@ -58,30 +78,39 @@ impl Table {
         let mut label_columns = Vec::new();
         for ((&column, requested_as), text) in labels.iter().zip(label_names).zip(&mut texts) {
             let labels = text.tidy();
-            if let Some((one, other)) = labels.near_twins() {
+            if let Some((one, other)) = labels.near_twins().filter(|_| label_columns.len() < groups) {
                 let twins = format!(
                     "{} and {} differ only in spelling",
                     quoted(&labels.levels[one]),
                     quoted(&labels.levels[other])
                 );
-                source
-                    .notices
-                    .push(origin(column).notice(&format!("{twins}; as blocks or clusters they are kept apart")));
+                let text = format!("{twins}; as blocks or clusters they are kept apart");
+                source.notes.push(origin(column).notice("similar-labels", &text));
             }
             label_columns.push(LabelColumn { requested_as, name: header[column].clone(), labels });
         }
-        let mut number_columns = Vec::new();
+        let (mut number_columns, mut events) = (Vec::new(), Vec::new());
+        let mut unused_events: Vec<_> = request.events.iter().map(Some).collect();
         for (&column, content) in numbers.iter().zip(&mut contents) {
-            number_columns
-                .push((header[column].clone(), column::as_numbers(content, origin(column), &mut source.notices)?));
+            let outcome = column::as_outcome(content, &request.events, origin(column), &mut source.notes)?;
+            outcome.asked_event.inspect(|&position| unused_events[position] = None);
+            number_columns.push((header[column].clone(), outcome.values));
+            events.push(outcome.event);
+        }
+        if let Some(event) = unused_events.into_iter().flatten().next() {
+            let problem = format!(
+                "--event {} is not a value of any outcome that has two values; check its spelling, and name any \
+                 codes for missing in --na",
+                quoted(event)
+            );
+            return Err(Error::file(&file, problem));
         }
 
-        let category =
-            |(&column, text): (&usize, Labels)| (column, Covariate::from_labels(&header[column], text.tidy()));
+        let category = |(&column, text): (&usize, Labels)| (column, text.tidy().into_category(&header[column]));
         let mut found: Vec<_> = declared.iter().zip(texts).map(category).collect();
         let mut again = Vec::new();
         for (&column, content) in inferred.iter().zip(contents) {
-            match column::as_covariate(content, origin(column), &mut source.notices)? {
+            match column::as_covariate(content, origin(column), &mut source.notes)? {
                 Some(covariate) => found.push((column, covariate)),
                 None => again.push(column),
             }
@@ -94,6 +123,7 @@ impl Table {
             }
         }
         found.sort_by_key(|&(column, _)| column);
+        selection::note_missing_codes(&mut source, &options.reading);
 
         let mut table = Self {
             file,
@@ -103,13 +133,16 @@ impl Table {
             labels: label_columns,
             numbers: number_columns,
             covariates: found.into_iter().map(|(_, covariate)| covariate).collect(),
-            notices: source.notices,
+            events,
+            reading: Reading { mean_only: request.missing == MissingCovariates::Mean, ..options.reading.clone() },
+            notes: source.notes,
+            notices: Vec::new(),
         };
+        table.check_rows_are_units()?;
         if request.missing == MissingCovariates::Error {
             table.refuse_missing_covariates()?;
         }
-        table.note_lost_units();
-        table.note_blank_units();
+        table.notices = Note::messages(&table.notes);
         Ok(table)
     }
 
@@ -121,43 +154,6 @@ impl Table {
             }
         }
         Ok(())
-    }
-
-    /// A footnote in the ID column would otherwise pass for a unit.
-    fn note_blank_units(&mut self) {
-        let is_blank = |&index: &usize| self.covariates.iter().all(|covariate| covariate.is_missing(index));
-        let blank: Vec<_> = (0..self.ids.len()).filter(is_blank).collect();
-        if self.covariates.len() > 1 && !blank.is_empty() {
-            self.notices.push(format!(
-                "{}: every covariate is missing for ID {} (from row {}); delete any row that is \
-                 no unit",
-                self.file,
-                listed(blank.iter().map(|&index| &self.ids[index])),
-                self.rows[blank[0]]
-            ));
-        }
-    }
-
-    /// Without IDs, a unit taken for the header or for an empty row would vanish unseen.
-    fn note_lost_units(&mut self) {
-        if self.id_column.is_some() {
-            return;
-        }
-        let skipped: usize = self.rows.windows(2).map(|pair| (pair[1] - pair[0]).saturating_sub(1) as usize).sum();
-        if skipped > 0 {
-            self.notices.push(format!(
-                "{}: units are numbered without the {} among them",
-                self.file,
-                counted(skipped, "empty row")
-            ));
-        }
-        if let Some(name) = self.covariates.iter().map(Covariate::name).find(|name| number::parse(name).is_some()) {
-            self.notices.push(format!(
-                "{}: a column is named {}; if that is a value, add a header row",
-                self.file,
-                quoted(name)
-            ));
-        }
     }
 
     /// Each unit's ID as it was typed, or `"1"` to `"n"` when no ID column was requested.
@@ -173,6 +169,16 @@ impl Table {
     /// What the user should know about how the file was read.
     pub fn notices(&self) -> &[String] {
         &self.notices
+    }
+
+    /// The same as [`Table::notices`], each with its code and severity.
+    pub fn notes(&self) -> &[Note] {
+        &self.notes
+    }
+
+    /// For each column of [`Table::numbers`], the label that was read as 1, if one was.
+    pub fn events(&self) -> &[Option<String>] {
+        &self.events
     }
 
     /// The name and values of each column in [`Request::numbers`], in the order asked for.
@@ -193,9 +199,10 @@ impl Table {
     /// # Errors
     /// When a unit has no label, or a column was not requested.
     pub fn groups(&self, columns: &[impl AsRef<str>]) -> Result<Vec<String>> {
+        let columns = rejoin(columns, |name| self.label_column(name).is_some());
         let mut groups = vec![String::new(); self.ids.len()];
         for (position, column) in columns.iter().enumerate() {
-            let column = self.complete_labels(column.as_ref(), "group")?;
+            let column = self.complete_labels(column, "group")?;
             let part = |level: &String| match (columns.len(), position) {
                 (1, _) => level.clone(),
                 (_, position) => {
@@ -218,6 +225,14 @@ impl Table {
     /// # Errors
     /// When a unit has no arm, there are not exactly two arms, or the control arm is not known.
     pub fn arms(&self, column: &str, control: Option<&str>) -> Result<Vec<bool>> {
+        Ok(self.labelled_arms(column, control)?.0)
+    }
+
+    /// As [`Table::arms`], with the labels that were taken for the control and the treated arm.
+    ///
+    /// # Errors
+    /// As [`Table::arms`].
+    pub fn labelled_arms(&self, column: &str, control: Option<&str>) -> Result<(Vec<bool>, [String; 2])> {
         let column = self.complete_labels(column, "arm")?;
         arms::read(&column.labels, control, self.origin(&column.name))
     }
@@ -231,18 +246,27 @@ impl Table {
         Origin { file: &self.file, name, rows: &self.rows }
     }
 
-    fn complete_labels(&self, name: &str, role: &str) -> Result<&LabelColumn> {
+    fn label_column(&self, name: &str) -> Option<&LabelColumn> {
         let exact = self.labels.iter().find(|column| column.requested_as == name || column.name == name);
-        let column = exact.or_else(|| self.labels.iter().find(|column| fold(&column.name) == fold(name)));
-        let column = column.ok_or_else(|| Error::column(&self.file, name, "it was not requested as a label"))?;
+        exact.or_else(|| self.labels.iter().find(|column| fold(&column.name) == fold(name)))
+    }
+
+    fn complete_labels(&self, name: &str, role: &str) -> Result<&LabelColumn> {
+        let unrequested = || Error::column(&self.file, name, "it was not requested as a label");
+        let column = self.label_column(name).ok_or_else(unrequested)?;
         let mut lacking = (0..self.ids.len()).filter(|&index| column.labels.codes[index] == NONE).peekable();
         let Some(&first) = lacking.peek() else {
             return Ok(column);
         };
-        let problem = format!(
+        let mut problem = format!(
             "gives no {role}, and every unit needs one; fill it in for ID {}",
             listed(lacking.map(|index| &self.ids[index]))
         );
+        if let Some(word) = &column.labels.missing_word {
+            problem += &format!(". {} is read as missing; if it is a name, spell it another way", quoted(word));
+        } else if !self.reading.missing_codes.is_empty() {
+            problem += ". The codes in --na are read as missing here too; write COLUMN=CODE to limit one to a column";
+        }
         Err(self.origin(&column.name).cell(first, "", problem))
     }
 }

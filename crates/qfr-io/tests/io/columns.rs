@@ -38,7 +38,7 @@ fn a_stray_word_never_makes_a_category() {
     assert_refused(column(&["1", "inf"]), &["row 3", "infinite"]);
     assert_refused(column(&["1", "1e999"]), &["row 3"]);
     assert_refused(column(&["a", "#REF!", "a"]), &["row 3", "spreadsheet error"]);
-    assert_refused(column(&["$5", "$6", "$5"]), &["row 2", "unit"]);
+    assert_refused(column(&["5 kg", "6 kg", "5 kg"]), &["row 2", "unit"]);
 }
 
 #[test]

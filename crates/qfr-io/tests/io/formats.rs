@@ -1,4 +1,4 @@
-//! Workbooks, Stata and Parquet, on files that `fixtures/generate.py` wrote.
+//! Workbooks, Stata, SPSS and Parquet, on files that `fixtures/generate.py` wrote.
 
 use std::fs;
 
@@ -6,11 +6,13 @@ use qfr_io::{Covariate, ReadOptions, Record, Request, Result, Table};
 
 use crate::support::*;
 
-pub const UNITS: [&str; 7] = [
+pub const UNITS: [&str; 9] = [
     "units.xlsx",
     "units-114.dta",
     "units-117.dta",
     "units-118.dta",
+    "units.sav",
+    "units.zsav",
     "units-snappy.parquet",
     "units-gzip.parquet",
     "units-zstd.parquet",
@@ -56,6 +58,43 @@ fn stata_codes_and_labels() {
 fn stata_codes_that_contradict_their_labels_need_the_flag() {
     let table = open("codes.dta", &Request::new().labels(["flipped"])).unwrap();
     assert_refused(table.arms("flipped", None), &["--control"]);
+}
+
+#[test]
+fn spss_declares_its_own_missing_values_and_labels() {
+    let table = open("codes.sav", &Request::new().arms("arm").numbers(["income", "smokes"])).unwrap();
+    assert_eq!(
+        table.labelled_arms("arm", None).unwrap(),
+        (vec![true, false, true, false], ["usual", "new"].map(String::from))
+    );
+    let shown = |column: usize| table.numbers()[column].1.iter().map(f64::to_string).collect::<Vec<_>>();
+    assert_eq!(shown(0), ["10", "NaN", "NaN", "30"]);
+    assert_eq!(shown(1), ["1", "0", "0", "NaN"]);
+}
+
+#[test]
+fn a_value_label_that_reads_na_is_not_missing() {
+    let mut table = open("codes.sav", &Request::new().labels(["region"]).covariates(["region"])).unwrap();
+    assert_eq!(table.groups(&["region"]).unwrap(), ["NA", "EU", "EU", "NA"]);
+    assert!(!table.take_covariates()[0].is_missing(0));
+}
+
+#[test]
+fn an_spss_file_that_is_cut_short_is_refused() {
+    let bytes = fs::read(fixture("units.sav")).unwrap();
+    assert_refused(read(&bytes[..bytes.len() - 40], &everything()), &["SPSS"]);
+}
+
+#[test]
+fn a_partitioned_parquet_folder_gets_its_keys_as_columns() {
+    let folder = tempfile::tempdir().unwrap();
+    for key in ["wave=first%20round", "wave=second"] {
+        fs::create_dir(folder.path().join(key)).unwrap();
+        fs::copy(fixture("units-zstd.parquet"), folder.path().join(key).join("part-0.parquet")).unwrap();
+    }
+    let options = ReadOptions::default().only_where("wave", ["first round"]);
+    let mut table = Table::read(folder.path(), &options, &everything()).unwrap();
+    assert_eq!(cells(table.take_covariates().last().unwrap()), ["first round"; 4]);
 }
 
 #[test]

@@ -8,7 +8,9 @@ use proptest::{
     sample::{Index, select},
     test_runner::RngSeed,
 };
-use qfr_io::{Covariate, Decimal, Encoding, ReadOptions, Request, write_assignments};
+use qfr_io::engine::{Design, Experiment, Run};
+use qfr_io::{Covariate, Decimal, Encoding, ReadOptions, Record, Request, Units, write_assignments};
+use qfr_trials::{Trial, Values};
 
 use crate::{formats::UNITS, support::*};
 
@@ -78,4 +80,49 @@ proptest! {
         let message = read(format!("id,x\n{body}"), &everything()).err().map(|error| error.to_string());
         prop_assert!(!message.unwrap_or_default().contains("damaged"));
     }
+}
+
+fn units_of(trial: &Trial) -> Units {
+    let categories = trial.columns.iter().filter(|column| matches!(column.values, Values::Levels(_)));
+    let request = Request::new().id("id").covariates(["x*"]).labels(["block", "cluster"]);
+    let mut table = read(trial.csv(), &request.categorical(categories.map(|column| &column.name))).unwrap();
+    Units::from_table(&mut table, &strings(&["block"]), &strings(&["cluster"])).unwrap()
+}
+
+#[test]
+fn realistic_tables_keep_every_cell_through_the_reader_and_the_record() {
+    for trial in (0..60).map(Trial::new) {
+        let units = units_of(&trial);
+        let base = units.base().share(trial.share).build(trial.seed).unwrap();
+        let experiment = Experiment::new(units.encode().unwrap().1, base).unwrap();
+        let design = Design::builder(&experiment).accept(1.0).build(&Run::default()).unwrap();
+        let draw = design.assign(trial.seed, &Run::default()).unwrap();
+        let mut bytes = Vec::new();
+        Record::new(units, &design, trial.seed, &draw).unwrap().write(&mut bytes).unwrap();
+
+        let stored = serde_json::to_value(Record::read(file_of(bytes)).unwrap().units()).unwrap();
+        let covariates: Vec<Covariate> = serde_json::from_value(stored["covariates"].clone()).unwrap();
+        for (covariate, column) in covariates.iter().zip(&trial.columns) {
+            for unit in 0..trial.units {
+                let found = if covariate.is_missing(unit) { String::new() } else { covariate.cell(unit) };
+                assert_eq!(found, column.values.text(unit), "trial {}", trial.seed);
+            }
+        }
+    }
+}
+
+#[test]
+fn units_and_records_that_do_not_fit_together_are_refused() {
+    let trial = (0..).map(Trial::new).find(|trial| trial.units > 50).unwrap();
+    let units = units_of(&trial);
+    let mut json = serde_json::to_value(&units).unwrap();
+    json["ids"][1] = json["ids"][0].clone();
+    assert_mentions(&serde_json::from_value::<Units>(json.clone()).unwrap_err().to_string(), &["repeated"]);
+    json["ids"].as_array_mut().unwrap().remove(0);
+    assert_mentions(&serde_json::from_value::<Units>(json).unwrap_err().to_string(), &["one value for each unit"]);
+
+    let experiment = Experiment::new(units.encode().unwrap().1, units.base().build(1).unwrap()).unwrap();
+    let design = Design::builder(&experiment).accept(1.0).build(&Run::default()).unwrap();
+    let draw = design.assign(2, &Run::default()).unwrap();
+    assert_refused(Record::new(units, &design, 1, &draw), &["seed 1 did not give"]);
 }

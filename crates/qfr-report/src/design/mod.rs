@@ -22,6 +22,8 @@ pub struct DesignReport<'a> {
     design: &'a Design,
     draw: &'a Draw,
     ids: Option<&'a [String]>,
+    cluster_labels: Option<&'a [String]>,
+    imputation: Option<&'a str>,
     seed: Option<u64>,
     digest: Option<&'a str>,
     diagnostics: Option<&'a Diagnostics>,
@@ -31,12 +33,34 @@ pub struct DesignReport<'a> {
 impl<'a> DesignReport<'a> {
     /// Starts a report on `draw`, which came from `design`.
     pub fn new(design: &'a Design, draw: &'a Draw) -> Self {
-        Self { design, draw, ids: None, seed: None, digest: None, diagnostics: None, notes: &[] }
+        Self {
+            design,
+            draw,
+            ids: None,
+            cluster_labels: None,
+            imputation: None,
+            seed: None,
+            digest: None,
+            diagnostics: None,
+            notes: &[],
+        }
     }
 
     /// The units' names, in the design's order. Without them, units are numbered from 1.
     pub fn ids(mut self, ids: &'a [String]) -> Self {
         self.ids = Some(ids);
+        self
+    }
+
+    /// The name of each unit's cluster, in the design's order. Without them, a cluster is named by its first unit.
+    pub fn cluster_labels(mut self, labels: &'a [String]) -> Self {
+        self.cluster_labels = Some(labels);
+        self
+    }
+
+    /// A sentence for the methods paragraph on how missing covariates were filled in.
+    pub fn imputation(mut self, sentence: &'a str) -> Self {
+        self.imputation = Some(sentence);
         self
     }
 
@@ -94,7 +118,7 @@ impl<'a> DesignReport<'a> {
             @if design.experiment().rank() > 0 {
                 section { h2 { "Where the rule acts" } (spectrum::figures(design, &prediction)) }
             }
-            section { h2 { "The randomness that is left" } (randomness::checks(design, self.diagnostics, self.ids)) }
+            section { h2 { "The randomness that is left" } (randomness::checks(design, self.diagnostics, self.ids, self.cluster_labels)) }
             section { h2 { "Methods paragraph" } (prose::methods(self, imbalance, &balance)) }
         };
         Ok(page::document("Design report", body))

@@ -39,6 +39,7 @@ pub(super) fn methods(report: &DesignReport, imbalance: f64, balance: &Balance) 
     let has_rule = design.threshold().is_finite();
     let mut sentences = vec![allocation(base)];
     sentences.extend((!base.pooled_blocks().is_empty()).then(|| pooling(base)));
+    sentences.extend(report.imputation.map(str::to_owned));
     if has_rule {
         sentences.extend([
             format!("We rerandomized on a quadratic form (Schindl and Branson) to balance {}.", covariates(design)),
@@ -57,6 +58,11 @@ pub(super) fn methods(report: &DesignReport, imbalance: f64, balance: &Balance) 
         ]);
     } else {
         sentences.push("The first assignment drawn was used, with no rerandomization.".to_owned());
+    }
+    if let Some(diagnostics) = report.diagnostics.filter(|diagnostics| diagnostics.chances_are_uneven()) {
+        let [low, high] = diagnostics.chance_range().map(words::percent);
+        let unit = randomized_unit(base);
+        sentences.push(format!("Under this rule, {unit}s' chances of treatment ran from {low} to {high}."));
     }
     sentences.extend(balance.largest().map(|size| format!("Its largest absolute standardized difference was {size}.")));
     let seed = report.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default();

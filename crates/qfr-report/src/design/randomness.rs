@@ -10,14 +10,19 @@ const MOST_PAIRS_LISTED: usize = 20;
 /// The limit of [`Diagnostics::linked_pairs`].
 const MOST_PAIRED: usize = 1500;
 
-pub(super) fn checks(design: &Design, diagnostics: Option<&Diagnostics>, ids: Option<&[String]>) -> Markup {
+pub(super) fn checks(
+    design: &Design,
+    diagnostics: Option<&Diagnostics>,
+    ids: Option<&[String]>,
+    cluster_labels: Option<&[String]>,
+) -> Markup {
     let unit = randomized_unit(design.experiment().base());
     html! {
         h3 { "Pairs kept together or apart" }
         @if design.threshold().is_infinite() {
             p { "No assignment is rejected, so no pair of " (unit) "s is linked beyond what the base design sets." }
         } @else if let Some(diagnostics) = diagnostics {
-            (linked_pairs(design, diagnostics, ids))
+            (linked_pairs(design, diagnostics, cluster_labels.or(ids), cluster_labels.is_some()))
         } @else {
             p { "The check for pairs of " (unit) "s that the rule nearly always puts together or apart was not run." }
         }
@@ -30,7 +35,7 @@ pub(super) fn randomized_unit(base: &BaseDesign) -> &'static str {
     if base.is_clustered() { "cluster" } else { "unit" }
 }
 
-fn linked_pairs(design: &Design, diagnostics: &Diagnostics, ids: Option<&[String]>) -> Markup {
+fn linked_pairs(design: &Design, diagnostics: &Diagnostics, ids: Option<&[String]>, names_clusters: bool) -> Markup {
     let (base, pairs) = (design.experiment().base(), diagnostics.linked_pairs());
     let unit = randomized_unit(base);
     let name = |unit: usize| {
@@ -48,7 +53,11 @@ fn linked_pairs(design: &Design, diagnostics: &Diagnostics, ids: Option<&[String
     } else {
         "Linked pairs".to_owned()
     };
-    let heading = if base.is_clustered() { "Clusters, by first unit" } else { "Units" };
+    let heading = match (base.is_clustered(), names_clusters) {
+        (true, true) => "Clusters",
+        (true, false) => "Clusters, by first unit",
+        (false, _) => "Units",
+    };
     html! {
         @if pairs.is_empty() {
             p { "The check found no pair of " (unit) "s that the rule nearly always puts together or apart." }

@@ -3,5 +3,6 @@
 mod analysis;
 mod browser;
 mod design;
+mod realistic;
 mod support;
 mod words;

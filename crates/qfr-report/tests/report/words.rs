@@ -46,7 +46,7 @@ fn base_designs_name_their_structure() {
     let both = BaseDesign::builder(24).clusters(groups(3)).blocks(groups(12)).build(0).unwrap();
     assert_eq!(words::base_design(&halves(2000)), "1,000 of 2,000 units treated");
     assert_eq!(words::base_design(&pairs), "12 of 24 units treated, within 12 matched pairs");
-    assert_eq!(words::base_design(&both), "4 of 8 clusters (24 units) treated, within 2 blocks");
+    assert_eq!(words::base_design(&both), "4 of 8 clusters treated (24 units in all), within 2 blocks");
 }
 
 #[test]

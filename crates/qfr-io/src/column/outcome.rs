@@ -1,0 +1,173 @@
+//! Columns that must be numbers, and how two labels become 1 and 0.
+
+use qfr_engine::Note;
+
+use super::{Mixed, Origin, sentinel, skip_hint};
+use crate::{
+    Result,
+    cell::{Cell, Wanted, number, vocabulary::yes_or_no},
+    names::fold,
+    wording::{listed, quoted},
+};
+
+/// An outcome's numbers, with NaN for a missing one.
+pub(crate) struct Outcome {
+    pub(crate) values: Vec<f64>,
+    /// The label that counts as 1, if one does.
+    pub(crate) event: Option<String>,
+    /// The position, among the events asked for, of the one that was used.
+    pub(crate) asked_event: Option<usize>,
+}
+
+/// One of a column's distinct values: a number, a word, or a code with its label.
+#[derive(Debug, Clone, PartialEq)]
+struct Distinct<'a> {
+    number: Option<f64>,
+    word: Option<&'a str>,
+}
+
+impl Distinct<'_> {
+    fn cell(&self) -> Cell<'_> {
+        match (self.number, self.word) {
+            (Some(code), Some(label)) => Cell::Labelled(code, label),
+            (Some(number), None) => Cell::Number(number),
+            (None, word) => Cell::Text(word.unwrap_or_default()),
+        }
+    }
+
+    fn shown(&self) -> String {
+        self.cell().text().into_owned()
+    }
+
+    /// Words are the same value whatever their case.
+    fn is_same(&self, other: &Self) -> bool {
+        match (self.number, other.number) {
+            (None, None) => self.word == other.word || self.word.map(fold) == other.word.map(fold),
+            (number, other_number) => number == other_number,
+        }
+    }
+}
+
+/// Each row's value, or `None` where it is missing.
+fn row_values(column: &Mixed) -> impl Iterator<Item = Option<Distinct<'_>>> {
+    let mut word_cells = column.word_cells.iter().peekable();
+    column.values.iter().enumerate().map(move |(index, &value)| {
+        let word = word_cells.next_if(|(row, _)| *row as usize == index);
+        let word = word.map(|(_, word)| column.words[*word as usize].as_str());
+        let number = (!value.is_nan()).then_some(value);
+        (number.is_some() || word.is_some()).then_some(Distinct { number, word })
+    })
+}
+
+/// The column's distinct values, if it has at most two.
+fn two_values(column: &Mixed) -> Option<Vec<Distinct<'_>>> {
+    let mut distinct: Vec<Distinct> = Vec::new();
+    for value in row_values(column).flatten() {
+        if !distinct.iter().any(|known| known.is_same(&value)) {
+            distinct.push(value);
+        }
+        if distinct.len() > 2 {
+            return None;
+        }
+    }
+    Some(distinct)
+}
+
+/// The column as an outcome. One of `events` counts as 1, if the column has it and one other value.
+pub(crate) fn as_outcome(
+    column: Mixed,
+    events: &[String],
+    origin: Origin<'_>,
+    notes: &mut Vec<Note>,
+) -> Result<Outcome> {
+    column.check(origin)?;
+    let pair = two_values(&column).unwrap_or_default();
+    let matching = |event: &String| pair.iter().find(|value| Wanted::new(event).matches(value.cell()));
+    if let Some((position, event)) = events.iter().enumerate().find_map(|(at, event)| Some((at, matching(event)?))) {
+        let values = row_values(&column).map(|value| value.map_or(f64::NAN, |value| f64::from(value.is_same(event))));
+        notes.push(event_notice(origin, &event.shown(), &pair));
+        return Ok(Outcome { values: values.collect(), event: Some(event.shown()), asked_event: Some(position) });
+    }
+    if let Some((label, code, index)) = sentinel::labelled_non_answer(&column) {
+        let problem = format!(
+            "is the label of the code {code}, which looks like a missing answer and would be averaged in as a number; \
+             pass --na {code}, or remove the label if it is a real value"
+        );
+        return Err(origin.cell(index, label, problem));
+    }
+
+    let is_yes_or_no = |value: &Distinct| value.word.and_then(yes_or_no);
+    let is_indicator = |value: &Distinct| matches!(value.number, Some(0.0 | 1.0));
+    let answers: Option<Vec<bool>> = pair.iter().map(is_yes_or_no).collect();
+    let is_fully_labelled = column.labelled.count > 0 && column.numbers.count == 0;
+    if is_fully_labelled && matches!(answers.as_deref(), Some([_] | [true, false] | [false, true])) {
+        // Yes is 1 whatever its code: surveys often code it 1 and No 2.
+        let values = row_values(&column).map(|value| value.and_then(|value| is_yes_or_no(&value)));
+        let event = pair.iter().find(|value| is_yes_or_no(value) == Some(true)).map(Distinct::shown);
+        notes.extend(event.iter().map(|event| event_notice(origin, event, &pair)));
+        let values = values.map(|answer| answer.map_or(f64::NAN, f64::from)).collect();
+        return Ok(Outcome { values, event, asked_event: None });
+    }
+    let are_words = pair.len() == 2 && pair.iter().all(|value| value.word.is_some());
+    if are_words && !pair.iter().all(is_indicator) && answers.is_none() {
+        let labels = listed(pair.iter().map(Distinct::shown));
+        return Err(origin.column(format!("its values are {labels}; name the one that counts as 1 with --event")));
+    }
+    if pair.len() == 2 && pair.iter().all(|value| matches!(value.number, Some(1.0 | 2.0))) {
+        let text =
+            "its values 1 and 2 are used as numbers; if they are codes, name the one that counts as 1 with --event";
+        notes.push(origin.notice("one-and-two", text));
+    }
+
+    // What is left has its event plain: a word like "yes", or the label of the code 1 beside 0.
+    let event = if column.labelled.count == 0 {
+        column.words.iter().find(|word| yes_or_no(word) == Some(true)).cloned()
+    } else {
+        let one = pair.iter().find(|value| value.number == Some(1.0) && pair.iter().all(is_indicator));
+        one.and_then(|value| value.word).map(str::to_owned)
+    };
+    match (&event, &column.labelled.first) {
+        (Some(event), _) => notes.push(event_notice(origin, event, &pair)),
+        (None, Some(cell)) => {
+            let code = number::show(column.values[cell.index]);
+            let text = format!("the codes behind its labels are used, such as {code} for {}", quoted(&cell.text));
+            notes.push(origin.notice("label-codes", &text));
+        }
+        (None, None) => {}
+    }
+    let values = as_numbers(column, origin)?;
+    notes.extend(sentinel::warning(&values, origin));
+    Ok(Outcome { values, event, asked_event: None })
+}
+
+fn event_notice(origin: Origin<'_>, event: &str, pair: &[Distinct]) -> Note {
+    let other = pair.iter().map(Distinct::shown).find(|shown| fold(shown) != fold(event));
+    let other = other.map(|other| format!(", and {} as 0", quoted(&other))).unwrap_or_default();
+    origin.notice("event-label", &format!("{} counts as 1{other}", quoted(event)))
+}
+
+/// The column as numbers, with NaN for a missing one. A labelled value gives its code.
+pub(crate) fn as_numbers(mut column: Mixed, origin: Origin<'_>) -> Result<Vec<f64>> {
+    column.check(origin)?;
+    if let Some(cell) = &column.dates.first {
+        return Err(origin.cell(cell.index, &cell.text, "is a date, not a number"));
+    }
+    if column.labelled.count > 0 {
+        return Ok(column.values);
+    }
+    // Among measurements, "no" is a stray word and not a zero.
+    let is_binary = column.values.iter().all(|&value| value.is_nan() || value == 0.0 || value == 1.0);
+    let answers: Vec<Option<bool>> = column.words.iter().map(|word| yes_or_no(word).filter(|_| is_binary)).collect();
+    for &(index, word) in &column.word_cells {
+        let index = index as usize;
+        let Some(answer) = answers[word as usize] else {
+            let problem = format!(
+                "is not a finite number; correct it, or if the value is missing, empty the cell or name it in --na{}",
+                skip_hint(index)
+            );
+            return Err(origin.cell(index, &column.words[word as usize], problem));
+        };
+        column.values[index] = f64::from(answer);
+    }
+    Ok(column.values)
+}
