@@ -3,6 +3,7 @@
 mod analysis;
 mod designing;
 mod generated;
+mod intervals;
 mod manual;
 mod records;
 mod refusals;

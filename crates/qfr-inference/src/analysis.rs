@@ -1,7 +1,7 @@
 use qfr_engine::Design;
 
 use crate::options::Question;
-use crate::{Alternative, Error, Method, MissingOutcomes, Statistic};
+use crate::{Alternative, ClusterEstimator, Error, Method, MissingOutcomes, Statistic};
 
 /// An observed assignment that a design could have drawn, and how to analyse it.
 ///
@@ -19,6 +19,7 @@ pub struct Analysis<'a> {
     pub(crate) adjust: bool,
     pub(crate) statistic: Option<Statistic>,
     pub(crate) missing_outcomes: MissingOutcomes,
+    pub(crate) cluster_estimator: ClusterEstimator,
 }
 
 impl<'a> Analysis<'a> {
@@ -43,6 +44,7 @@ impl<'a> Analysis<'a> {
             adjust: true,
             statistic: None,
             missing_outcomes: MissingOutcomes::default(),
+            cluster_estimator: ClusterEstimator::default(),
         })
     }
 
@@ -64,7 +66,7 @@ impl<'a> Analysis<'a> {
         self
     }
 
-    /// The Monte Carlo size. A design that can be listed is listed instead.
+    /// The Monte Carlo size. A design that can be listed quickly is listed instead.
     pub fn draws(mut self, draws: usize) -> Self {
         self.draws = draws;
         self
@@ -91,6 +93,12 @@ impl<'a> Analysis<'a> {
     /// What to do about missing outcomes.
     pub fn missing_outcomes(mut self, policy: MissingOutcomes) -> Self {
         self.missing_outcomes = policy;
+        self
+    }
+
+    /// How clusters within blocks are averaged.
+    pub fn cluster_estimator(mut self, estimator: ClusterEstimator) -> Self {
+        self.cluster_estimator = estimator;
         self
     }
 

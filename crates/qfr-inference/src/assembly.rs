@@ -1,22 +1,20 @@
 //! Puts each outcome's findings together, with a note for whatever is absent or in doubt.
+//!
+//! No optional part costs the user the others: where one fails, its error becomes a note.
 
-use qfr_engine::Run;
+use qfr_engine::{Note, Run};
 
+use crate::arms::{self, Arm};
 use crate::asymptotic::Theory;
 use crate::lin::Lin;
 use crate::neyman::{Neyman, student_estimate};
 use crate::options::Question;
 use crate::randomization::{self, Tested};
-use crate::sample::{Block, Sample, weighted_difference, without_rounding};
-use crate::{Analysis, Error, Estimate, Findings, Method, MissingOutcomes, Outcome, Statistic};
+use crate::recommended::Evidence;
+use crate::sample::Sample;
+use crate::{Analysis, Asymptotic, Error, Estimate, Findings, Method, MissingOutcomes, Outcome, Statistic};
 
-/// Above this skewness of the estimate, simulated 95% intervals start to cover under 94%.
-const SKEWNESS_WARNING: f64 = 0.15;
-const FEWEST_TERMS: f64 = 20.0;
-const FEW_CLUSTER_DEGREES: f64 = 25.0;
 const NO_VARIANCE: &str = "an arm has only one unit or cluster, so its variance cannot be estimated";
-const NO_LIN: &str =
-    "Lin's estimator cannot be fitted: an arm has too few units for the covariates, or lacks a category altogether.";
 const NO_REGRESSION: &str = "it needs covariates that vary, and more units in each arm than covariates";
 
 impl<'a> Analysis<'a> {
@@ -28,36 +26,50 @@ impl<'a> Analysis<'a> {
     /// the randomization method alone was asked for and would pass the limit of `run`.
     pub fn run(&self, outcomes: &[Outcome], run: &Run) -> Result<Vec<Findings>, Error> {
         let samples = outcomes.iter().map(|outcome| self.sample(outcome)).collect::<Result<Vec<_>, _>>()?;
-        let mut theory = (self.method != Method::Randomization)
-            .then(|| Theory::new(self.design, self.draws, self.seed))
-            .transpose()?;
-        let (mut all_findings, mut tested) = (Vec::new(), Vec::new());
-        for (outcome, (sample, blocks)) in outcomes.iter().zip(samples) {
-            let mut findings = self.describe(outcome, &sample, &blocks);
-            let neyman = Neyman::new(&sample, &self.arms, &blocks);
-            self.add_unadjusted(&mut findings, &sample, neyman);
-            let lin = self.lin(&sample, &mut findings)?;
-            if let Some((lin, neyman)) = lin.as_ref().zip(neyman) {
-                findings.adjusted = self.adjusted(lin, &sample, neyman, &mut findings.notes);
-            }
-            if let (Some(theory), Some(neyman), Some(plain)) = (&mut theory, neyman, &findings.neyman) {
-                let observed = (&sample, &self.arms[..], &blocks[..]);
-                findings.asymptotic =
-                    Some(theory.interval(observed, (neyman, plain), self.question, &mut findings.notes)?);
+        // Built when first needed, since it is costly for a large table.
+        let mut theory = None;
+        let (mut all_findings, mut all_evidence, mut tested) = (Vec::new(), Vec::new(), Vec::new());
+        for (outcome, sample) in outcomes.iter().zip(samples) {
+            let mut evidence = self.evidence(outcome, &sample)?;
+            let mut findings = self.describe(outcome, &sample, &evidence);
+            let notes = &mut findings.diagnostics;
+            let wants_lin = self.adjust || self.statistic == Some(Statistic::Lin);
+            let lin = wants_lin.then(|| self.lin(&sample, findings.observed, notes)).flatten();
+            if let Some(neyman) = evidence.neyman {
+                let plain = student_estimate(
+                    sample.shift,
+                    neyman.variance.sqrt() * sample.scale,
+                    neyman.freedom,
+                    self.question,
+                );
+                findings.adjusted = lin.as_ref().and_then(|lin| self.adjusted(lin, &sample, neyman, notes));
+                // The recommended interval may need the asymptotic one, even if that is not to be shown.
+                if self.method != Method::Randomization || evidence.is_binary || !evidence.has_equal_arms {
+                    evidence.asymptotic = Some(self.asymptotic(&mut theory, &sample, (neyman, &plain), notes));
+                }
+                findings.neyman = Some(plain);
             }
             if self.method != Method::Asymptotic {
-                tested.push(self.prepare_test(outcome, sample, lin, &mut findings)?);
+                tested.push(self.prepare_test(outcome, sample, lin, &evidence, notes)?);
             }
             all_findings.push(findings);
+            all_evidence.push(evidence);
         }
+        drop(theory);
         if !tested.is_empty() {
             self.add_tests(&tested, &mut all_findings, run)?;
+        }
+        for (findings, evidence) in all_findings.iter_mut().zip(all_evidence) {
+            findings.recommended = evidence.recommend(findings.randomization.as_ref(), self.question);
+            findings.diagnostics.splice(..0, evidence.warnings());
+            findings.notes = Note::messages(&findings.diagnostics);
+            findings.asymptotic = evidence.asymptotic.filter(|_| self.method != Method::Randomization);
         }
         Ok(all_findings)
     }
 
-    /// Checks the settings and the outcome. The sample's shift is the difference in means.
-    pub(crate) fn sample(&self, outcome: &Outcome) -> Result<(Sample<'a>, Vec<Block>), Error> {
+    /// Checks the settings and the outcome. The sample's shift is the estimate.
+    pub(crate) fn sample(&self, outcome: &Outcome) -> Result<Sample<'a>, Error> {
         let Question { level, null, .. } = self.question;
         let (name, values, base) = (|| outcome.name.clone(), &outcome.values, self.design.experiment().base());
         let largest = values.iter().fold(0.0, |top, value| value.abs().max(top));
@@ -75,140 +87,125 @@ impl<'a> Analysis<'a> {
         } else if !units.is_empty() && self.missing_outcomes == MissingOutcomes::Error {
             return Err(Error::MissingOutcomes { outcome: name(), units });
         }
-        let shifted = |shift| {
-            let sample = Sample::new(base, self.assignment, values, shift);
-            let blocks =
-                sample.blocks(&self.arms, &sample.totals).ok_or_else(|| Error::EmptyArm { outcome: name() })?;
-            Ok::<_, Error>((sample, blocks))
-        };
-        let (raw, blocks) = shifted(0.0)?;
-        let difference = weighted_difference(&blocks).0[0];
-        shifted(if difference.abs() < 1e-14 { 0.0 } else { difference * raw.scale })
+        let raw = self.shifted(outcome, 0.0);
+        let [estimate, _] =
+            raw.contrast(&self.arms, false).ok_or_else(|| Error::EmptyArm { outcome: name() })?.estimate;
+        Ok(self.shifted(outcome, if estimate.abs() < 1e-14 { 0.0 } else { estimate * raw.scale }))
     }
 
-    fn describe(&self, outcome: &Outcome, sample: &Sample, blocks: &[Block]) -> Findings {
+    fn shifted(&self, outcome: &Outcome, shift: f64) -> Sample<'a> {
+        Sample::new(self.design.experiment().base(), self.assignment, &outcome.values, shift, self.cluster_estimator)
+    }
+
+    /// The evidence that needs neither draws nor the rule.
+    pub(crate) fn evidence(&self, outcome: &Outcome, sample: &Sample) -> Result<Evidence, Error> {
+        let weights =
+            sample.unit_weights(&self.arms).ok_or_else(|| Error::EmptyArm { outcome: outcome.name.clone() })?;
+        Ok(Evidence {
+            estimate: sample.shift,
+            arms: Arm::both(sample.base, &self.arms, &outcome.values, &weights),
+            is_binary: arms::is_binary(&outcome.values),
+            is_clustered: sample.base.is_clustered(),
+            has_equal_arms: arms::are_equal(sample, &self.arms),
+            neyman: Neyman::new(sample, &self.arms),
+            asymptotic: None,
+        })
+    }
+
+    fn describe(&self, outcome: &Outcome, sample: &Sample, evidence: &Evidence) -> Findings {
         let (mut observed, mut missing, mut notes) = ([0; 2], [0; 2], Vec::new());
         for (value, &arm) in outcome.values.iter().zip(self.assignment) {
             (if value.is_nan() { &mut missing } else { &mut observed })[usize::from(arm)] += 1;
         }
         if missing != [0; 2] {
             let [control, treated] = [0, 1].map(|arm| format!("{} of {}", missing[arm], missing[arm] + observed[arm]));
-            notes.push(format!(
+            let message = format!(
                 "The outcome is missing for {treated} treated units and {control} controls. The results are for the \
                  observed units, and assume that treatment does not change who is observed."
-            ));
+            );
+            notes.push(Note::notice("outcomes-missing", message));
         }
-        let left_out = blocks.iter().filter(|block| block.weight == 0.0).count();
+        let mut is_used = vec![false; sample.base.block_sizes().len()];
+        evidence
+            .arms
+            .iter()
+            .flat_map(|arm| &arm.clusters)
+            .for_each(|&cluster| is_used[sample.base.block_of_cluster()[cluster]] = true);
+        let left_out = is_used.iter().filter(|&&is_used| !is_used).count();
         if left_out > 0 {
-            notes.push(format!(
-                "Blocks with no observed unit in one arm are left out of the estimate: {left_out} of {}.",
-                blocks.len()
-            ));
+            let blocks = is_used.len();
+            let message = format!(
+                "Blocks with no observed unit in one arm are left out of the estimate: {left_out} of {blocks}."
+            );
+            notes.push(Note::notice("blocks-left-out", message));
         }
-        let (name, Question { level, null, alternative }) = (outcome.name.clone(), self.question);
+        notes.extend(variance_note(sample, evidence.neyman));
         Findings {
-            name,
-            level,
-            null,
-            alternative,
+            name: outcome.name.clone(),
+            level: self.question.level,
+            null: self.question.null,
+            alternative: self.question.alternative,
+            recommended: evidence.recommend(None, self.question),
             estimate: sample.shift,
+            is_pooled: sample.is_pooled,
+            by_arm: [0, 1].map(|arm| evidence.arms[arm].summary(evidence.is_binary)),
             observed,
             missing,
             neyman: None,
             adjusted: None,
             asymptotic: None,
             randomization: None,
-            notes,
+            notes: Vec::new(),
+            diagnostics: notes,
         }
     }
 
-    fn add_unadjusted(&self, findings: &mut Findings, sample: &Sample, neyman: Option<Neyman>) {
-        let Some(neyman) = neyman else {
-            findings.notes.push(format!("There is no standard error, and no interval that needs one: {NO_VARIANCE}."));
-            return;
+    /// Should the rule's law fail, Neyman's interval stands in, since it is conservative.
+    pub(crate) fn asymptotic(
+        &self,
+        theory: &mut Option<Result<Theory<'a>, Error>>,
+        sample: &Sample,
+        (neyman, plain): (Neyman, &Estimate),
+        notes: &mut Vec<Note>,
+    ) -> Asymptotic {
+        let theory = theory.get_or_insert_with(|| Theory::new(self.design, self.draws, self.seed));
+        let law = match theory {
+            Ok(theory) => theory.interval(sample, &self.arms, (neyman, plain), self.question, notes),
+            Err(cause) => Err(cause.clone()),
         };
-        findings.neyman =
-            Some(student_estimate(sample.shift, neyman.variance.sqrt() * sample.scale, neyman.freedom, self.question));
-        if neyman.variance < 1e-24 {
-            let where_ = if sample.shift == 0.0 { "" } else { " within each arm" };
-            findings.notes.push(format!(
-                "The outcome is constant{where_}, so there is no spread to measure uncertainty by. An interval of no width \
-                 here does not mean that the effect is known."
-            ));
-        } else if sample.base.is_clustered() && neyman.freedom < FEW_CLUSTER_DEGREES {
-            findings.notes.push(
-                "The clusters are few or very unequal. In simulations like this, Lin's 95% interval \
-                 covered as little as 91%; prefer the randomization interval."
-                    .into(),
-            );
-        } else if neyman.terms < FEWEST_TERMS {
-            findings.notes.push(
-                "This trial is too small for intervals that rest on a standard error to be more than rough; the \
-                 randomization test needs no such approximation."
-                    .into(),
-            );
-        } else if neyman.skewness.abs() > SKEWNESS_WARNING && !sample.base.is_clustered() {
-            findings.notes.push(format!(
-                "The outcome is skewed enough to skew the estimate (skewness {:.2}). In simulations like this, 95% intervals \
-                 that rest on a standard error covered as little as 92%; prefer the randomization interval, and read all with care.",
-                neyman.skewness
-            ));
-        }
+        law.unwrap_or_else(|cause| {
+            let message =
+                format!("The asymptotic interval is Neyman's, since the rule could not be allowed for: {cause}.");
+            notes.push(Note::notice("asymptotic-is-neyman", message));
+            Asymptotic::unadjusted(plain, 0.0)
+        })
     }
 
-    fn lin(&self, sample: &Sample, findings: &mut Findings) -> Result<Option<Lin>, Error> {
-        let experiment = self.design.experiment();
-        if !self.adjust && self.statistic != Some(Statistic::Lin) {
-            return Ok(None);
-        }
-        if experiment.rank() > 0 && findings.observed.iter().any(|&units| units <= experiment.rank() + 1) {
-            findings.notes.push(NO_LIN.into());
-            return Ok(None);
-        }
-        Ok(Lin::new(sample, experiment.covariates().values())?)
-    }
-
-    fn adjusted(&self, lin: &Lin, sample: &Sample, neyman: Neyman, notes: &mut Vec<String>) -> Option<Estimate> {
-        let Some(fit) = lin.fit(sample, &self.arms).filter(|fit| fit.is_identified) else {
-            notes.push(NO_LIN.into());
-            return None;
-        };
-        if fit.has_full_leverage {
-            notes.push("Lin's regression fits some units exactly, as with a very rare category, so its standard error may be too small.".into());
-        }
-        let freedom = match (sample.base.is_clustered(), sample.base.is_blocked()) {
-            (true, false) => fit.cluster_freedom(),
-            (true, true) => fit.cluster_freedom().min(neyman.freedom),
-            (false, true) => neyman.freedom * (1.0 - lin.rank() as f64 / neyman.terms),
-            (false, false) => sample.sizes.iter().sum::<f64>() - 2.0 * (lin.rank() + 1) as f64,
-        };
-        let estimate = without_rounding(sample.shift / sample.scale + fit.contrast.estimate[0]);
-        let std_error = without_rounding(fit.contrast.variance[0].sqrt());
-        Some(student_estimate(estimate * sample.scale, std_error * sample.scale, freedom.max(1.0), self.question))
-    }
-
-    fn prepare_test(
+    pub(crate) fn prepare_test(
         &self,
         outcome: &Outcome,
         mut sample: Sample<'a>,
         lin: Option<Lin>,
-        findings: &mut Findings,
+        evidence: &Evidence,
+        notes: &mut Vec<Note>,
     ) -> Result<Tested<'a>, Error> {
-        let is_even = (0.45 - 1e-9..=0.55 + 1e-9).contains(&sample.base.treated_share());
-        let usual = if is_even || findings.neyman.is_none() { Statistic::Difference } else { Statistic::Studentized };
+        let has_variance = evidence.neyman.is_some();
+        let usual =
+            if evidence.has_equal_arms || !has_variance { Statistic::Difference } else { Statistic::Studentized };
         let statistic = self.statistic.unwrap_or(usual);
-        if statistic == Statistic::Difference && !is_even {
-            findings.notes.push("With unequal arms, the difference statistic's interval holds only if the effect is the same for every unit.".into());
+        if statistic == Statistic::Difference && !evidence.has_equal_arms {
+            let message = "With unequal arms, the difference statistic's interval holds only if the effect is the same \
+                           for every unit.";
+            notes.push(Note::notice("difference-with-unequal-arms", message));
         }
         let lin = lin.filter(|_| statistic == Statistic::Lin);
         if let Some(fit) = lin.as_ref().and_then(|lin| lin.fit(&sample, &self.arms)) {
-            let estimate = sample.shift + fit.contrast.estimate[0] * sample.scale;
-            sample = Sample::new(sample.base, self.assignment, &outcome.values, estimate);
+            sample = self.shifted(outcome, sample.shift + fit.contrast.estimate[0] * sample.scale);
         }
         Tested::new(sample, statistic, lin, &self.arms).ok_or_else(|| Error::Statistic {
             statistic: statistic.name(),
             outcome: outcome.name.clone(),
-            reason: if findings.neyman.is_none() { NO_VARIANCE } else { NO_REGRESSION },
+            reason: if has_variance { NO_REGRESSION } else { NO_VARIANCE },
         })
     }
 
@@ -217,7 +214,7 @@ impl<'a> Analysis<'a> {
         match randomization::test(self, tested, run) {
             Ok(tests) => {
                 for (findings, test) in all_findings.iter_mut().zip(tests) {
-                    findings.notes.extend(randomization::notes(&test, self.question));
+                    findings.diagnostics.extend(randomization::notes(&test, self.question));
                     findings.randomization = Some(test);
                 }
             }
@@ -227,10 +224,28 @@ impl<'a> Analysis<'a> {
                 let note = format!(
                     "There is no randomization interval, because acceptable assignments are too rare to draw: {error}."
                 );
-                all_findings.iter_mut().for_each(|findings| findings.notes.push(note.clone()));
+                all_findings
+                    .iter_mut()
+                    .for_each(|findings| findings.diagnostics.push(Note::notice("too-rare-to-draw", &note)));
             }
             Err(error) => return Err(error.into()),
         }
         Ok(())
     }
+}
+
+/// Explains a standard error that is absent or zero.
+fn variance_note(sample: &Sample, neyman: Option<Neyman>) -> Option<Note> {
+    let Some(neyman) = neyman else {
+        let message = format!("There is no standard error, and no interval that needs one: {NO_VARIANCE}.");
+        return Some(Note::warning("no-standard-error", message));
+    };
+    (neyman.variance < 1e-24).then(|| {
+        let place = if sample.shift == 0.0 { "" } else { " within each arm" };
+        let message = format!(
+            "The outcome is constant{place}, so there is no spread to measure uncertainty by. An interval of no width \
+             here does not mean that the effect is known."
+        );
+        Note::warning("constant-outcome", message)
+    })
 }

@@ -4,7 +4,7 @@
 //! is integrated out, so the Monte Carlo error of the ends is a small fraction of a percent.
 
 use ndarray::{Array2, aview1};
-use qfr_engine::Design;
+use qfr_engine::{Design, Note};
 use qfr_linalg::{LeastSquares, dot, product};
 use rand::{SeedableRng, rngs::ChaCha8Rng};
 
@@ -13,7 +13,7 @@ use crate::neyman::Neyman;
 use crate::options::Question;
 use crate::projection::Projection;
 use crate::roots::solve;
-use crate::sample::{Block, Sample};
+use crate::sample::{Sample, Terms};
 use crate::{Asymptotic, Error, Estimate};
 
 /// Past the engine's streams.
@@ -29,7 +29,7 @@ pub(crate) struct Theory<'a> {
     nu: Vec<f64>,
     /// Draws of Z given Q ≤ a, one a row.
     normals: Array2<f64>,
-    /// The last outcome's observed units by cluster, and its regressions.
+    /// The last outcome's cluster sizes, and its regressions.
     fitted: (Vec<f64>, Vec<LeastSquares>),
 }
 
@@ -64,22 +64,19 @@ impl<'a> Theory<'a> {
 
     pub fn interval(
         &mut self,
-        (sample, arms, blocks): (&Sample, &[bool], &[Block]),
+        sample: &Sample,
+        arms: &[bool],
         (neyman, plain): (Neyman, &Estimate),
         question: Question,
-        notes: &mut Vec<String>,
+        notes: &mut Vec<Note>,
     ) -> Result<Asymptotic, Error> {
-        let unadjusted = |r_squared| Asymptotic {
-            std_error: plain.std_error,
-            interval: plain.interval,
-            p_value: plain.p_value,
-            r_squared,
-        };
-        if self.scores.ncols() == 0 || neyman.variance == 0.0 {
+        let unadjusted = |r_squared| Asymptotic::unadjusted(plain, r_squared);
+        let Some(terms) = sample.influence_terms(arms).filter(|_| self.scores.ncols() > 0 && neyman.variance > 0.0)
+        else {
             return Ok(unadjusted(0.0));
-        }
-        let Some((projection, loadings)) = self.project(sample, arms, blocks)? else {
-            notes.push("The covariates are too many to fit beside these units, so the asymptotic interval is Neyman's, which is conservative.".into());
+        };
+        let Some((projection, loadings)) = self.project(&terms)? else {
+            notes.push(Note::notice("too-many-covariates", "The covariates are too many to fit beside these units, so the asymptotic interval is Neyman's, which is conservative."));
             return Ok(unadjusted(0.0));
         };
         let r_squared = (1.0 - projection.residual_share).max(0.0);
@@ -87,15 +84,15 @@ impl<'a> Theory<'a> {
             return Ok(unadjusted(r_squared));
         }
         if projection.has_full_leverage {
-            notes.push("The covariates fit some units exactly, as a very rare category does; the asymptotic interval takes no credit for them.".into());
+            notes.push(Note::notice("exact-fit", "The covariates fit some units exactly, as a very rare category does; the asymptotic interval takes no credit for them."));
         }
-        let law = self.error_law(sample, blocks, neyman.variance, &projection, loadings);
+        let law = self.error_law(&terms, neyman.variance, &projection, loadings);
         // Student's correction for the estimated variance, applied to the normal deviate.
         let freedom = (neyman.freedom * projection.freedom_share).max(1.0);
         let critical = student_deviate(question.tail(), freedom);
         let reach = law.quantile(critical.abs()).copysign(critical);
         if reach.abs() > (student_deviate(question.tail(), neyman.freedom) * neyman.variance.sqrt()).abs() {
-            notes.push("The rule shows no gain on this outcome beyond the noise of fitting the covariates, so the asymptotic interval is Neyman's.".into());
+            notes.push(Note::notice("no-gain", "The rule shows no gain on this outcome beyond the noise of fitting the covariates, so the asymptotic interval is Neyman's."));
             return Ok(unadjusted(r_squared));
         }
         Ok(Asymptotic {
@@ -108,43 +105,31 @@ impl<'a> Theory<'a> {
 
     /// The fit, and β's coordinates on the directions that the rule constrains. If the covariates
     /// are too many, only those directions are fitted.
-    fn project(
-        &mut self,
-        sample: &Sample,
-        arms: &[bool],
-        blocks: &[Block],
-    ) -> Result<Option<(Projection, Vec<f64>)>, Error> {
-        if self.fitted.0 != sample.sizes {
-            self.fitted = (sample.sizes.clone(), Vec::new());
+    fn project(&mut self, terms: &Terms) -> Result<Option<(Projection, Vec<f64>)>, Error> {
+        if self.fitted.0 != terms.clusters.sizes {
+            self.fitted = (terms.clusters.sizes.clone(), Vec::new());
         }
         let (directions, models) = (self.design.directions(), &mut self.fitted.1);
-        if let Some(projection) = Projection::fit(sample, arms, blocks, self.scores.view(), models)? {
+        if let Some(projection) = Projection::fit(terms, self.scores.view(), models)? {
             let loadings = projection.slopes.dot(&directions).to_vec();
             return Ok(Some((projection, loadings)));
         }
-        let projection = Projection::fit(sample, arms, blocks, product(self.scores.view(), directions).view(), models)?;
+        let projection = Projection::fit(terms, product(self.scores.view(), directions).view(), models)?;
         Ok(projection.map(|projection| {
             let loadings = projection.slopes.to_vec();
             (projection, loadings)
         }))
     }
 
-    fn error_law(
-        &self,
-        sample: &Sample,
-        blocks: &[Block],
-        variance: f64,
-        projection: &Projection,
-        mut loadings: Vec<f64>,
-    ) -> ErrorLaw {
-        // The rule balanced everyone, so only the observed share of βᵀξ's variance is constrained.
-        let base = sample.base;
-        let observed_share = sample.sizes.iter().filter(|&&size| size > 0.0).count() as f64 / base.clusters() as f64;
-        let unit_variance = attrition_factor(sample, blocks) / self.design.experiment().size();
-        let free = projection.slopes.dot(&projection.slopes) - observed_share * dot(&loadings, &loadings);
-        let normal_variance = variance * projection.residual_share + unit_variance * free.max(0.0);
+    fn error_law(&self, terms: &Terms, variance: f64, projection: &Projection, mut loadings: Vec<f64>) -> ErrorLaw {
+        // After dropout the influences can miss a little of Neyman's variance. That part is left whole.
+        let fitted_variance = terms.variance().map_or(variance, |[fitted, ..]| fitted);
+        let residual_variance = fitted_variance * projection.residual_share + (variance - fitted_variance).max(0.0);
+        let unit_variance = 1.0 / self.design.experiment().size();
+        let free = projection.slopes.dot(&projection.slopes) - dot(&loadings, &loadings);
+        let normal_variance = residual_variance + unit_variance * free.max(0.0);
         let kept: f64 = loadings.iter().zip(&self.nu).map(|(loading, nu)| loading * loading * nu).sum();
-        let constrained_variance = unit_variance * observed_share * kept;
+        let constrained_variance = unit_variance * kept;
 
         // Among equal weights the basis is arbitrary, so their whole length goes on one coordinate.
         let mut start = 0;
@@ -164,18 +149,11 @@ impl<'a> Theory<'a> {
     }
 }
 
-/// The variance of a difference in means among the observed, over that among all.
-fn attrition_factor(sample: &Sample, blocks: &[Block]) -> f64 {
-    let factor = |cells: &mut dyn Iterator<Item = [f64; 2]>| {
-        let used = cells.filter(|[control, treated]| control * treated > 0.0);
-        let (sum, size) = used.fold((0.0, 0.0), |(sum, size), [control, treated]| {
-            (sum + f64::powi(control + treated, 3) / (control * treated), size + control + treated)
-        });
-        sum / (size * size)
-    };
-    let designed = sample.base.block_sizes().iter().zip(sample.base.block_treated());
-    factor(&mut blocks.iter().map(|block| block.cells.map(|cell| cell.clusters)))
-        / factor(&mut designed.map(|(&size, &treated)| [(size - treated) as f64, treated as f64]))
+impl Asymptotic {
+    /// Neyman's interval, for where the rule can be given no credit.
+    pub(crate) fn unadjusted(plain: &Estimate, r_squared: f64) -> Self {
+        Self { std_error: plain.std_error, interval: plain.interval, p_value: plain.p_value, r_squared }
+    }
 }
 
 impl ErrorLaw {

@@ -1,5 +1,7 @@
 //! Results. An interval is `[low, high]`, and an unbounded end is infinite. No number is NaN.
 
+use qfr_engine::Note;
+
 use crate::{Alternative, Statistic};
 
 /// Everything found about one outcome. A part that is `None` and was asked for has a note.
@@ -14,8 +16,14 @@ pub struct Findings {
     pub null: f64,
     /// The alternative to it.
     pub alternative: Alternative,
+    /// The interval and p-value to report.
+    pub recommended: Recommended,
     /// The difference in unit means, with blocks weighted by their size.
     pub estimate: f64,
+    /// Whether that is the pooled estimate for clusters of unequal size within blocks.
+    pub is_pooled: bool,
+    /// The units that the estimate uses, as `[control, treated]`.
+    pub by_arm: [ArmSummary; 2],
     /// The units with an outcome, as `[control, treated]`.
     pub observed: [usize; 2],
     /// The units without one, as `[control, treated]`.
@@ -30,6 +38,37 @@ pub struct Findings {
     pub randomization: Option<Randomization>,
     /// Plain sentences on what is absent, assumed or in doubt.
     pub notes: Vec<String>,
+    /// The same notes with their codes. A warning means that the recommended interval is in doubt.
+    pub diagnostics: Vec<Note>,
+}
+
+/// The one result to report. Its interval holds the randomization interval, so it is exact for a
+/// constant effect, and is widened where that alone could miss the average effect.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Recommended {
+    /// The estimate.
+    pub estimate: f64,
+    /// The confidence interval.
+    pub interval: [f64; 2],
+    /// The largest p-value of the methods that the interval holds.
+    pub p_value: f64,
+    /// What it rests on, in a plain sentence.
+    pub basis: String,
+}
+
+/// One arm's outcomes, with no weights.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct ArmSummary {
+    /// The number of units.
+    pub units: usize,
+    /// Their mean.
+    pub mean: f64,
+    /// Their standard deviation; `None` for a single unit.
+    pub sd: Option<f64>,
+    /// How many are 1, if every outcome is 0 or 1.
+    pub events: Option<usize>,
 }
 
 /// An estimate with an interval from Student's t.
@@ -69,6 +108,8 @@ pub struct Asymptotic {
 pub struct Randomization {
     /// The statistic; `None` for the caller's own.
     pub statistic: Option<Statistic>,
+    /// The estimate that the statistic is built on: Lin's for his statistic, else the plain one.
+    pub estimate: f64,
     /// The p-value, with ties counted as extreme.
     pub p_value: f64,
     /// The p-value adjusted for all the outcomes analysed together, by Westfall and Young's

@@ -3,11 +3,13 @@
 //! With blocks, covariates and outcome are centred in their block and units are weighted by the
 //! inverse of their arm's share of it. In pairs this is the regression of differences on
 //! differences. The variance is HC2, or CR2 with clusters, passed through the blocks' own formula.
+//! Where the arms' means are pooled over blocks, the centring is over the whole trial.
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 use qfr_linalg::{Eigen, LeastSquares, Moments, RANK_CUT, Whitening, cross_product, product};
 
-use crate::sample::{Block, Contrast, Pair, Sample, add_square};
+use crate::blocks::{Block, Contrast, Pair, add_square, as_cluster_values, inverse_chance};
+use crate::sample::{Sample, Terms};
 
 /// A leverage this near one leaves no residual to learn from.
 const FULL_LEVERAGE: f64 = 1.0 - 1e-8;
@@ -42,7 +44,11 @@ impl Lin {
         let base = sample.base;
         let mut units: Vec<usize> = (0..base.units()).filter(|&unit| !sample.values[unit][0].is_nan()).collect();
         units.sort_by_key(|&unit| base.cluster_of_unit()[unit]);
-        let block_of = |row: usize| base.block_of_cluster()[base.cluster_of_unit()[units[row]]];
+        let block_of_unit = |unit: usize| base.block_of_cluster()[base.cluster_of_unit()[unit]];
+        if sample.is_pooled {
+            units.retain(|&unit| inverse_chance(base, block_of_unit(unit), true) > 0.0);
+        }
+        let block_of = |row: usize| if sample.is_pooled { 0 } else { block_of_unit(units[row]) };
 
         let mut centred =
             Array2::from_shape_fn((units.len(), covariates.ncols()), |(row, column)| covariates[[units[row], column]]);
@@ -78,21 +84,25 @@ impl Lin {
 
     /// `None` if an arm has no residual, or the design no variance.
     pub fn fit(&self, sample: &Sample, arms: &[bool]) -> Option<LinFit> {
-        let blocks = sample.blocks(arms, &sample.totals)?;
+        let blocks = sample.observed.blocks(arms, &sample.totals)?;
+        let unit_weights = sample.unit_weights(arms)?;
         let contrast = Contrast { estimate: [0.0; 2], variance: [0.0; 3] };
         let mut fit = LinFit { contrast, is_identified: true, has_full_leverage: false, traces: [0.0; 2] };
         let mut influences = vec![[0.0; 2]; arms.len()];
         for arm in [false, true] {
-            self.fit_arm(sample, arms, &blocks, arm, &mut fit, &mut influences)?;
+            self.fit_arm(sample, arms, (&blocks, &unit_weights), arm, &mut fit, &mut influences)?;
         }
-        if sample.base.is_blocked() {
+        if sample.is_pooled {
+            let influences = as_cluster_values(sample.base, arms, influences);
+            fit.contrast.variance = Terms::new(&sample.randomized, arms, influences)?.variance()?;
+        } else if sample.base.is_blocked() {
             // As cluster totals of an outcome whose difference in means has these influences.
             for ((influence, &block), &arm) in influences.iter_mut().zip(sample.base.block_of_cluster()).zip(arms) {
                 let Block { cells, weight } = &blocks[block];
                 *influence = influence
                     .map(|value| if *weight > 0.0 { value * cells[usize::from(arm)].units / weight } else { 0.0 });
             }
-            fit.contrast.variance = sample.variance(arms, &influences, &sample.blocks(arms, &influences)?)?;
+            fit.contrast.variance = Terms::new(&sample.observed, arms, influences)?.variance()?;
         } else {
             blocks[0].is_large().then_some(())?;
             influences.iter().for_each(|&influence| add_square(&mut fit.contrast.variance, 1.0, influence));
@@ -104,25 +114,26 @@ impl Lin {
         &self,
         sample: &Sample,
         arms: &[bool],
-        blocks: &[Block],
+        (blocks, unit_weights): (&[Block], &[f64]),
         arm: bool,
         fit: &mut LinFit,
         influences: &mut [Pair],
     ) -> Option<()> {
         let cluster_of = |row: usize| sample.base.cluster_of_unit()[self.units[row]];
         let block_of = |row: usize| &blocks[sample.base.block_of_cluster()[cluster_of(row)]];
-        let rows: Vec<usize> =
-            (0..self.units.len()).filter(|&row| arms[cluster_of(row)] == arm && block_of(row).weight > 0.0).collect();
+        let rows: Vec<usize> = (0..self.units.len())
+            .filter(|&row| arms[cluster_of(row)] == arm && unit_weights[cluster_of(row)] > 0.0)
+            .collect();
         (rows.len() > self.regressors.ncols()).then_some(())?;
 
         let mut regressors = Array2::zeros((rows.len(), self.regressors.ncols()));
         let mut responses = Array2::zeros((2, rows.len()));
         for (index, &row) in rows.iter().enumerate() {
-            let Block { cells, weight } = block_of(row);
-            let root_weight = (weight / cells[usize::from(arm)].units).sqrt();
+            let [control, treated] = block_of(row).cells;
+            let root_weight = unit_weights[cluster_of(row)].sqrt();
             regressors.row_mut(index).scaled_add(root_weight, &self.regressors.row(row));
             for series in 0..2 {
-                let midpoint = 0.5 * (cells[0].mean[series] + cells[1].mean[series]);
+                let midpoint = if sample.is_pooled { 0.0 } else { 0.5 * (control.mean[series] + treated.mean[series]) };
                 responses[[series, index]] = root_weight * (sample.values[self.units[row]][series] - midpoint);
             }
         }

@@ -1,9 +1,10 @@
 //! The difference in means under the base design alone.
 
 use crate::Estimate;
+use crate::blocks::{between_small_blocks, weighted_difference};
 use crate::distributions::{student_deviate, student_tail};
 use crate::options::Question;
-use crate::sample::{Block, Sample, between_small_blocks};
+use crate::sample::{Sample, Terms};
 
 /// The observed variance in the sample's units, and what bears on its reliability.
 #[derive(Debug, Clone, Copy)]
@@ -17,21 +18,36 @@ pub(crate) struct Neyman {
 }
 
 impl Neyman {
-    pub fn new(sample: &Sample, arms: &[bool], blocks: &[Block]) -> Option<Self> {
+    /// `None` if an arm has only one cluster.
+    pub fn new(sample: &Sample, arms: &[bool]) -> Option<Self> {
+        let terms = sample.variance_terms(arms)?;
+        let (blocks, block_of) = (&terms.blocks, sample.base.block_of_cluster());
         let between = between_small_blocks(blocks)?[0];
-        let correlation = intracluster_correlation(sample, arms, blocks);
-        let (mut cells, mut third_moment) = (vec![(0.0, Vec::new()); 2 * blocks.len()], 0.0);
-        for (cluster, [deviation, _], leverage) in sample.deviations(arms, &sample.totals, blocks) {
-            let (variance, members) =
-                &mut cells[2 * sample.base.block_of_cluster()[cluster] + usize::from(arms[cluster])];
-            let size = sample.sizes[cluster];
+        // The variance of a cluster's total, in units of that of one unit.
+        let correlation = intracluster_correlation(sample, &terms);
+        let spread_of = |cluster: usize| {
+            let size = sample.observed.sizes[cluster];
+            size * (1.0 + (size - 1.0) * correlation)
+        };
+        let mut cells = vec![(0.0, Vec::new()); 2 * blocks.len()];
+        let mut third_moment = 0.0;
+        for (cluster, [deviation, _], leverage) in terms.deviations() {
+            let (variance, members) = &mut cells[2 * block_of[cluster] + usize::from(arms[cluster])];
             *variance += deviation * deviation / (1.0 - leverage);
-            members.push((leverage, size * (1.0 + (size - 1.0) * correlation)));
+            members.push((leverage, spread_of(cluster)));
             third_moment += deviation.powi(3) * if arms[cluster] { 1.0 } else { -1.0 };
         }
-        let small = blocks.iter().filter(|block| block.is_small());
-        let total: f64 = small.clone().map(|block| block.weight).sum();
-        cells.push((between, small.map(|block| (block.weight / total, block.weight)).collect()));
+
+        let mut block_spreads: Vec<f64> = blocks.iter().map(|block| block.weight).collect();
+        if sample.is_pooled {
+            block_spreads.fill(0.0);
+            (0..arms.len()).for_each(|cluster| block_spreads[block_of[cluster]] += spread_of(cluster));
+        }
+        let small = || blocks.iter().zip(&block_spreads).filter(|(block, _)| block.is_small());
+        let ([sum, _], total) = weighted_difference(small().map(|(block, _)| block));
+        cells.push((between, small().map(|(block, &spread)| (block.weight / total, spread)).collect()));
+        third_moment +=
+            small().map(|(block, _)| (block.weight * (block.difference()[0] - sum / total)).powi(3)).sum::<f64>();
 
         // Welch and Satterthwaite's rule across the independent parts.
         let variance: f64 = cells.iter().map(|cell| cell.0).sum();
@@ -66,10 +82,17 @@ fn cell_freedom(members: &[(f64, f64)]) -> f64 {
 
 /// The correlation of residuals within clusters, which Imbens and Kolesár put into those degrees
 /// of freedom: it makes large clusters count for more, and so the clusters for fewer.
-fn intracluster_correlation(sample: &Sample, arms: &[bool], blocks: &[Block]) -> f64 {
-    let mean =
-        |cluster: usize| blocks[sample.base.block_of_cluster()[cluster]].cells[usize::from(arms[cluster])].mean[0];
-    let is_used = |cluster: usize| blocks[sample.base.block_of_cluster()[cluster]].is_large();
+fn intracluster_correlation(sample: &Sample, terms: &Terms) -> f64 {
+    if !sample.base.is_clustered() {
+        return 0.0;
+    }
+    let block = |cluster: usize| &terms.blocks[sample.base.block_of_cluster()[cluster]];
+    // Pooled residuals are about the arm's mean, which is near zero since the effect has been taken off.
+    let mean = |cluster: usize| match sample.is_pooled {
+        true => 0.0,
+        false => block(cluster).cells[usize::from(terms.arms[cluster])].mean[0],
+    };
+    let is_used = |cluster: usize| sample.is_pooled || block(cluster).is_large();
     let units = sample
         .values
         .iter()
@@ -77,7 +100,7 @@ fn intracluster_correlation(sample: &Sample, arms: &[bool], blocks: &[Block]) ->
         .filter(|&([y, _], &cluster)| !y.is_nan() && is_used(cluster));
     let squares: f64 = units.map(|([y, _], &cluster)| (y - mean(cluster)).powi(2)).sum();
     let [mut products, mut pairs, mut count] = [-squares, 0.0, 0.0];
-    for (cluster, &size) in sample.sizes.iter().enumerate().filter(|&(cluster, _)| is_used(cluster)) {
+    for (cluster, &size) in sample.observed.sizes.iter().enumerate().filter(|&(cluster, _)| is_used(cluster)) {
         products += (sample.totals[cluster][0] - size * mean(cluster)).powi(2);
         pairs += size * (size - 1.0);
         count += size;

@@ -29,9 +29,9 @@ pub enum Method {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Statistic {
-    /// The difference in means. The default when 45–55% are treated.
+    /// The difference in means. The default when 45–55% of every block's observed units are treated.
     Difference,
-    /// The difference over its Neyman standard error, which also allows for effects that vary.
+    /// The difference over its Neyman standard error, which allows for arms of unequal variance.
     /// The default otherwise.
     Studentized,
     /// Lin's estimate over its robust standard error, refitted for every draw.
@@ -94,6 +94,19 @@ pub enum MissingOutcomes {
     Drop,
 }
 
+/// How clusters within blocks are averaged. The two differ only if a block's clusters differ in size.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum ClusterEstimator {
+    /// Each arm's mean over all its units, weighted by the inverse of their cluster's chance of that
+    /// arm. It is consistent for the average effect over units.
+    #[default]
+    Pooled,
+    /// The blocks' differences in unit means, weighted by their size, as in estimatr. Its bias does
+    /// not shrink as blocks are added.
+    WithinBlocks,
+}
+
 /// The hypothesis and level that every interval shares.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Question {
@@ -109,10 +122,15 @@ impl Question {
     }
 
     pub fn interval(self, estimate: f64, reach: f64) -> [f64; 2] {
+        self.between(estimate - reach, estimate + reach)
+    }
+
+    /// The interval with these ends, less the one that a one-sided question leaves open.
+    pub fn between(self, low: f64, high: f64) -> [f64; 2] {
         match self.alternative {
-            Alternative::TwoSided => [estimate - reach, estimate + reach],
-            Alternative::Greater => [estimate - reach, f64::INFINITY],
-            Alternative::Less => [f64::NEG_INFINITY, estimate + reach],
+            Alternative::TwoSided => [low, high],
+            Alternative::Greater => [low, f64::INFINITY],
+            Alternative::Less => [f64::NEG_INFINITY, high],
         }
     }
 

@@ -1,25 +1,10 @@
-//! One outcome, reduced to what any assignment's difference in means and variance need.
-//!
-//! Every sum is kept for two series at once: the standardized outcome y and the observed treatment
-//! w. A statistic of y − u·w then follows for any effect u without going back to the data.
+//! One outcome, reduced to what any assignment's estimate and variance need.
 
 use qfr_engine::BaseDesign;
 
-/// A quantity for y, and for w.
-pub(crate) type Pair = [f64; 2];
-
-/// An estimate `[a, b]` and its variance `[yy, yw, ww]`. For y − u·w they are a − u·b and
-/// yy − 2u·yw + u²·ww.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Contrast {
-    pub estimate: Pair,
-    pub variance: [f64; 3],
-}
-
-/// Adds `weight` times the products of `value` with itself.
-pub(crate) fn add_square(sum: &mut [f64; 3], weight: f64, [y, w]: Pair) {
-    *sum = [sum[0] + weight * y * y, sum[1] + weight * y * w, sum[2] + weight * w * w];
-}
+use crate::ClusterEstimator;
+use crate::blocks::{Block, Clusters, Contrast, Pair, as_cluster_values, cell_size, weighted_difference};
+use crate::pooled::PooledMeans;
 
 #[derive(Debug)]
 pub(crate) struct Sample<'a> {
@@ -31,55 +16,47 @@ pub(crate) struct Sample<'a> {
     pub tolerance: f64,
     /// By unit; y is NaN where it is missing.
     pub values: Vec<Pair>,
-    /// By cluster: observed units, and their totals.
-    pub sizes: Vec<f64>,
+    /// The clusters with their observed units, and the totals of those units.
+    pub observed: Clusters<'a>,
     pub totals: Vec<Pair>,
+    pub randomized: Clusters<'a>,
+    /// Whether each arm's mean is pooled over the blocks, and not taken within each.
+    pub is_pooled: bool,
 }
 
-/// The observed part of one arm of one block.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Cell {
-    pub clusters: f64,
-    pub units: f64,
-    pub mean: Pair,
+/// Values for each cluster under one assignment, ready for the block formulas.
+pub(crate) struct Terms<'s> {
+    pub clusters: &'s Clusters<'s>,
+    pub arms: &'s [bool],
+    pub totals: Vec<Pair>,
+    pub blocks: Vec<Block>,
 }
 
-/// A block under one assignment.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Block {
-    /// Control, then treated.
-    pub cells: [Cell; 2],
-    /// Its share of the estimate; zero if an arm has no observed unit.
-    pub weight: f64,
-}
-
-impl Block {
-    pub fn difference(&self) -> Pair {
-        [0, 1].map(|series| self.cells[1].mean[series] - self.cells[0].mean[series])
+impl<'s> Terms<'s> {
+    /// `None` if no block has both arms.
+    pub fn new(clusters: &'s Clusters<'s>, arms: &'s [bool], totals: Vec<Pair>) -> Option<Self> {
+        Some(Self { blocks: clusters.blocks(arms, &totals)?, clusters, arms, totals })
     }
 
-    /// Whether each arm has two clusters, and so a variance of its own.
-    pub fn is_large(&self) -> bool {
-        self.cells.iter().all(|cell| cell.clusters >= 2.0)
+    pub fn variance(&self) -> Option<[f64; 3]> {
+        self.clusters.variance(self.arms, &self.totals, &self.blocks)
     }
 
-    pub fn is_small(&self) -> bool {
-        self.weight > 0.0 && !self.is_large()
+    pub fn deviations(&self) -> impl Iterator<Item = (usize, Pair, f64)> {
+        self.clusters.deviations(self.arms, &self.totals, &self.blocks)
     }
-}
-
-/// The weighted sum of the blocks' differences, and their total weight.
-pub(crate) fn weighted_difference<'a>(blocks: impl IntoIterator<Item = &'a Block>) -> (Pair, f64) {
-    blocks.into_iter().fold(([0.0; 2], 0.0), |([y, w], total), block| {
-        let [dy, dw] = block.difference();
-        ([y + block.weight * dy, w + block.weight * dw], total + block.weight)
-    })
 }
 
 impl<'a> Sample<'a> {
     /// Takes `shift` off the treated, then centres and scales, so that no result depends on the
     /// outcome's units and no digits are lost to its offset.
-    pub fn new(base: &'a BaseDesign, assignment: &[bool], outcome: &[f64], shift: f64) -> Self {
+    pub fn new(
+        base: &'a BaseDesign,
+        assignment: &[bool],
+        outcome: &[f64],
+        shift: f64,
+        estimator: ClusterEstimator,
+    ) -> Self {
         let mut values: Vec<Pair> = outcome.iter().zip(assignment).map(|(&y, &w)| [y, f64::from(w)]).collect();
         let observed = || outcome.iter().copied().filter(|y| !y.is_nan());
         let (origin, count) = (observed().next().unwrap_or(0.0), observed().count() as f64);
@@ -105,95 +82,105 @@ impl<'a> Sample<'a> {
             sizes[cluster] += 1.0;
             totals[cluster] = [totals[cluster][0] + *y, totals[cluster][1] + *w];
         }
-        let tolerance = 1e-10 + if is_flat { 0.0 } else { rounding / scale };
-        Self { base, shift, scale, tolerance, values, sizes, totals }
-    }
-
-    /// The blocks when clusters have these arms and totals. `None` if none has both arms observed.
-    pub fn blocks(&self, arms: &[bool], totals: &[Pair]) -> Option<Vec<Block>> {
-        let mut blocks = vec![Block::default(); self.base.block_sizes().len()];
-        for (((&block, &arm), &size), total) in
-            self.base.block_of_cluster().iter().zip(arms).zip(&self.sizes).zip(totals)
-        {
-            let cell = &mut blocks[block].cells[usize::from(arm)];
-            cell.clusters += f64::from(size > 0.0);
-            cell.units += size;
-            cell.mean = [cell.mean[0] + total[0], cell.mean[1] + total[1]];
+        let tolerance = 1e-10 + if is_flat { 0.0 } else { (rounding + storage_rounding(outcome)) / scale };
+        let observed = Clusters { base, sizes };
+        let is_pooled = estimator == ClusterEstimator::Pooled && estimators_differ(&observed);
+        Self {
+            base,
+            shift,
+            scale,
+            tolerance,
+            values,
+            observed,
+            totals,
+            randomized: Clusters::randomized(base),
+            is_pooled,
         }
-        let mut units = 0.0;
-        for block in blocks.iter_mut().filter(|block| block.cells.iter().all(|cell| cell.units > 0.0)) {
-            block.cells.iter_mut().for_each(|cell| cell.mean = cell.mean.map(|total| total / cell.units));
-            block.weight = block.cells[0].units + block.cells[1].units;
-            units += block.weight;
-        }
-        blocks.iter_mut().for_each(|block| block.weight /= units);
-        (units > 0.0).then_some(blocks)
     }
 
-    /// Each observed cluster of a large block: its number, what it adds to its arm's part of the
-    /// estimate beyond the cell's mean, and its leverage.
-    pub fn deviations(
-        &self,
-        arms: &[bool],
-        totals: &[Pair],
-        blocks: &[Block],
-    ) -> impl Iterator<Item = (usize, Pair, f64)> {
-        self.base.block_of_cluster().iter().enumerate().filter_map(move |(cluster, &block)| {
-            let (block, size) = (&blocks[block], self.sizes[cluster]);
-            let cell = &block.cells[usize::from(arms[cluster])];
-            (size > 0.0 && block.is_large()).then(|| {
-                let per_unit = 1.0 / cell.units;
-                let deviation =
-                    |series: usize| block.weight * per_unit * (totals[cluster][series] - size * cell.mean[series]);
-                (cluster, [deviation(0), deviation(1)], size * per_unit)
-            })
-        })
-    }
-
-    /// Neyman's variance. Large blocks use their own spread (CR2, which is s²/n without clusters).
-    /// `None` if the only block is small.
-    pub fn variance(&self, arms: &[bool], totals: &[Pair], blocks: &[Block]) -> Option<[f64; 3]> {
-        let mut variance = between_small_blocks(blocks)?;
-        for (_, deviation, leverage) in self.deviations(arms, totals, blocks) {
-            add_square(&mut variance, 1.0 / (1.0 - leverage), deviation);
-        }
-        Some(variance)
-    }
-
-    /// The difference in means, with Neyman's variance or with a variance of one.
+    /// The estimate, with Neyman's variance or with a variance of one. `None` if either is undefined.
     pub fn contrast(&self, arms: &[bool], studentize: bool) -> Option<Contrast> {
-        let blocks = self.blocks(arms, &self.totals)?;
-        let variance = if studentize { self.variance(arms, &self.totals, &blocks)? } else { [1.0, 0.0, 0.0] };
+        const ONE: [f64; 3] = [1.0, 0.0, 0.0];
+        if self.is_pooled {
+            let variance = if studentize { self.variance_terms(arms)?.variance()? } else { ONE };
+            return Some(Contrast { estimate: self.pooled(arms)?.difference(), variance });
+        }
+        let blocks = self.observed.blocks(arms, &self.totals)?;
+        let variance = if studentize { self.observed.variance(arms, &self.totals, &blocks)? } else { ONE };
         Some(Contrast { estimate: weighted_difference(&blocks).0, variance })
+    }
+
+    fn pooled<'s>(&'s self, arms: &'s [bool]) -> Option<PooledMeans<'s>> {
+        PooledMeans::new(&self.observed, arms, &self.totals)
+    }
+
+    /// The terms whose block formula is the estimate's variance under the base design.
+    pub fn variance_terms<'s>(&'s self, arms: &'s [bool]) -> Option<Terms<'s>> {
+        match self.is_pooled {
+            true => Terms::new(&self.randomized, arms, self.pooled(arms)?.influences()),
+            false => Terms::new(&self.observed, arms, self.totals.clone()),
+        }
+    }
+
+    /// The same with a term for every randomized cluster, since the rule balanced them all. One
+    /// with no observed unit has no influence (Wang and Li 2024, arXiv 2406.02834).
+    pub fn influence_terms<'s>(&'s self, arms: &'s [bool]) -> Option<Terms<'s>> {
+        let terms = self.variance_terms(arms)?;
+        if !terms.clusters.sizes.contains(&0.0) {
+            return Some(terms);
+        }
+        let (estimate, _) = weighted_difference(&terms.blocks);
+        let mut influences = vec![[0.0; 2]; arms.len()];
+        for (cluster, influence) in influences.iter_mut().enumerate() {
+            let (arm, block_number) = (arms[cluster], self.base.block_of_cluster()[cluster]);
+            let block = &terms.blocks[block_number];
+            if block.weight == 0.0 {
+                continue;
+            }
+            let cell = &block.cells[usize::from(arm)];
+            // A pair has no spread within an arm. Its term is its difference, shared between the two.
+            let half = if arm { 0.5 } else { -0.5 } / cell_size(self.base, block_number, arm);
+            *influence = [0, 1].map(|series| {
+                let within =
+                    (self.totals[cluster][series] - self.observed.sizes[cluster] * cell.mean[series]) / cell.units;
+                let between = half * (block.difference()[series] - estimate[series]);
+                block.weight * (within + between)
+            });
+        }
+        Terms::new(&self.randomized, arms, as_cluster_values(self.base, arms, influences))
+    }
+
+    /// The weight that each of a cluster's observed units has in its arm's mean.
+    pub fn unit_weights(&self, arms: &[bool]) -> Option<Vec<f64>> {
+        let cells = self.base.block_of_cluster().iter().zip(arms);
+        if self.is_pooled {
+            let means = self.pooled(arms)?;
+            return Some(cells.map(|(&block, &arm)| means.unit_weight(block, arm)).collect());
+        }
+        let blocks = self.observed.blocks(arms, &self.totals)?;
+        let weight = |Block { cells, weight }: &Block, arm: bool| {
+            if *weight > 0.0 { weight / cells[usize::from(arm)].units } else { 0.0 }
+        };
+        Some(cells.map(|(&block, &arm)| weight(&blocks[block], arm)).collect())
     }
 }
 
-/// The small blocks' part of the variance, from the spread of their differences. It is
-/// conservative when effects differ between blocks.
-pub(crate) fn between_small_blocks(blocks: &[Block]) -> Option<[f64; 3]> {
-    let small: Vec<&Block> = blocks.iter().filter(|block| block.is_small()).collect();
-    // A lone small block can only be compared with the large ones.
-    let (sum, total) = match small.len() {
-        0 => return Some([0.0; 3]),
-        1 => Some(weighted_difference(blocks.iter().filter(|block| block.is_large())))
-            .filter(|(_, total)| *total > 0.0)?,
-        _ => weighted_difference(small.iter().copied()),
-    };
-    // Pashley and Miratrix's weights, where no block is half of the total; otherwise CR2's.
-    let spread = |block: &Block| block.weight * block.weight / (total - 2.0 * block.weight);
-    let is_even = small.len() > 2 && small.iter().all(|block| block.weight < 0.45 * total);
-    let normalizer = total * total / (total + small.iter().map(|block| spread(block)).sum::<f64>());
-    let mut variance = [0.0; 3];
-    for block in &small {
-        let weight = match small.len() {
-            1 => block.weight * block.weight,
-            _ if is_even => spread(block) * normalizer,
-            _ => block.weight * block.weight / (1.0 - block.weight / total),
-        };
-        let [y, w] = block.difference();
-        add_square(&mut variance, weight, [y - sum[0] / total, w - sum[1] / total]);
+/// Within one block, or with clusters of one size in each, the two estimators are the same.
+fn estimators_differ(Clusters { base, sizes }: &Clusters) -> bool {
+    let mut size_in_block = vec![None; base.block_sizes().len()];
+    let is_unusual = |(&block, &size): (&usize, &f64)| *size_in_block[block].get_or_insert(size) != size;
+    base.is_clustered() && base.is_blocked() && base.block_of_cluster().iter().zip(sizes).any(is_unusual)
+}
+
+/// How far two means can move apart if the outcome was stored in 32 bits, as Stata does by default.
+/// That shows in values which fit 32 bits exactly and use nearly all of them.
+fn storage_rounding(outcome: &[f64]) -> f64 {
+    let observed = || outcome.iter().copied().filter(|y| !y.is_nan());
+    let was_rounded = |y: f64| y.fract() != 0.0 && (y as f32).to_bits().trailing_zeros() < 4;
+    if !observed().all(|y| f64::from(y as f32) == y) || !observed().any(was_rounded) {
+        return 0.0;
     }
-    Some(variance)
+    f64::from(f32::EPSILON) * observed().fold(0.0, |top, y| y.abs().max(top))
 }
 
 /// Zero, for a value in a sample's units that is only rounding error.

@@ -1,6 +1,7 @@
 //! Numbers and designs in words, the same on a page as in a terminal.
 
 use qfr_engine::{Acceptance, BaseDesign, Criterion, Design};
+use qfr_inference::Findings;
 
 /// `value` to four significant digits, or all the digits of its whole part.
 pub fn number(value: f64) -> String {
@@ -97,4 +98,17 @@ pub fn acceptance(acceptance: Acceptance) -> String {
         _ => String::new(),
     };
     format!("{} of assignments{source}", percent(acceptance.probability()))
+}
+
+/// A row for the treated and one for the controls: the arm, its units, their mean and standard
+/// deviation, and for an outcome of 0 or 1 their events.
+pub fn arm_rows(findings: &Findings) -> [Vec<String>; 2] {
+    let size = findings.by_arm.iter().filter_map(|arm| arm.sd).fold(0.0, f64::max);
+    [("treated", 1), ("control", 0)].map(|(name, arm)| {
+        let arm = &findings.by_arm[arm];
+        let sd = arm.sd.map_or("–".to_owned(), |sd| number_beside(sd, size));
+        let mut cells = vec![name.to_owned(), count(arm.units as u64), number_beside(arm.mean, size), sd];
+        cells.extend(arm.events.map(|events| count(events as u64)));
+        cells
+    })
 }

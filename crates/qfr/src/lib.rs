@@ -7,8 +7,8 @@ pub use qfr_engine::{
     SAMPLER_VERSION, Severity, Stage, ThresholdMethod,
 };
 pub use qfr_inference::{
-    Alternative, Analysis, Asymptotic, Error as InferenceError, Estimate, Findings, Method, MissingOutcomes, Outcome,
-    Randomization, Statistic,
+    Alternative, Analysis, ArmSummary, Asymptotic, ClusterEstimator, Error as InferenceError, Estimate, Findings,
+    Method, MissingOutcomes, Outcome, Outlook, Power, Randomization, Recommended, Statistic,
 };
 #[cfg(feature = "io")]
 pub use qfr_io as io;

@@ -12,15 +12,17 @@ const IMPOSSIBLE: [&str; 2] = ["all that this design allows", "there is nothing 
 
 /// Fields that may hold `null`: an unbounded end, or something that does not apply. JSON has no
 /// NaN, so a `null` anywhere else is one.
-const NULLABLE: [&str; 11] = [
+const NULLABLE: [&str; 13] = [
     "components",
     "components_rule",
-    "degrees_of_freedom",
+    "detectable_effect",
     "effective_rank",
     "event",
+    "icc",
     "inference_seconds",
     "interval",
     "interval_error",
+    "sd",
     "threshold",
     "threshold_method",
     "treatment_chance",

@@ -1,128 +1,142 @@
-//! `cargo xtask coverage`: how often the 95% intervals hold the true average effect.
+//! `cargo xtask coverage`: hunts for settings in which the recommended 95% interval misses the average effect.
 
 mod population;
+mod power;
+mod setting;
+mod study;
+
+use std::path::PathBuf;
 
 use anyhow::Result;
-use qfr::{Analysis, Criterion, Design, Findings, MissingOutcomes, Run};
-use rayon::prelude::*;
+use serde::Serialize;
 
-use population::{EFFECTS, Population, SHAPES, Setting, Structure};
+use setting::Setting;
+use study::{Summary, holds, study};
 
-const ASSIGNMENTS_A_POPULATION: u64 = 50;
-/// 0.05 × 400 is whole, so the test's level is exactly 5%.
-const DRAWS: usize = 399;
-const REQUIRED: f64 = 0.94;
+const WORST_RERUN: usize = 20;
+/// A warning excuses a shortfall if it fires this often, and is a false alarm if it fires this often needlessly.
+const RELIABLE_WARNING: f64 = 0.9;
+const FALSE_ALARM: f64 = 0.1;
+const WIDEST: f64 = 1.1;
 
 #[derive(Debug, clap::Args)]
 pub struct Options {
-    /// Repeats a row, rounded up to a multiple of 50
+    /// The number of settings to draw at random
+    #[arg(long, default_value_t = 300)]
+    settings: u64,
+    /// The number of the first of them
+    #[arg(long, default_value_t = 0)]
+    first: u64,
+    /// Repeats of each of those
+    #[arg(long, default_value_t = 400, value_parser = clap::value_parser!(u64).range(1..))]
+    search_repeats: u64,
+    /// Repeats of the fixed grid, the twenty worst settings and the check on power
     #[arg(long, default_value_t = 2000, value_parser = clap::value_parser!(u64).range(1..))]
     repeats: u64,
-    /// Only the designs whose label has this text, such as clusters
-    #[arg(long, default_value = "")]
-    only: String,
+    /// Only this part
+    #[arg(long)]
+    only: Option<Part>,
+    /// The CSV file for every row
+    #[arg(long, default_value = "target/coverage.csv")]
+    out: PathBuf,
 }
 
-/// Sums over repeats, for the randomization, asymptotic, Lin and Neyman intervals.
-#[derive(Debug, Clone, Default)]
-struct Tally {
-    given: [f64; 4],
-    covered: [f64; 4],
-    widths: [f64; 4],
-    warned: f64,
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+enum Part {
+    /// The fixed settings
+    Grid,
+    /// The random settings
+    Search,
+    /// The worst of those again, with new random numbers
+    #[value(skip)]
+    Rerun,
+    /// The power that plan promises
+    Power,
 }
 
-fn settings() -> Vec<Setting> {
-    let complete =
-        [(500, 50, 0.5), (500, 200, 0.5), (500, 250, 0.5), (500, 50, 0.2), (500, 5, 0.2), (100, 20, 0.5), (40, 5, 0.5)];
-    let usual = |structure, columns| Setting { structure, columns, r_squared: 0.5, dropped: 0.0 };
-    let mut settings =
-        Vec::from(complete.map(|(units, columns, share)| usual(Structure::Complete(units, share), columns)));
-    settings.push(Setting { r_squared: 0.8, dropped: 0.2, ..usual(Structure::Complete(500, 0.5), 5) });
-    settings.extend([usual(Structure::Pairs, 5), usual(Structure::Blocks, 5)]);
-    settings.extend([usual(Structure::Clusters, 3), usual(Structure::ClustersInBlocks, 3)]);
-    settings
+#[derive(Debug, Clone, Copy, Serialize)]
+struct Label {
+    part: Part,
+    number: u64,
 }
+
+type Row = (Label, Setting, Summary);
 
 pub fn run(options: &Options) -> Result<()> {
-    println!("| design | criterion | outcome | effect | randomization | asymptotic | Lin | Neyman | warned |");
-    println!("|---|---|---|---|---|---|---|---|---|");
-    for (index, setting) in settings().iter().enumerate().filter(|(_, setting)| setting.label().contains(&options.only))
-    {
-        for criterion in [Criterion::Euclidean, Criterion::Mahalanobis] {
-            let populations = 0..options.repeats.div_ceil(ASSIGNMENTS_A_POPULATION);
-            let seeds: Vec<u64> = populations.map(|population| ((index as u64) << 32) + population).collect();
-            let studies = seeds.par_iter().map(|&seed| study(setting, &criterion, seed)).collect::<Result<Vec<_>>>()?;
-            for outcome in 0..SHAPES.len() * EFFECTS.len() {
-                let mut tally = Tally::default();
-                studies.iter().flatten().for_each(|repeat| tally.add(&repeat[outcome]));
-                let (shape, effect) = (SHAPES[outcome / EFFECTS.len()], EFFECTS[outcome % EFFECTS.len()]);
-                println!(
-                    "| {} | {} | {shape} | {effect} | {} |",
-                    setting.label(),
-                    criterion.name(),
-                    tally.cells().join(" | ")
-                );
-            }
+    let runs = |part| options.only.is_none_or(|only| only == part);
+    let mut file = csv::Writer::from_path(&options.out)?;
+    let mut measure = |part: Part, number: u64, setting: Setting, repeats: u64| -> Result<Row> {
+        let row = (Label { part, number }, setting, study(&setting, repeats, 4 * number + part as u64)?);
+        file.serialize(&row)?;
+        file.flush()?;
+        Ok(row)
+    };
+    if runs(Part::Search) {
+        let numbers = options.first..options.first + options.settings;
+        let search =
+            numbers.map(|number| measure(Part::Search, number, Setting::random(number), options.search_repeats));
+        let mut rows = search.collect::<Result<Vec<Row>>>()?;
+        // The rerun replaces the first figure, which was chosen for being low.
+        rows.sort_by(|a, b| a.2.recommended.total_cmp(&b.2.recommended));
+        let worst = WORST_RERUN.min(rows.len());
+        for row in &mut rows[..worst] {
+            *row = measure(Part::Rerun, row.0.number, row.1, options.repeats)?;
         }
+        print_verdict(&rows);
+        rows[..worst].sort_by(|a, b| a.2.recommended.total_cmp(&b.2.recommended));
+        print_table(&rows[..worst]);
+    }
+    if runs(Part::Grid) {
+        let grid =
+            (0..).zip(Setting::grid()).map(|(number, setting)| measure(Part::Grid, number, setting, options.repeats));
+        print_table(&grid.collect::<Result<Vec<Row>>>()?);
+    }
+    if runs(Part::Power) {
+        power::run(options.repeats)?;
     }
     Ok(())
 }
 
-/// One population's repeats, each with a tally for each outcome.
-fn study(setting: &Setting, criterion: &Criterion, seed: u64) -> Result<Vec<Vec<Tally>>> {
-    let (population, run) = (Population::new(setting, seed)?, Run::default());
-    let design = Design::builder(&population.experiment).criterion(criterion.clone()).accept(0.01).build(&run)?;
-    let repeat = |repeat: u64| {
-        let seed = seed * ASSIGNMENTS_A_POPULATION + repeat;
-        let draw = design.assign(seed, &run)?;
-        let analysis =
-            Analysis::new(&design, draw.assignment())?.seed(seed).draws(DRAWS).missing_outcomes(MissingOutcomes::Drop);
-        let findings = analysis.adjust(setting.columns <= 50).run(&population.observe(draw.assignment()), &run)?;
-        Ok(findings.iter().zip(population.effects()).map(|(findings, effect)| Tally::of(findings, effect)).collect())
-    };
-    (0..ASSIGNMENTS_A_POPULATION).map(repeat).collect()
+fn print_verdict(rows: &[Row]) {
+    let count = |test: &dyn Fn(&Summary) -> bool| rows.iter().filter(|row| test(&row.2)).count();
+    let is_sound = |summary: &Summary| holds(summary.recommended, summary.repeats);
+    let is_wide = |summary: &Summary| summary.warned_of_few_events < 0.5 && summary.width_ratio > Some(WIDEST);
+    let verdicts = [
+        ("The recommended interval holds", count(&is_sound)),
+        (
+            "It falls short, and a warning fires in nine repeats of ten",
+            count(&|row| !is_sound(row) && row.warned >= RELIABLE_WARNING),
+        ),
+        (
+            "It falls short, and a warning fires less often",
+            count(&|row| !is_sound(row) && row.warned < RELIABLE_WARNING),
+        ),
+        (
+            "It holds, but a warning fires in over one repeat of ten",
+            count(&|row| is_sound(row) && row.warned_otherwise > FALSE_ALARM),
+        ),
+        ("It is over 10% wider than it need be", count(&is_wide)),
+        ("The plain randomization interval falls short", count(&|row| !holds(row.plain_randomization, row.repeats))),
+    ];
+    println!("| of {} settings | |\n|---|--:|", rows.len());
+    verdicts.iter().for_each(|(verdict, count)| println!("| {verdict} | {count} |"));
 }
 
-impl Tally {
-    fn of(findings: &Findings, effect: f64) -> Self {
-        let intervals = [
-            findings.randomization.as_ref().map(|part| part.interval),
-            findings.asymptotic.as_ref().map(|part| part.interval),
-            findings.adjusted.as_ref().map(|part| part.interval),
-            findings.neyman.as_ref().map(|part| part.interval),
-        ];
-        let each = |measure: &dyn Fn([f64; 2]) -> f64| intervals.map(|interval| interval.map_or(0.0, measure));
-        Self {
-            given: each(&|_| 1.0),
-            // A binary outcome's ends often fall exactly on the effect.
-            covered: each(&|[low, high]| f64::from(low - 1e-9 <= effect && effect <= high + 1e-9)),
-            widths: each(&|[low, high]| high - low),
-            warned: f64::from(findings.notes.iter().any(|note| note.contains("In simulations"))),
-        }
-    }
-
-    fn add(&mut self, other: &Self) {
-        for method in 0..4 {
-            self.given[method] += other.given[method];
-            self.covered[method] += other.covered[method];
-            self.widths[method] += other.widths[method];
-        }
-        self.warned += other.warned;
-    }
-
-    /// Coverage in percent, bold if it is two standard errors under 94%, and width over Neyman's.
-    fn cells(&self) -> Vec<String> {
-        let cell = |method: usize| {
-            let (count, coverage) = (self.given[method], self.covered[method] / self.given[method]);
-            let mark = if coverage < REQUIRED - 2.0 * (REQUIRED * (1.0 - REQUIRED) / count).sqrt() { "**" } else { "" };
-            let width = self.widths[method] / count / (self.widths[3] / self.given[3]);
-            match method {
-                _ if count == 0.0 => "–".to_owned(),
-                3 => format!("{mark}{:.1}{mark}", 100.0 * coverage),
-                _ => format!("{mark}{:.1}{mark} ({width:.2})", 100.0 * coverage),
-            }
+fn print_table(rows: &[Row]) {
+    println!("\n| design | rule | outcome | recommended | plain | warned |\n|---|---|---|--:|--:|---|");
+    for (_, setting, summary) in rows {
+        let percent = |coverage: f64| match holds(coverage, summary.repeats) {
+            true => format!("{:.1}", 100.0 * coverage),
+            false => format!("**{:.1}**", 100.0 * coverage),
         };
-        (0..4).map(cell).chain([format!("{:.0}%", 100.0 * self.warned / self.given[3])]).collect()
+        let warning = if summary.warned >= 0.005 { summary.usual_warning } else { "" };
+        println!(
+            "| {} | {} | {} | {:.0}% {warning} |",
+            setting.in_words().join(" | "),
+            percent(summary.recommended),
+            percent(summary.plain_randomization),
+            100.0 * summary.warned
+        );
     }
 }

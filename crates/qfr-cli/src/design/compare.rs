@@ -51,7 +51,7 @@ pub fn run(options: &Options) -> Result<()> {
     let mut console = Console::start(&options.run)?;
     let loaded = options.declaration.load(options.seed, &mut console)?;
     let rule = flags.bind(&loaded, format, &mut console)?;
-    let predicts = rule.beta.is_some() || options.outcome.r_squared.is_some();
+    let predicts = rule.beta.is_some() || options.outcome.is_given();
     let outlook = predicts.then(|| options.outcome.outlook(&rule, &loaded.experiment, &mut console)).transpose()?;
 
     let mut rows = Vec::new();
@@ -143,7 +143,7 @@ impl Row {
             total_reduction: prediction.total_reduction(),
             worst_case_variance: prediction.worst_case_variance()?,
             std_error: outlook
-                .map(|outlook| outlook.precision(&design))
+                .map(|outlook| outlook.assumed.precision(&design))
                 .transpose()?
                 .map(|cases| cases.map(Precision::std_error)),
             design,

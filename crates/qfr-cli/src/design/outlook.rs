@@ -3,7 +3,7 @@
 use anyhow::{Result, bail};
 use clap::Args;
 use qfr::report::words;
-use qfr::{Design, Diagnostics, Experiment, Precision};
+use qfr::{Diagnostics, Experiment};
 
 use crate::console::Console;
 use crate::flags::number_that;
@@ -17,32 +17,61 @@ pub struct OutcomeFlags {
     /// The share of the outcome's variance that the covariates explain [default: from --beta or --pilot, else 0.5]
     #[arg(long, value_name = "R", value_parser = |text: &str| number_that(text, |value| (0.0..=1.0).contains(&value), "a number from 0 to 1"))]
     pub r_squared: Option<f64>,
-    /// The outcome's standard deviation, within blocks if there are any; with clusters, that of their means [default: from --beta or --pilot, else 1]
+    /// The outcome's standard deviation, within blocks if there are any; with clusters, give --icc too [default: from --beta or --pilot, else 1]
     #[arg(long, value_name = "S", value_parser = |text: &str| number_that(text, |value| value > 0.0, "a number above 0"))]
     outcome_sd: Option<f64>,
+    /// With clusters, the correlation of outcomes within one; --outcome-sd is then that of the units
+    #[arg(long, value_name = "R", value_parser = |text: &str| number_that(text, |value| (0.0..=1.0).contains(&value), "a number from 0 to 1"))]
+    pub icc: Option<f64>,
 }
 
 /// An outcome's spread, and the coefficients that explain part of it if they are known.
 pub struct Outlook {
+    /// As the user states it: with `icc`, that of the units.
     pub sd: f64,
     pub r_squared: f64,
-    beta: Option<Vec<f64>>,
+    pub icc: Option<f64>,
+    pub knows_beta: bool,
+    pub assumed: qfr::Outlook,
 }
 
 impl OutcomeFlags {
+    pub fn is_given(&self) -> bool {
+        self.r_squared.is_some() || self.outcome_sd.is_some() || self.icc.is_some()
+    }
+
     /// With both flags given, β gives only the direction.
     pub fn outlook(&self, rule: &Rule, experiment: &Experiment, console: &mut Console) -> Result<Outlook> {
-        let Some(beta) = &rule.beta else {
-            if self.r_squared.is_none() {
-                console.notice(format!("without --r-squared, the covariates are taken to explain {USUAL_R_SQUARED} of the outcome's variance"));
+        let base = experiment.base();
+        if self.icc.is_some() && !base.is_clustered() {
+            return Err(crate::failure::usage(
+                "--icc would have no effect; it needs --clusters with more than one unit in some",
+            ));
+        }
+        if base.is_clustered() && self.icc.is_none() {
+            console.warn(
+                "without --icc, the standard deviation is that of a cluster's total over the mean cluster size. For unequal \
+                 clusters that is more than the spread of their means; give the units' --outcome-sd with --icc instead".into(),
+            );
+        }
+        // From the units' standard deviation to that of what is randomized.
+        let to_clusters = self.icc.map_or(1.0, |icc| qfr::Outlook::cluster_sd(base, icc));
+        let (sd, r_squared) = match &rule.beta {
+            Some(beta) => self.spread_beside(experiment.explained_sd(beta)? / to_clusters, rule, console)?,
+            None => {
+                if self.r_squared.is_none() {
+                    console.notice(format!("without --r-squared, the covariates are taken to explain {USUAL_R_SQUARED} of the outcome's variance"));
+                }
+                (self.outcome_sd.unwrap_or(1.0), self.r_squared.unwrap_or(USUAL_R_SQUARED))
             }
-            return Ok(Outlook {
-                sd: self.outcome_sd.unwrap_or(1.0),
-                r_squared: self.r_squared.unwrap_or(USUAL_R_SQUARED),
-                beta: None,
-            });
         };
-        let explained = experiment.explained_sd(beta)?;
+        let assumed = qfr::Outlook::new(sd * to_clusters, r_squared).icc(self.icc.unwrap_or(1.0));
+        let assumed = rule.beta.iter().cloned().fold(assumed, qfr::Outlook::beta);
+        Ok(Outlook { sd, r_squared, icc: self.icc, knows_beta: rule.beta.is_some(), assumed })
+    }
+
+    /// The standard deviation and R², when the coefficients alone give the outcome the spread `explained`.
+    fn spread_beside(&self, explained: f64, rule: &Rule, console: &mut Console) -> Result<(f64, f64)> {
         if explained == 0.0 {
             bail!("the coefficients explain nothing: they are zero on every covariate that varies");
         }
@@ -62,24 +91,7 @@ impl OutcomeFlags {
                 explained
             }
         };
-        let r_squared = self.r_squared.unwrap_or((explained / sd).powi(2));
-        let stretch = sd * r_squared.sqrt() / explained;
-        Ok(Outlook { sd, r_squared, beta: Some(beta.iter().map(|value| value * stretch).collect()) })
-    }
-}
-
-impl Outlook {
-    pub fn knows_beta(&self) -> bool {
-        self.beta.is_some()
-    }
-
-    /// The best and the worst case, which are equal when β is known.
-    pub fn precision(&self, design: &Design) -> Result<[Precision; 2]> {
-        let prediction = design.prediction();
-        Ok(match &self.beta {
-            Some(beta) => [prediction.precision(beta, self.sd * (1.0 - self.r_squared).max(0.0).sqrt())?; 2],
-            None => prediction.precision_range(self.sd, self.r_squared)?,
-        })
+        Ok((sd, self.r_squared.unwrap_or((explained / sd).powi(2).min(1.0))))
     }
 }
 

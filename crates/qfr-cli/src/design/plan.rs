@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use clap::Args;
 use qfr::report::words::{self, number};
-use qfr::{Design, DesignBuilder, Diagnostics, Precision, Run, ThresholdMethod};
+use qfr::{Design, DesignBuilder, Diagnostics, Power, Run, ThresholdMethod};
 use serde_json::{Value, json};
 
 use super::outlook::{OutcomeFlags, Outlook, range};
@@ -38,7 +38,7 @@ pub struct Options {
 
 struct Row {
     design: Design,
-    precision: [Precision; 2],
+    cases: [Power; 2],
     power: Option<[f64; 2]>,
     inference_seconds: Option<f64>,
     chances: Option<[f64; 2]>,
@@ -61,19 +61,20 @@ pub fn run(options: &Options) -> Result<()> {
     let mut rows = Vec::new();
     for builder in builders {
         let design = builder.clone().build(&console.run)?;
-        let precision = outlook.precision(&design)?;
+        let cases = Power::range(&design, &outlook.assumed, &console.run)?;
         let chances = if design.experiment().base().has_equal_arms() {
             Some([0.5; 2])
         } else {
             design.diagnostics(&console.run).ok().flatten().as_ref().map(Diagnostics::chance_range)
         };
-        let power = options.effect.map(|effect| precision.map(|case| case.power(effect)));
-        rows.push(Row { inference_seconds: inference_seconds(&design, builder), design, precision, power, chances });
+        let power = options.effect.map(|effect| cases.each_ref().map(|case| case.at(effect)));
+        rows.push(Row { inference_seconds: inference_seconds(&design, builder), design, cases, power, chances });
     }
     let json = || {
         json!({
             "outcome_sd": outlook.sd,
             "r_squared": outlook.r_squared,
+            "icc": outlook.icc,
             "effect": options.effect,
             "rows": rows.iter().map(Row::json).collect::<Value>(),
         })
@@ -110,9 +111,10 @@ impl Row {
             "accept_is_nominal": self.design.acceptance().is_nominal(),
             "criterion": criterion_json(&self.design),
             "threshold": self.design.threshold(),
-            "std_error": self.precision.map(Precision::std_error),
+            "std_error": self.cases.each_ref().map(Power::std_error),
             "power": self.power,
-            "detectable_effect": self.precision.map(Precision::detectable_effect),
+            "detectable_effect": self.cases.each_ref().map(Power::detectable_effect),
+            "power_is_simulated": self.cases[0].is_simulated(),
             "log10_acceptable": self.design.log10_acceptable(),
             "inference_seconds": self.inference_seconds,
             "treatment_chance": self.chances,
@@ -129,8 +131,8 @@ impl Row {
                 words::percent(acceptance.probability()) + if acceptance.is_nominal() { " nominal" } else { "" },
             ),
             ("threshold", number(self.design.threshold())),
-            ("std. error", range(self.precision.map(Precision::std_error), number)),
-            ("detectable effect", range(self.precision.map(Precision::detectable_effect), number)),
+            ("std. error", range(self.cases.each_ref().map(Power::std_error), number)),
+            ("detectable effect", range(self.cases.each_ref().map(Power::detectable_effect), number)),
         ];
         cells.extend(self.power.map(|power| ("power", range(power, |power| format!("{power:.2}")))));
         cells.push((
@@ -162,12 +164,14 @@ fn text(rows: &[Row], outlook: &Outlook, effect: Option<f64>) -> String {
     let design = &rows[rows.len() - 1].design;
     let header: Vec<&str> = rows[0].cells().into_iter().map(|cell| cell.0).collect();
     let base = design.experiment().base();
-    let spread = match (base.is_clustered(), base.is_blocked()) {
-        (true, true) => " between cluster means within blocks (not between units)",
-        (true, false) => " between cluster means (not between units)",
-        (false, true) => " within blocks",
-        (false, false) => "",
+    let mut spread = match (outlook.icc, base.is_clustered()) {
+        (Some(icc), _) => format!(" between units, with an intracluster correlation of {icc}"),
+        (None, true) => " between clusters' totals over the mean cluster size (not between units)".into(),
+        (None, false) => String::new(),
     };
+    if base.is_blocked() {
+        spread += ", within blocks";
+    }
     let mut lines = vec![
         format!("{}; criterion {}.", words::base_design(base), words::criterion(design)),
         format!("Outcome: standard deviation {}{spread}, R² {:.2}.\n", number(outlook.sd), outlook.r_squared),
@@ -177,7 +181,22 @@ fn text(rows: &[Row], outlook: &Outlook, effect: Option<f64>) -> String {
             .map_or("Give --effect to see its power.".into(), |effect| format!("Power is for an effect of {effect}.")),
         "Assignments are the number that the rule accepts. Times are for qfr-infer's usual 10,000 draws on this machine.".into(),
     ];
-    if !outlook.knows_beta() {
+    lines.push(match rows.iter().filter(|row| row.cases[0].is_simulated()).count() {
+        0 => "Power comes from a normal approximation.".into(),
+        simulated if simulated == rows.len() => {
+            "Power comes from simulating the recommended test, and is good to about 0.03.".into()
+        }
+        _ => {
+            "Power comes from simulating the recommended test, or from a normal approximation where draws are too rare."
+                .into()
+        }
+    });
+    if rows.iter().any(|row| row.cases[1].detectable_effect().is_infinite()) {
+        lines.push(
+            "Where the detectable effect is ∞, the rule leaves too few assignments for a p-value to reach 0.05.".into(),
+        );
+    }
+    if !outlook.knows_beta {
         lines.push("Ranges run from the best case to the worst, over the ways that the outcome could depend on the covariates.".into());
     }
     if !base.has_equal_arms() {

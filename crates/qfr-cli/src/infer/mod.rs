@@ -49,7 +49,7 @@ pub struct Command {
     /// Which intervals to compute
     #[arg(long, value_name = "WHICH", default_value = "both")]
     method: Method,
-    /// The randomization test's statistic [default: difference if 45-55% are treated, else studentized]
+    /// The randomization test's statistic [default: difference if 45-55% of every block are treated, else studentized]
     #[arg(long, value_name = "NAME")]
     statistic: Option<Statistic>,
     /// How many acceptable assignments to draw, unless all can be listed
@@ -67,6 +67,9 @@ pub struct Command {
     /// What to do about units with no outcome
     #[arg(long, value_name = "HOW", default_value = "error")]
     missing_outcomes: MissingOutcomes,
+    /// For clusters of unequal size within blocks; within-blocks is estimatr's, and is biased [default: pooled]
+    #[arg(long, value_name = "HOW")]
+    cluster_estimator: Option<ClusterEstimator>,
     /// The seed of the draws [default: the record's, or 0]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -108,6 +111,7 @@ choices! {
     Statistic { Difference, Studentized, Lin }
     Alternative { TwoSided, Greater, Less }
     MissingOutcomes { Error, Drop }
+    ClusterEstimator { Pooled, WithinBlocks }
 }
 
 impl Command {
@@ -138,6 +142,13 @@ impl Command {
             .missing_outcomes(self.missing_outcomes.into())
             .seed(seed);
         let analysis = self.statistic.map(Into::into).into_iter().fold(analysis, Analysis::statistic);
+        let base = trial.design.experiment().base();
+        if self.cluster_estimator.is_some() && !(base.is_clustered() && base.is_blocked()) {
+            return Err(crate::failure::usage(
+                "--cluster-estimator would have no effect; it is for clusters within blocks",
+            ));
+        }
+        let analysis = self.cluster_estimator.map(Into::into).into_iter().fold(analysis, Analysis::cluster_estimator);
         let findings = analysis.run(&trial.outcomes, &console.run).map_err(|error| match &error {
             InferenceError::MissingOutcomes { units, .. } => {
                 let usual = "Fill it in, or pass --missing-outcomes drop to analyse the observed units";
@@ -147,7 +158,6 @@ impl Command {
             _ => error.into(),
         })?;
         // With about half of every block treated, no rule can move a unit's chance far.
-        let base = trial.design.experiment().base();
         let is_uneven = |(&treated, &size): (&usize, &usize)| (treated as f64 / size as f64 - 0.5).abs() > 0.05;
         if trial.design.threshold().is_finite() && base.block_treated().iter().zip(base.block_sizes()).any(is_uneven) {
             let diagnostics = trial.design.diagnostics(&console.run).ok().flatten();

@@ -24,11 +24,11 @@ pub fn json(command: &Command, trial: &Trial, seed: u64, findings: &[Findings]) 
         "rule_on_trust": trial.digest.is_none(),
         "digest": trial.digest,
         "seed": seed.to_string(),
-        "outcomes": findings.iter().zip(&trial.events).map(outcome_json).collect::<Value>(),
+        "outcomes": findings.iter().zip(&trial.events).map(|outcome| outcome_json(outcome, &trial.arm_labels)).collect::<Value>(),
     })
 }
 
-fn outcome_json((findings, event): (&Findings, &Option<String>)) -> Value {
+fn outcome_json((findings, event): (&Findings, &Option<String>), arm_labels: &[String; 2]) -> Value {
     let by_arm = |[control, treated]: [usize; 2]| json!({"treated": treated, "control": control});
     let estimate = |Estimate { estimate, std_error, degrees_of_freedom, interval, p_value, .. }: &Estimate| json!({"estimate": estimate, "std_error": std_error, "degrees_of_freedom": degrees_of_freedom, "interval": interval, "p_value": p_value});
     let asymptotic = findings.asymptotic.as_ref().map(|law| {
@@ -37,7 +37,7 @@ fn outcome_json((findings, event): (&Findings, &Option<String>)) -> Value {
     let randomization = findings.randomization.as_ref().map(|test| {
         json!({
             "statistic": test.statistic.map(Statistic::name),
-            "estimate": tested_estimate(findings, test),
+            "estimate": test.estimate,
             "p_value": test.p_value,
             "adjusted_p_value": test.adjusted_p_value,
             "interval": test.interval,
@@ -50,6 +50,14 @@ fn outcome_json((findings, event): (&Findings, &Option<String>)) -> Value {
         })
     });
     let mut json = json!({"name": findings.name, "event": event, "estimate": findings.estimate, "observed": by_arm(findings.observed), "missing": by_arm(findings.missing)});
+    let arm = |(summary, label): (&qfr::ArmSummary, &String)| {
+        let mut json = json!({"arm": label, "units": summary.units, "mean": summary.mean, "sd": summary.sd});
+        summary.events.inspect(|events| json["events"] = json!(events));
+        json
+    };
+    json["by_arm"] = findings.by_arm.iter().zip(arm_labels).map(arm).collect();
+    let qfr::Recommended { estimate: value, interval, p_value, basis, .. } = &findings.recommended;
+    json["recommended"] = json!({"estimate": value, "interval": interval, "p_value": p_value, "basis": basis});
     let parts = [
         ("neyman", findings.neyman.as_ref().map(estimate)),
         ("adjusted", findings.adjusted.as_ref().map(estimate)),
@@ -59,12 +67,6 @@ fn outcome_json((findings, event): (&Findings, &Option<String>)) -> Value {
     parts.into_iter().filter_map(|(name, part)| Some((name, part?))).for_each(|(name, part)| json[name] = part);
     json["notes"] = json!(findings.notes);
     json
-}
-
-/// The estimate that the test's statistic is built on.
-fn tested_estimate(findings: &Findings, test: &Randomization) -> f64 {
-    let adjusted = findings.adjusted.as_ref().filter(|_| test.statistic == Some(Statistic::Lin));
-    adjusted.map_or(findings.estimate, |lin| lin.estimate)
 }
 
 pub fn text(trial: &Trial, findings: &[Findings]) -> String {
@@ -107,11 +109,13 @@ fn outcome_text(findings: &Findings, event: Option<&str>, outcomes: usize) -> St
     };
     let student =
         |method: &str, part: &Estimate| row(method, part.estimate, Some(part.std_error), part.interval, part.p_value);
+    let best = &findings.recommended;
     let rows = [
+        Some(row("recommended", best.estimate, None, best.interval, best.p_value)),
         findings
             .randomization
             .as_ref()
-            .map(|test| row("randomization", tested_estimate(findings, test), None, test.interval, test.p_value)),
+            .map(|test| row("randomization", test.estimate, None, test.interval, test.p_value)),
         findings
             .asymptotic
             .as_ref()
@@ -130,10 +134,12 @@ fn outcome_text(findings: &Findings, event: Option<&str>, outcomes: usize) -> St
             "\n{}{}: treated - control = {}\n",
             findings.name,
             event.map(|event| format!(" ('{event}' counts as 1)")).unwrap_or_default(),
-            show(findings.estimate)
+            show(best.estimate)
         ),
         table(&["method", "estimate", "std. error", &level, &tested], rows.into_iter().flatten()) + "\n",
     ];
+    lines.push(format!("Report the recommended row. {}\n", best.basis));
+    lines.push(arms_table(findings) + "\n");
     if let Some(test) = &findings.randomization {
         lines.push(how_tested(test, show));
         if outcomes > 1 {
@@ -146,8 +152,16 @@ fn outcome_text(findings: &Findings, event: Option<&str>, outcomes: usize) -> St
     if let Some(law) = findings.asymptotic.as_ref().filter(|law| law.r_squared > 0.0) {
         lines.push(format!("The covariates explain R² = {:.3} of the estimate's variance.", law.r_squared));
     }
-    lines.extend(findings.notes.iter().map(|note| format!("Note: {note}")));
+    for note in &findings.diagnostics {
+        let label = if note.severity == qfr::Severity::Warning { "Warning" } else { "Note" };
+        lines.push(format!("{label}: {}", note.message));
+    }
     lines.join("\n")
+}
+
+fn arms_table(findings: &Findings) -> String {
+    let rows = words::arm_rows(findings);
+    table(&["arm", "units", "mean", "SD", "events"][..rows[0].len()], rows)
 }
 
 fn how_tested(test: &Randomization, show: impl Fn(f64) -> String) -> String {

@@ -26,8 +26,8 @@ impl Analysis<'_> {
         run: &Run,
         statistic: impl Fn(&[bool], &[f64]) -> f64 + Sync,
     ) -> Result<Randomization, Error> {
-        let (sample, _) = self.sample(outcome)?;
-        let draws = self.reference_draws(run, |_| ())?;
+        let sample = self.sample(outcome)?;
+        let draws = self.reference_draws(run, 0.0, |_| ())?;
         let (reference, alternative) = (Reference::of(&draws), self.question.alternative);
         let statistics_at = |effect: f64| {
             let values: Vec<f64> =
@@ -66,6 +66,7 @@ impl Analysis<'_> {
         let at_null = statistics_at(self.question.null);
         let mut test = reference.test(count(&at_null), self.question.level, invert);
         test.p_value_curve = grid.iter().map(|&(effect, extreme)| [effect, reference.p_value(extreme)]).collect();
+        test.estimate = sample.shift;
         test.observed_statistic = at_null.0;
         test.null_statistics = thinned(at_null.1.into_iter(), reference.draws);
         Ok(test)

@@ -7,8 +7,8 @@
 use rayon::prelude::*;
 
 use crate::Alternative;
+use crate::blocks::Contrast;
 use crate::roots::sign_changes;
-use crate::sample::Contrast;
 
 pub(super) struct Comparison {
     pub observed_error: f64,

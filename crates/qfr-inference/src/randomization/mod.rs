@@ -1,19 +1,22 @@
-//! The randomization test. A draw leaves five numbers an outcome, never its assignment.
+//! The randomization test. Each draw is kept only as its estimate and variance, for each outcome.
 
 mod custom;
 mod inversion;
 mod multiplicity;
 
-use qfr_engine::{Draws, Run};
+use qfr_engine::{Draws, Note, Run};
 
+use crate::blocks::Contrast;
 use crate::lin::Lin;
 use crate::options::Question;
-use crate::sample::{Contrast, Sample, without_rounding};
+use crate::sample::{Sample, without_rounding};
 use crate::{Alternative, Analysis, Randomization, Statistic};
 use inversion::{Comparison, ExtremeCounts};
 
 const MOST_KEPT_STATISTICS: usize = 20_000;
 const CURVE_POINTS: usize = 200;
+/// Counted seconds that the statistics of a full listing may take.
+const LISTING_BUDGET: f64 = 40.0;
 
 /// An outcome whose sample is shifted by the statistic's own estimate.
 pub(crate) struct Tested<'a> {
@@ -29,6 +32,49 @@ impl<'a> Tested<'a> {
         let mut tested = Self { sample, statistic, lin, observed_error: 0.0 };
         tested.observed_error = tested.contrast(arms)?.variance[0].sqrt();
         Some(tested)
+    }
+
+    /// A count of the work that one draw takes, in rough seconds of one recent core.
+    fn seconds_per_draw(&self) -> f64 {
+        let units = self.sample.values.len() as f64;
+        let nanoseconds = match (&self.lin, self.statistic) {
+            (Some(lin), _) => 8000.0 + 4.0 * units * (lin.rank() as f64 + 8.0).powi(2),
+            (None, Statistic::Studentized) => 2500.0 + 20.0 * units,
+            (None, _) => 500.0 + 10.0 * units,
+        };
+        1e-9 * nanoseconds
+    }
+
+    /// How far the interval reaches below and above the estimate, given the assignments to compare
+    /// with. This takes the rejected effects to lie outside one interval, and is quicker for it.
+    pub fn reaches<'d>(&self, others: impl Iterator<Item = &'d [bool]>, enumerated: bool, level: f64) -> [f64; 2] {
+        const FARTHEST: f64 = 1e3;
+        const BISECTIONS: usize = 10;
+        let contrasts: Vec<_> = others.map(|arms| self.contrast(arms)).collect();
+        let needed = Reference { draws: contrasts.len(), enumerated, candidates: 0 }.needed(level);
+        let comparison = self.comparison(Alternative::TwoSided);
+        [-1.0, 1.0].map(|side| {
+            let is_extreme =
+                |contrast: &Option<Contrast>, reach: f64| comparison.is_extreme(contrast.as_ref(), side * reach);
+            let is_kept =
+                |reach: f64| contrasts.iter().filter(|contrast| is_extreme(contrast, reach)).count() >= needed;
+            let (mut inside, mut outside) = (0.0, 0.25);
+            while is_kept(outside) {
+                if outside > FARTHEST {
+                    return f64::INFINITY;
+                }
+                (inside, outside) = (outside, 2.0 * outside);
+            }
+            for _ in 0..BISECTIONS {
+                let middle = 0.5 * (inside + outside);
+                *(if is_kept(middle) { &mut inside } else { &mut outside }) = middle;
+            }
+            0.5 * (inside + outside) * self.sample.scale
+        })
+    }
+
+    fn comparison(&self, alternative: Alternative) -> Comparison {
+        Comparison { observed_error: self.observed_error, tolerance: self.sample.tolerance, alternative }
     }
 
     fn contrast(&self, arms: &[bool]) -> Option<Contrast> {
@@ -91,6 +137,7 @@ impl Reference {
         };
         Randomization {
             statistic: None,
+            estimate: 0.0,
             p_value,
             adjusted_p_value: p_value,
             interval,
@@ -108,22 +155,26 @@ impl Reference {
 }
 
 impl Analysis<'_> {
-    /// Every acceptable assignment if they can be listed, and otherwise a sample.
+    /// Every acceptable assignment if they can be listed soon and within the limit, and otherwise a sample.
     fn reference_draws<T: Send>(
         &self,
         run: &Run,
+        seconds_per_draw: f64,
         summarize: impl Fn(&[bool]) -> T + Sync,
     ) -> Result<Draws<T>, qfr_engine::Error> {
+        let acceptable = libm::exp10(self.design.log10_acceptable());
+        let is_quick = acceptable * seconds_per_draw <= LISTING_BUDGET || acceptable <= self.draws as f64;
         match self.design.enumerable_assignments() {
-            Some(_) => self.design.enumerate(run, summarize),
-            None => self.design.draws(self.seed, self.draws, run, summarize),
+            Some(total) if is_quick && run.allows(total) => self.design.enumerate(run, summarize),
+            _ => self.design.draws(self.seed, self.draws, run, summarize),
         }
     }
 }
 
 pub(crate) fn test(analysis: &Analysis, tested: &[Tested], run: &Run) -> Result<Vec<Randomization>, qfr_engine::Error> {
     let base = analysis.design.experiment().base();
-    let draws = analysis.reference_draws(run, |assignment| -> Box<[Option<Contrast>]> {
+    let seconds_per_draw = tested.iter().map(Tested::seconds_per_draw).sum();
+    let draws = analysis.reference_draws(run, seconds_per_draw, |assignment| -> Box<[Option<Contrast>]> {
         let mut by_cluster = Vec::new();
         if base.is_clustered() {
             by_cluster.resize(base.clusters(), false);
@@ -136,8 +187,7 @@ pub(crate) fn test(analysis: &Analysis, tested: &[Tested], run: &Run) -> Result<
     let (mut tests, mut rankings) = (Vec::new(), Vec::new());
     for (index, outcome) in tested.iter().enumerate() {
         let Sample { shift, scale, tolerance, .. } = outcome.sample;
-        let comparison =
-            Comparison { observed_error: outcome.observed_error, tolerance, alternative: question.alternative };
+        let comparison = outcome.comparison(question.alternative);
         let contrasts = || draws.values().iter().map(|draw| draw[index].as_ref());
         let null = (question.null - shift) / scale;
         let extreme = contrasts().filter(|&contrast| comparison.is_extreme(contrast, null)).count();
@@ -160,6 +210,7 @@ pub(crate) fn test(analysis: &Analysis, tested: &[Tested], run: &Run) -> Result<
             || contrasts().map(|contrast| contrast.map_or(f64::NAN, |contrast| inversion::statistic(contrast, null)));
         let observed = if null == 0.0 { 0.0 } else { -null / outcome.observed_error };
         test.statistic = Some(outcome.statistic);
+        test.estimate = shift;
         test.observed_statistic = observed * unit;
         test.null_statistics = thinned(statistics().map(|statistic| statistic * unit), reference.draws);
         let reach = test
@@ -195,12 +246,12 @@ fn thinned(statistics: impl Iterator<Item = f64>, count: usize) -> Vec<f64> {
 }
 
 /// Explains an interval that is unbounded, ends on the null or has gaps.
-pub(crate) fn notes(test: &Randomization, question: Question) -> Vec<String> {
+pub(crate) fn notes(test: &Randomization, question: Question) -> Vec<Note> {
     let mut notes = Vec::new();
     let open_ends = test.interval.iter().filter(|end| end.is_infinite()).count();
     if open_ends > usize::from(question.alternative != Alternative::TwoSided) {
         let (draws, size) = (test.draws, (1e10 * (1.0 - question.level)).round() / 1e10);
-        notes.push(if test.enumerated {
+        let message = if test.enumerated {
             format!(
                 "The randomization interval is unbounded: the design has only {draws} acceptable assignments, too few for \
                  any effect to be rejected at {size}. A lower level may give a bounded one."
@@ -216,17 +267,18 @@ pub(crate) fn notes(test: &Randomization, question: Question) -> Vec<String> {
                 "The randomization interval is unbounded: over {size} of the {draws} draws repeat or mirror the observed \
                  assignment, or leave the statistic undefined. The rule accepts too few assignments for this level."
             )
-        });
+        };
+        notes.push(Note::notice("unbounded-interval", message));
     }
     if test.interval.iter().filter(|&&end| end == question.null).count() == 1 {
-        notes.push(format!(
+        notes.push(Note::notice("ends-on-null", format!(
             "The randomization interval ends exactly at {}, and includes it: the outcome takes few values, so many draws \
              tie with the observed assignment there.",
             question.null
-        ));
+        )));
     }
     if test.is_hull {
-        notes.push("The effects that the randomization test does not reject are not one interval; the ends given are their hull.".into());
+        notes.push(Note::notice("interval-has-gaps", "The effects that the randomization test does not reject are not one interval; the ends given are their hull."));
     }
     notes
 }

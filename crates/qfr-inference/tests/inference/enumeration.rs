@@ -58,18 +58,24 @@ fn welch(assignment: &[bool], outcome: &[f64]) -> f64 {
 /// The built-in statistic against the same one written plainly: by a count over the listing, and
 /// through the closure interface, which searches for the ends.
 fn check(trial: &Trial, statistic: Statistic, plain: impl Fn(&[bool], &[f64]) -> f64 + Sync) {
+    check_estimator(trial, statistic, ClusterEstimator::default(), plain);
+}
+
+fn check_estimator(
+    trial: &Trial,
+    statistic: Statistic,
+    estimator: ClusterEstimator,
+    plain: impl Fn(&[bool], &[f64]) -> f64 + Sync,
+) {
     let run = Run::default();
+    let analysis = trial.analysis().statistic(statistic).cluster_estimator(estimator);
     let listed = trial.design.enumerate(&run, |assignment| plain(assignment, &trial.outcome)).unwrap().into_values();
     let observed = plain(&trial.assignment, &trial.outcome).abs();
     let extreme = listed.iter().filter(|value| value.is_nan() || value.abs() >= observed - 1e-9).count();
-    assert_close(
-        test(&trial.analysis().statistic(statistic), &trial.outcome).p_value,
-        extreme as f64 / listed.len() as f64,
-        1e-12,
-    );
+    assert_close(test(&analysis, &trial.outcome).p_value, extreme as f64 / listed.len() as f64, 1e-12);
 
     for alternative in [Alternative::TwoSided, Alternative::Greater, Alternative::Less] {
-        let analysis = trial.analysis().statistic(statistic).alternative(alternative).level(0.8).null(0.4);
+        let analysis = analysis.clone().alternative(alternative).level(0.8).null(0.4);
         let (exact, searched) = (
             test(&analysis, &trial.outcome),
             analysis.test_with(&Outcome::new("y", trial.outcome.clone()), &run, &plain).unwrap(),
@@ -93,7 +99,23 @@ fn blocked_paired_and_clustered_tests_match_a_plain_listing() {
     let trial = Trial::new(BaseDesign::builder(40).clusters(&clusters), 2, 0.5);
     check(&trial, Statistic::Difference, |assignment, outcome| blocked_difference(&[0; 40], assignment, outcome));
     let trial = Trial::new(BaseDesign::builder(40).clusters(&clusters).blocks(&blocks), 2, 0.6);
-    check(&trial, Statistic::Difference, |assignment, outcome| blocked_difference(&blocks, assignment, outcome));
+    let within = |assignment: &[bool], outcome: &[f64]| blocked_difference(&blocks, assignment, outcome);
+    check_estimator(&trial, Statistic::Difference, ClusterEstimator::WithinBlocks, within);
+
+    let base = trial.design.experiment().base();
+    let pooled_mean = |assignment: &[bool], outcome: &[f64], side: bool| {
+        let (mut sum, mut weights) = (0.0, 0.0);
+        for unit in (0..40).filter(|&unit| assignment[unit] == side) {
+            let share = base.block_treated()[blocks[unit]] as f64 / base.block_sizes()[blocks[unit]] as f64;
+            let weight = 1.0 / if side { share } else { 1.0 - share };
+            sum += weight * outcome[unit];
+            weights += weight;
+        }
+        sum / weights
+    };
+    check(&trial, Statistic::Difference, |assignment, outcome| {
+        pooled_mean(assignment, outcome, true) - pooled_mean(assignment, outcome, false)
+    });
 }
 
 #[test]
@@ -133,7 +155,10 @@ fn dropped_outcomes_are_redrawn_over_every_unit() {
     let refusal = trial.analysis().run(&[Outcome::new("y", trial.outcome.clone())], &Run::default());
     assert!(matches!(refusal, Err(qfr_inference::Error::MissingOutcomes { units, .. }) if units == [0, 6, 7, 13]));
 
-    let findings = analyse(&trial.analysis().missing_outcomes(MissingOutcomes::Drop), &trial.outcome);
+    let findings = analyse(
+        &trial.analysis().statistic(Statistic::Difference).missing_outcomes(MissingOutcomes::Drop),
+        &trial.outcome,
+    );
     let statistic = |assignment: &[bool]| blocked_difference(&blocks, assignment, &trial.outcome).abs();
     let listed = trial.design.enumerate(&Run::default(), statistic).unwrap().into_values();
     let extreme = listed.iter().filter(|&&value| value >= statistic(&trial.assignment) - 1e-9).count();

@@ -3,5 +3,7 @@
 mod edges;
 mod enumeration;
 mod formulas;
+mod realistic;
+mod recommended;
 mod support;
 mod validity;

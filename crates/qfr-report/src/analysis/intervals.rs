@@ -2,41 +2,43 @@
 
 use maud::{Markup, html};
 use qfr_engine::Design;
-use qfr_inference::{Alternative, Estimate, Findings, Statistic};
+use qfr_inference::{Alternative, Estimate, Findings};
 
 use crate::plot::{Axis, Mark, PAGE_WIDTH, Plot};
 use crate::{page, words};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Method {
+enum Method {
+    Recommended,
     Randomization,
     Asymptotic,
     Neyman,
     Lin,
 }
 
-pub(super) struct Row {
-    pub method: Method,
-    pub estimate: f64,
+struct Row {
+    method: Method,
+    estimate: f64,
     std_error: Option<f64>,
-    pub interval: [f64; 2],
-    pub p_value: f64,
+    interval: [f64; 2],
+    p_value: f64,
 }
 
 pub(super) struct Intervals<'a> {
     pub design: &'a Design,
     pub findings: &'a Findings,
     /// The methods that gave a result, the one to report first.
-    pub rows: Vec<Row>,
+    rows: Vec<Row>,
     /// The size whose first four digits set the decimals of every effect.
     size: f64,
 }
 
 impl Method {
-    const ALL: [Self; 4] = [Self::Randomization, Self::Asymptotic, Self::Neyman, Self::Lin];
+    const ALL: [Self; 5] = [Self::Recommended, Self::Randomization, Self::Asymptotic, Self::Neyman, Self::Lin];
 
     fn name(self) -> &'static str {
         match self {
+            Self::Recommended => "Recommended",
             Self::Randomization => "Randomization",
             Self::Asymptotic => "Asymptotic",
             Self::Neyman => "Neyman",
@@ -46,6 +48,7 @@ impl Method {
 
     fn meaning(self, has_rule: bool) -> &'static str {
         match self {
+            Self::Recommended => "The recommended interval is the one to report.",
             Self::Randomization => {
                 "The randomization interval holds the constant effects that the test does not reject."
             }
@@ -61,11 +64,13 @@ impl Method {
         let row = |estimate, std_error, interval, p_value| Row { method: self, estimate, std_error, interval, p_value };
         let student = |fit: &Estimate| row(fit.estimate, Some(fit.std_error), fit.interval, fit.p_value);
         match self {
-            Self::Randomization => findings.randomization.as_ref().map(|test| {
-                // With Lin's statistic, the interval is centred on his estimate.
-                let adjusted = findings.adjusted.as_ref().filter(|_| test.statistic == Some(Statistic::Lin));
-                row(adjusted.map_or(findings.estimate, |fit| fit.estimate), None, test.interval, test.p_value)
-            }),
+            Self::Recommended => {
+                let best = &findings.recommended;
+                Some(row(best.estimate, None, best.interval, best.p_value))
+            }
+            Self::Randomization => {
+                findings.randomization.as_ref().map(|test| row(test.estimate, None, test.interval, test.p_value))
+            }
             Self::Asymptotic => findings
                 .asymptotic
                 .as_ref()
@@ -139,10 +144,15 @@ impl<'a> Intervals<'a> {
         page::table(&caption, &["Method", "Estimate", "Std. error", "Interval", "p"], Method::ALL.map(cells))
     }
 
+    pub fn arms_table(&self) -> Markup {
+        let rows = words::arm_rows(self.findings);
+        let headings = &["Arm", "Units", "Mean", "SD", "Events"][..rows[0].len()];
+        let cells =
+            |row: &Vec<String>| html! { th scope="row" { (row[0]) } @for cell in &row[1..] { td.number { (cell) } } };
+        page::table("The outcome in each arm", headings, rows.iter().map(cells))
+    }
+
     pub fn figure(&self) -> Markup {
-        if self.rows.is_empty() {
-            return html! {};
-        }
         let null = self.findings.null;
         let values = self.rows.iter().flat_map(|row| [row.estimate, row.interval[0], row.interval[1], null]);
         let mut axis = Axis::around("Treatment effect", values);

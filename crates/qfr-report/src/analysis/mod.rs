@@ -69,6 +69,7 @@ impl<'a> AnalysisReport<'a> {
             h2 { "Outcome: " (names::readable(&findings.name)) }
             p { (prose::headline(&intervals)) }
             (page::notes(&findings.notes))
+            (intervals.arms_table())
             (intervals.table())
             (intervals.figure())
             @if let Some(test) = &findings.randomization {

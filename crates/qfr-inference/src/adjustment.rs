@@ -1,0 +1,79 @@
+//! Lin's estimator as one of an outcome's results. Where it cannot be had, a note says why.
+
+use ndarray::Axis;
+use qfr_engine::Note;
+
+use crate::estimable::split_columns;
+use crate::lin::{Lin, LinFit};
+use crate::neyman::{Neyman, student_estimate};
+use crate::sample::{Sample, without_rounding};
+use crate::{Analysis, Estimate};
+
+const MOST_NAMED: usize = 5;
+
+fn absent(reason: &str) -> Note {
+    Note::notice("lin-absent", format!("Lin's estimator cannot be fitted: {reason}."))
+}
+
+impl Analysis<'_> {
+    /// The regression on every covariate, or `None` if there is none to fit.
+    pub(crate) fn lin(&self, sample: &Sample, observed: [usize; 2], notes: &mut Vec<Note>) -> Option<Lin> {
+        let experiment = self.design.experiment();
+        if experiment.rank() > 0 && observed.iter().any(|&units| units <= experiment.rank() + 1) {
+            notes.push(absent("an arm has too few units for the covariates"));
+            return None;
+        }
+        Lin::new(sample, experiment.covariates().values())
+            .inspect_err(|cause| notes.push(absent(&cause.to_string())))
+            .ok()?
+    }
+
+    pub(crate) fn adjusted(
+        &self,
+        lin: &Lin,
+        sample: &Sample,
+        neyman: Neyman,
+        notes: &mut Vec<Note>,
+    ) -> Option<Estimate> {
+        let full_fit = lin.fit(sample, &self.arms).filter(|fit| fit.is_identified).map(|fit| (fit, lin.rank()));
+        let Some((fit, rank)) = full_fit.or_else(|| self.reduced_fit(sample, notes)) else {
+            notes.push(absent("an arm has too few units for the covariates, or lacks a category altogether"));
+            return None;
+        };
+        if fit.has_full_leverage {
+            let message = "Lin's regression fits some units exactly, as with a very rare category, so its standard \
+                           error may be too small.";
+            notes.push(Note::notice("lin-exact-fit", message));
+        }
+        let freedom = match (sample.base.is_clustered(), sample.base.is_blocked()) {
+            (true, false) => fit.cluster_freedom(),
+            (true, true) => fit.cluster_freedom().min(neyman.freedom),
+            (false, true) => neyman.freedom * (1.0 - rank as f64 / neyman.terms),
+            (false, false) => sample.observed.sizes.iter().sum::<f64>() - 2.0 * (rank + 1) as f64,
+        };
+        let estimate = without_rounding(sample.shift / sample.scale + fit.contrast.estimate[0]);
+        let std_error = without_rounding(fit.contrast.variance[0].sqrt());
+        Some(student_estimate(estimate * sample.scale, std_error * sample.scale, freedom.max(1.0), self.question))
+    }
+
+    /// The fit and its rank without the columns that one arm cannot estimate.
+    fn reduced_fit(&self, sample: &Sample, notes: &mut Vec<Note>) -> Option<(LinFit, usize)> {
+        let covariates = self.design.experiment().covariates();
+        let arm_rows = [false, true].map(|arm| {
+            let is_member = |&unit: &usize| self.assignment[unit] == arm && !sample.values[unit][0].is_nan();
+            (0..self.assignment.len()).filter(is_member).collect()
+        });
+        let (kept, left_out) = split_columns(covariates.values(), &arm_rows);
+        let lin = Lin::new(sample, covariates.values().select(Axis(1), &kept).view()).ok()??;
+        let fit = lin.fit(sample, &self.arms).filter(|fit| fit.is_identified)?;
+
+        let names = left_out.iter().take(MOST_NAMED).map(|&column| format!("'{}'", covariates.names()[column]));
+        let mut names = names.collect::<Vec<_>>().join(", ");
+        if left_out.len() > MOST_NAMED {
+            names += &format!(" and {} more", left_out.len() - MOST_NAMED);
+        }
+        let message = format!("Lin's regression leaves out {names}, which cannot be fitted in one of the arms.");
+        notes.push(Note::notice("lin-columns-left-out", message));
+        Some((fit, lin.rank()))
+    }
+}

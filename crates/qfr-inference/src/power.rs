@@ -1,0 +1,154 @@
+//! The power of the recommended test.
+//!
+//! A normal approximation flatters a small trial, and more so under a rule that leaves few
+//! assignments. So a small trial is simulated. Adding an effect to the treated moves the interval by
+//! just that much, so one simulation with no effect gives the power at every effect.
+
+use qfr_engine::{Design, Precision, Run};
+use rand::{SeedableRng, rngs::ChaCha8Rng};
+use rayon::prelude::*;
+
+use crate::neyman::student_estimate;
+use crate::outlook::Model;
+use crate::{Analysis, Error, Outcome, Outlook};
+
+const LEVEL: f64 = 0.95;
+const WANTED_POWER: f64 = 0.8;
+/// Above this many units or clusters in the smaller arm, the normal approximation is used.
+const LARGEST_SIMULATED_ARM: usize = 100;
+const MOST_SIMULATED_CLUSTERS: usize = 2000;
+/// Each repeat gives two ends, so a simulated power has an error of about 0.015.
+const REPEATS: usize = 400;
+const REPEATS_PER_TASK: usize = 50;
+/// One is the observed assignment, and with the other 399 the test's level is exactly 5%.
+const DRAWS: usize = 400;
+const MOST_LISTED: f64 = 1000.0;
+/// Under this acceptance, the draws would take too long.
+const LEAST_ACCEPTANCE: f64 = 5e-6;
+
+/// The chance that the recommended two-sided test at 5% detects an effect.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Power {
+    precision: Precision,
+    /// The least effect that each simulated trial would have detected, in rising order.
+    detected_from: Vec<f64>,
+}
+
+impl Power {
+    /// The power of `design` in the best and the worst case. The same arguments give the same figures.
+    ///
+    /// # Errors
+    /// As [`Outlook::precision`], or if the assignments to simulate with pass the limit of `run`.
+    pub fn range(design: &Design, outlook: &Outlook, run: &Run) -> Result<[Self; 2], Error> {
+        let [best, worst] = outlook.precision(design)?;
+        let Some(pool) = Pool::for_small_trial(design, run)? else {
+            return Ok([best, worst].map(|precision| Self { precision, detected_from: Vec::new() }));
+        };
+        let simulated = |precision, is_worst| {
+            pool.simulate(design, &outlook.model(design, is_worst))
+                .map(|detected_from| Self { precision, detected_from })
+        };
+        let worst_case = simulated(worst, true)?;
+        let cases_agree = worst.std_error() <= best.std_error() * (1.0 + 1e-9);
+        let best_case =
+            if cases_agree { Self { precision: best, ..worst_case.clone() } } else { simulated(best, false)? };
+        Ok([best_case, worst_case])
+    }
+
+    /// The large-sample standard error of the estimate.
+    pub fn std_error(&self) -> f64 {
+        self.precision.std_error()
+    }
+
+    /// Whether the test was simulated. If not, the power is a normal approximation.
+    pub fn is_simulated(&self) -> bool {
+        !self.detected_from.is_empty()
+    }
+
+    /// The chance of detecting `effect`.
+    pub fn at(&self, effect: f64) -> f64 {
+        if !self.is_simulated() {
+            return self.precision.power(effect);
+        }
+        // The second count is of trials that find an effect of the wrong sign.
+        let below = |effect: f64| self.detected_from.partition_point(|&least| least < effect);
+        (below(effect.abs()) + below(-effect.abs())) as f64 / self.detected_from.len() as f64
+    }
+
+    /// The smallest effect that is detected 80% of the time. It is infinite if the design has too
+    /// few assignments for any to be.
+    pub fn detectable_effect(&self) -> f64 {
+        let position = (WANTED_POWER * self.detected_from.len() as f64) as usize;
+        self.detected_from.get(position).copied().unwrap_or_else(|| self.precision.detectable_effect())
+    }
+}
+
+/// Acceptable assignments, by unit and by cluster.
+struct Pool {
+    assignments: Vec<(Vec<bool>, Vec<bool>)>,
+    is_listed: bool,
+}
+
+impl Pool {
+    fn for_small_trial(design: &Design, run: &Run) -> Result<Option<Self>, Error> {
+        let base = design.experiment().base();
+        let treated: usize = base.block_treated().iter().sum();
+        if treated.min(base.clusters() - treated) > LARGEST_SIMULATED_ARM || base.clusters() > MOST_SIMULATED_CLUSTERS {
+            return Ok(None);
+        }
+        let acceptable = libm::exp10(design.log10_acceptable());
+        let is_listed =
+            acceptable <= MOST_LISTED && design.enumerable_assignments().is_some_and(|total| run.allows(total));
+        let accept = design.acceptance().probability();
+        let draws = if is_listed {
+            design.enumerate(run, <[bool]>::to_vec)?
+        } else if accept >= LEAST_ACCEPTANCE && run.allows((2.0 * DRAWS as f64 / accept) as u64) {
+            design.draws(0, DRAWS, run, <[bool]>::to_vec)?
+        } else {
+            return Ok(None);
+        };
+        let with_arms = |assignment: Vec<bool>| base.cluster_arms(&assignment).map(|arms| (assignment, arms));
+        let assignments = draws.into_values().into_iter().map(with_arms).collect::<Result<_, _>>()?;
+        Ok(Some(Self { assignments, is_listed }))
+    }
+
+    fn simulate(&self, design: &Design, model: &Model) -> Result<Vec<f64>, Error> {
+        let task = |first: usize| self.repeats(design, model, first * REPEATS_PER_TASK);
+        let tasks = (0..REPEATS / REPEATS_PER_TASK).into_par_iter().map(task).collect::<Result<Vec<_>, _>>()?;
+        let mut detected_from = tasks.concat();
+        detected_from.sort_by(f64::total_cmp);
+        Ok(detected_from)
+    }
+
+    /// For each repeat with no effect, how far each end of the recommended interval lies past zero.
+    fn repeats(&self, design: &Design, model: &Model, first: usize) -> Result<Vec<f64>, Error> {
+        let base = design.experiment().base();
+        let mut rng = ChaCha8Rng::seed_from_u64(first as u64);
+        let mut normals = vec![0.0; base.clusters()];
+        let (mut theory, mut notes, mut ends) = (None, Vec::new(), Vec::new());
+        for repeat in first..first + REPEATS_PER_TASK {
+            qfr_threshold::fill_standard_normal(&mut rng, &mut normals);
+            let outcome = Outcome::new("simulated", model.outcome(base, &normals));
+            let observed = repeat * self.assignments.len() / REPEATS;
+            let analysis = Analysis::new(design, &self.assignments[observed].0)?.draws(DRAWS).level(LEVEL);
+            let sample = analysis.sample(&outcome)?;
+            let evidence = analysis.evidence(&outcome, &sample)?;
+
+            let mut asymptotic_reach = 0.0;
+            if let Some(neyman) = evidence.neyman.filter(|_| !evidence.has_equal_arms) {
+                let plain =
+                    student_estimate(0.0, neyman.variance.sqrt() * sample.scale, neyman.freedom, analysis.question);
+                asymptotic_reach = analysis.asymptotic(&mut theory, &sample, (neyman, &plain), &mut notes).interval[1];
+            }
+            let tested = analysis.prepare_test(&outcome, sample, None, &evidence, &mut notes)?;
+            // A listing includes the observed assignment, and a sample does not.
+            let others = self.assignments.iter().enumerate().filter(|&(index, _)| self.is_listed || index != observed);
+            let [below, above] = tested.reaches(others.map(|(_, (_, arms))| &arms[..]), self.is_listed, LEVEL);
+            ends.extend([
+                below.max(asymptotic_reach) - evidence.estimate,
+                above.max(asymptotic_reach) + evidence.estimate,
+            ]);
+        }
+        Ok(ends)
+    }
+}
