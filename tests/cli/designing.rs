@@ -9,20 +9,20 @@ use crate::support::*;
 #[test]
 fn threads_and_kernels_change_no_byte() {
     let desk = Desk::new();
-    let results = [("1", "portable"), ("2", "avx2"), ("5", "avx512")].map(|(threads, kernel)| {
+    let kernels = qfr::Kernel::available();
+    let results = [1, 2, 5].map(|threads| {
+        let kernel = kernels[(threads - 1).min(kernels.len() - 1)].name();
+        let run = |line: String| {
+            let output = desk.command(&line).env("QFR_KERNEL", kernel).output().unwrap();
+            assert!(output.status.success(), "{line}\n{}", String::from_utf8_lossy(&output.stderr));
+            output.stdout
+        };
+        assert!(String::from_utf8(run("qfr-infer --version".into())).unwrap().contains(&format!("kernel: {kernel},")));
         let lines = [
             format!("qfr-design assign nsw.csv --id id {COVARIATES} --seed 42 --out trial --force"),
             "qfr-infer nsw.csv --design trial/design.json --outcome re78,re75 --draws 500".into(),
         ];
-        let run = |line: String| {
-            desk.command(&line)
-                .args(["--json", "--threads", threads])
-                .env("QFR_KERNEL", kernel)
-                .output()
-                .unwrap()
-                .stdout
-        };
-        (lines.map(run), desk.read("trial/design.json"))
+        (lines.map(|line| run(format!("{line} --json --threads {threads}"))), desk.read("trial/design.json"))
     });
     assert!(results.iter().all(|result| *result == results[0]));
     let assigned: Value = serde_json::from_slice(&results[0].0[0]).unwrap();

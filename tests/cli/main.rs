@@ -8,5 +8,6 @@ mod manual;
 mod records;
 mod refusals;
 mod resources;
+mod snapshots;
 mod support;
 mod tables;

@@ -39,8 +39,8 @@ fn every_stored_design_opens_whole_and_redraws() {
     }
 }
 
-#[test]
-fn the_schema_lists_the_fields_that_are_written() {
+/// Checks that the schema knows every field of `record`, and requires none that it lacks.
+pub fn assert_fits_schema(record: &Value) {
     fn check(value: &Value, schema: &Value, all: &Value) {
         let schema = schema["$ref"].as_str().map_or(schema, |path| all.pointer(&path[1..]).unwrap());
         match value {
@@ -60,8 +60,13 @@ fn the_schema_lists_the_fields_that_are_written() {
     }
     let schema =
         serde_json::from_str(&std::fs::read_to_string(root().join("docs/design.schema.json")).unwrap()).unwrap();
+    check(record, &schema, &schema);
+}
+
+#[test]
+fn the_schema_lists_the_fields_that_the_first_release_wrote() {
     for name in ["clusters-in-blocks.json", "bayesian.json"] {
-        check(&serde_json::from_str(&fixture(name)).unwrap(), &schema, &schema);
+        assert_fits_schema(&serde_json::from_str(&fixture(name)).unwrap());
     }
 }
 

@@ -22,6 +22,7 @@ mod recommended;
 mod roots;
 mod sample;
 mod score;
+mod skew;
 
 pub use analysis::Analysis;
 pub use error::Error;

@@ -13,8 +13,6 @@ pub(crate) struct Neyman {
     pub freedom: f64,
     /// The number of independent terms in the variance, which `freedom` cannot exceed.
     pub terms: f64,
-    /// The estimated skewness of the difference in means.
-    pub skewness: f64,
 }
 
 impl Neyman {
@@ -30,12 +28,10 @@ impl Neyman {
             size * (1.0 + (size - 1.0) * correlation)
         };
         let mut cells = vec![(0.0, Vec::new()); 2 * blocks.len()];
-        let mut third_moment = 0.0;
         for (cluster, [deviation, _], leverage) in terms.deviations() {
             let (variance, members) = &mut cells[2 * block_of[cluster] + usize::from(arms[cluster])];
             *variance += deviation * deviation / (1.0 - leverage);
             members.push((leverage, spread_of(cluster)));
-            third_moment += deviation.powi(3) * if arms[cluster] { 1.0 } else { -1.0 };
         }
 
         let mut block_spreads: Vec<f64> = blocks.iter().map(|block| block.weight).collect();
@@ -44,19 +40,16 @@ impl Neyman {
             (0..arms.len()).for_each(|cluster| block_spreads[block_of[cluster]] += spread_of(cluster));
         }
         let small = || blocks.iter().zip(&block_spreads).filter(|(block, _)| block.is_small());
-        let ([sum, _], total) = weighted_difference(small().map(|(block, _)| block));
+        let (_, total) = weighted_difference(small().map(|(block, _)| block));
         cells.push((between, small().map(|(block, &spread)| (block.weight / total, spread)).collect()));
-        third_moment +=
-            small().map(|(block, _)| (block.weight * (block.difference()[0] - sum / total)).powi(3)).sum::<f64>();
 
         // Welch and Satterthwaite's rule across the independent parts.
         let variance: f64 = cells.iter().map(|cell| cell.0).sum();
         let parts = cells.iter().filter(|cell| cell.0 > 0.0);
         let spread: f64 = parts.map(|(part, members)| (part / variance).powi(2) / cell_freedom(members)).sum();
-        let (freedom, skewness) =
-            if variance > 0.0 { (1.0 / spread, third_moment / (variance * variance.sqrt())) } else { (1.0, 0.0) };
+        let freedom = if variance > 0.0 { 1.0 / spread } else { 1.0 };
         let terms = cells.iter().map(|cell| cell.1.len().saturating_sub(1) as f64).sum();
-        Some(Self { variance, freedom, terms, skewness })
+        Some(Self { variance, freedom, terms })
     }
 }
 

@@ -9,10 +9,11 @@
 use qfr_engine::Note;
 
 use crate::arms::Arm;
-use crate::distributions::{normal_deviate, student_deviate};
+use crate::distributions::{normal_deviate, student_deviate, student_tail};
 use crate::neyman::Neyman;
 use crate::options::Question;
 use crate::score::{FEW_EVENTS, Score};
+use crate::skew::Skew;
 use crate::{Asymptotic, Randomization, Recommended, Statistic};
 
 const FEW_CLUSTER_DEGREES: f64 = 25.0;
@@ -45,6 +46,7 @@ impl Evidence {
         let test_suffices = test.is_some() && (self.has_equal_arms || is_adjusted);
         if let Some(law) = self.asymptotic.as_ref().filter(|_| !test_suffices) {
             parts.push(Part { name: "asymptotic", interval: law.interval, p_value: law.p_value });
+            parts.extend(self.skew_corrected(law, question).filter(|_| !self.has_equal_arms));
         }
         if self.is_binary && (!is_adjusted || self.few_events().is_some()) {
             let score = Score::new(&self.arms, self.variance_for_score(question));
@@ -63,6 +65,22 @@ impl Evidence {
             p_value: parts.iter().map(|part| part.p_value).reduce(f64::max).unwrap_or(1.0),
             basis: self.basis(&parts, test.is_some()),
         }
+    }
+
+    /// Student's interval on the asymptotic standard error, moved toward the outcome's long tail.
+    fn skew_corrected(&self, law: &Asymptotic, question: Question) -> Option<Part> {
+        let freedom = self.neyman.filter(|_| law.std_error > 0.0)?.freedom;
+        let centre = self.estimate + law.std_error * self.skew().stretch(normal_deviate(question.tail()))?;
+        Some(Part {
+            name: "skew-corrected",
+            interval: question.interval(centre, law.std_error * student_deviate(question.tail(), freedom)),
+            p_value: question.p_value(centre, |error| student_tail(error / law.std_error, freedom)),
+        })
+    }
+
+    /// The score interval already allows for the skew of a 0/1 outcome, and that of clusters is not estimated.
+    fn skew(&self) -> Skew {
+        if self.is_binary || self.is_clustered { Skew::default() } else { Skew::new(&self.arms) }
     }
 
     /// With clusters, the variance is raised as Student's t would widen an interval (Korn and Graubard 1998).
@@ -96,7 +114,7 @@ impl Evidence {
         format!("{source}; {claim}.")
     }
 
-    /// Warnings that the recommended interval may miss the average effect more often than it says.
+    /// Notes on why the recommended interval may miss the average effect more often than it says.
     pub fn warnings(&self) -> Vec<Note> {
         let mut warnings = Vec::from_iter(self.few_events());
         let Some(neyman) = self.neyman.filter(|neyman| neyman.variance >= 1e-24) else { return warnings };
@@ -107,22 +125,18 @@ impl Evidence {
                  can be too narrow, and Lin's most of all."
             );
             warnings.push(Note::warning("few-clusters", message));
-        } else if self.is_skewed(neyman) {
+        } else if self.skew().is_troubling() {
             let message = "The outcome has a long tail for a trial of this size. If treatment changes that tail, every \
                            interval for the mean can be too narrow; the test of no effect at all is still exact.";
             warnings.push(Note::warning("skewed-outcome", message));
         } else if neyman.freedom < FEW_DEGREES && !self.is_binary {
             let message = format!(
-                "The trial, or one of its arms, is small ({freedom}). If the effect varies between units, the interval \
-                 is only rough."
+                "The trial, or one of its arms, is small ({freedom}), so intervals that rest on a standard error are \
+                 only rough."
             );
-            warnings.push(Note::warning("small-trial", message));
+            warnings.push(Note::notice("small-trial", message));
         }
         warnings
-    }
-
-    fn is_skewed(&self, neyman: Neyman) -> bool {
-        !self.is_binary && neyman.skewness.abs() > 0.15
     }
 
     /// Events in one cluster tell little more than one event does, so clusters with any are counted.
