@@ -29,6 +29,7 @@ enum Task {
 }
 
 fn main() -> std::process::ExitCode {
+    qfr::keep_solver_to_one_thread();
     let result = match Task::parse() {
         Task::Demo => demo::run(),
         Task::Bench(options) => bench::run(&options),

@@ -1,10 +1,34 @@
 //! Flags that several commands share.
 
-use std::path::{Path, PathBuf};
+use clap::Args;
+use qfr::io::Decimal;
+use qfr::workflow::{TableSettings, UnitSettings};
 
-use anyhow::{Result, ensure};
-use clap::{Args, ValueEnum};
-use qfr::io::{Decimal, ReadOptions};
+/// Declares a flag's values, and their conversion to the library's enum with the same variants.
+macro_rules! choices {
+    ($($name:ident for $target:ty { $($(#[$help:meta])* $variant:ident),+ $(,)? })+) => {$(
+        #[derive(Debug, Clone, Copy, clap::ValueEnum)]
+        enum $name { $($(#[$help])* $variant),+ }
+
+        impl From<$name> for $target {
+            fn from(choice: $name) -> Self {
+                match choice { $($name::$variant => Self::$variant),+ }
+            }
+        }
+    )+};
+}
+pub(crate) use choices;
+
+choices! {
+    Missing for qfr::io::MissingCovariates {
+        /// The mean and an indicator column, or a level of its own
+        Impute,
+        /// The mean, with no indicator column
+        Mean,
+        /// Refuse the table
+        Error,
+    }
+}
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "File format")]
@@ -28,38 +52,21 @@ pub struct FormatFlags {
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
     skip_rows: u32,
     /// Only rows with one of these values are units; when repeated, all must hold
-    #[arg(long = "where", value_name = "COL=A,B", value_parser = filter)]
-    filters: Vec<(String, String)>,
+    #[arg(long = "where", value_name = "COL=A,B")]
+    filters: Vec<String>,
 }
 
-fn filter(text: &str) -> Result<(String, String), &'static str> {
-    let (column, values) = text.split_once('=').ok_or("expected a column and its values, as in site=north,south")?;
-    Ok((column.to_owned(), values.to_owned()))
-}
-
-impl FormatFlags {
-    /// For the main table.
-    pub fn options(&self) -> Result<ReadOptions> {
-        let mut options = self.with_sheet(self.sheet.as_ref())?.missing_codes(&self.na).skip_rows(self.skip_rows);
-        for (column, values) in &self.filters {
-            options = options.only_where(column, values.split(','));
-        }
-        Ok(options)
-    }
-
-    /// For a pilot, which shares the main table's codes for missing.
-    pub fn for_pilot(&self, sheet: Option<&String>) -> Result<ReadOptions> {
-        Ok(self.with_sheet(sheet)?.missing_codes(&self.na))
-    }
-
-    /// For another table, which may be saved alike but is not on the same sheet.
-    pub fn with_sheet(&self, sheet: Option<&String>) -> Result<ReadOptions> {
-        let options = sheet.into_iter().fold(ReadOptions::default(), ReadOptions::sheet);
-        let options = self.delimiter.iter().fold(options, ReadOptions::delimiter);
-        let options = self.encoding.iter().fold(options, ReadOptions::encoding);
-        let options = self.decimal.into_iter().fold(options, ReadOptions::decimal);
-        options.check()?;
-        Ok(options)
+impl From<FormatFlags> for TableSettings {
+    fn from(flags: FormatFlags) -> Self {
+        let mut settings = Self::default();
+        settings.sheet = flags.sheet;
+        settings.delimiter = flags.delimiter;
+        settings.decimal = flags.decimal;
+        settings.encoding = flags.encoding;
+        settings.na = flags.na;
+        settings.skip_rows = flags.skip_rows;
+        settings.filters = flags.filters;
+        settings
     }
 }
 
@@ -68,32 +75,35 @@ impl FormatFlags {
 pub struct UnitFlags {
     /// The column that identifies units [default: row numbers]
     #[arg(long, value_name = "COL")]
-    pub id: Option<String>,
+    id: Option<String>,
     /// The columns to balance: names, or globs such as "x*"
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
-    pub covariates: Vec<String>,
+    covariates: Vec<String>,
     /// Covariates that are categories although they hold numbers
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
-    pub categorical: Vec<String>,
+    categorical: Vec<String>,
     /// What to do about a missing covariate, not a missing outcome [default: impute]
     #[arg(long, value_name = "HOW")]
-    pub missing: Option<Missing>,
+    missing: Option<Missing>,
     /// Randomization is within each combination of these columns; pairs are blocks of two
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
-    pub blocks: Vec<String>,
+    blocks: Vec<String>,
     /// Whole groups with the same values of these columns are randomized
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
-    pub clusters: Vec<String>,
+    clusters: Vec<String>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
-pub enum Missing {
-    /// The mean and an indicator column, or a level of its own
-    Impute,
-    /// The mean, with no indicator column
-    Mean,
-    /// Refuse the table
-    Error,
+impl From<UnitFlags> for UnitSettings {
+    fn from(flags: UnitFlags) -> Self {
+        let mut settings = Self::default();
+        settings.id = flags.id;
+        settings.covariates = flags.covariates;
+        settings.categorical = flags.categorical;
+        settings.missing = flags.missing.map(Into::into);
+        settings.blocks = flags.blocks;
+        settings.clusters = flags.clusters;
+        settings
+    }
 }
 
 #[derive(Debug, Args)]
@@ -111,18 +121,6 @@ pub struct RunFlags {
     /// Show no notices or progress; warnings and errors still appear
     #[arg(long)]
     pub quiet: bool,
-}
-
-/// `--force` replaces earlier results, never data.
-pub fn check_not_input<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
-    let Ok(target) = output.canonicalize() else { return Ok(()) };
-    let is_input = inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == target));
-    ensure!(
-        !is_input,
-        "{} is an input of this command, so it cannot be replaced; write somewhere else",
-        output.display()
-    );
-    Ok(())
 }
 
 /// A count, which may be written as 1e9.

@@ -7,7 +7,7 @@ mod failure;
 mod flags;
 mod infer;
 mod interrupt;
-mod load;
+mod meter;
 mod rule;
 
 use std::process::ExitCode;

@@ -16,9 +16,9 @@ pub(crate) fn calibrate(
     run: &Run,
 ) -> Result<(f64, u64), Error> {
     let wanted = ((accept * total as f64 * (1.0 - 1e-12)).ceil() as usize).max(1);
-    let mut bound = first_bound(sampler, total, accept)?;
+    let mut bound = first_bound(sampler, total, accept, &run.aside())?;
     loop {
-        let values = sorted_below(sampler, source, total, bound, run);
+        let values = sorted_below(sampler, source, total, bound, run)?;
         let mut admitted = wanted;
         while admitted < values.len() && values[admitted] <= sampler.with_ties(sampler.with_ties(values[admitted - 1]))
         {
@@ -38,19 +38,24 @@ pub(crate) fn calibrate(
     }
 }
 
-pub(crate) fn count_accepted(sampler: &Sampler, source: Source, total: u64, threshold: f64, run: &Run) -> u64 {
-    sampler.scan(source, total, sampler.with_ties(threshold), (run, Stage::Calibrating), |_, _| ()).len() as u64
+pub(crate) fn count_accepted(
+    sampler: &Sampler,
+    source: Source,
+    total: u64,
+    threshold: f64,
+    run: &Run,
+) -> Result<u64, Error> {
+    Ok(sampler.scan(source, total, sampler.with_ties(threshold), (run, Stage::Calibrating), |_, _| ())?.len() as u64)
 }
 
 /// A bound a little above the quantile, from a trial a sixteenth the size.
-fn first_bound(sampler: &Sampler, total: u64, accept: f64) -> Result<f64, Error> {
+fn first_bound(sampler: &Sampler, total: u64, accept: f64, run: &Run) -> Result<f64, Error> {
     let trial = total / 16;
     let expected = accept * trial as f64;
     let position = (expected + 3.0 * expected.sqrt() + 3.0) as usize;
     let mut bound = sampler.law()?.quantile((2.0 * position as f64 / trial as f64).min(1.0))?;
     loop {
-        let values =
-            sorted_below(sampler, Source::Random(FIXED_SEED, Stream::Diagnostics), trial, bound, &Run::default());
+        let values = sorted_below(sampler, Source::Random(FIXED_SEED, Stream::Diagnostics), trial, bound, run)?;
         // Past any ties, so that the next larger value is under the bound too.
         let beyond_ties = |&&value: &&f64| value > sampler.with_ties(sampler.with_ties(values[position - 1]));
         match values.iter().skip(position).find(beyond_ties) {
@@ -66,8 +71,8 @@ fn widen(sampler: &Sampler, bound: f64) -> Result<f64, Error> {
     Ok(law.quantile((5.0 * law.cdf(bound)).clamp(1e-9, 1.0))?)
 }
 
-fn sorted_below(sampler: &Sampler, source: Source, total: u64, bound: f64, run: &Run) -> Vec<f64> {
-    let mut values = sampler.imbalances(source, total, bound, run);
+fn sorted_below(sampler: &Sampler, source: Source, total: u64, bound: f64, run: &Run) -> Result<Vec<f64>, Error> {
+    let mut values = sampler.imbalances(source, total, bound, run)?;
     values.sort_unstable_by(f64::total_cmp);
-    values
+    Ok(values)
 }

@@ -2,6 +2,7 @@ use ndarray::{Array2, aview1};
 use qfr_linalg::{dot, product};
 use qfr_threshold::Law;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::Experiment;
 use crate::error::{Error, check_range};
@@ -13,7 +14,8 @@ const TIE: f64 = 1e-8;
 /// How many principal components a criterion keeps (the paper's Theorem 7).
 ///
 /// A cut that would fall between equal eigenvalues moves down past them.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Components {
     /// This many.

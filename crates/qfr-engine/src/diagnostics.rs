@@ -74,12 +74,10 @@ impl Design {
     /// the table is large.
     pub fn base_imbalances(&self) -> Vec<f64> {
         let count = (0.02 * BUDGET / self.sampler.seconds(1.0)).clamp(64.0, MOST_DRAWS);
-        self.sampler.imbalances(
-            Source::Random(FIXED_SEED, Stream::Diagnostics),
-            count as u64,
-            f64::INFINITY,
-            &Run::default(),
-        )
+        let source = Source::Random(FIXED_SEED, Stream::Diagnostics);
+        self.sampler
+            .imbalances(source, count as u64, f64::INFINITY, &Run::default())
+            .expect("nothing can cancel this run")
     }
 }
 

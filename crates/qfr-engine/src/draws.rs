@@ -121,9 +121,9 @@ impl Design {
         }
         let limit = sampler.with_ties(self.threshold());
         let visit = |number, bits: &[u32]| (number, summarize(&sampler.layout.unpack(bits)));
-        let hits = sampler.scan(Source::Listed, total, limit, (run, Stage::Enumerating), visit);
+        let hits = sampler.scan(Source::Listed, total, limit, (run, Stage::Enumerating), visit)?;
         if hits.is_empty() {
-            return Err(sampler.nothing_accepted(self.threshold(), total));
+            return Err(sampler.nothing_accepted(self.threshold(), total, run));
         }
         Ok(Draws::new(Source::Listed, hits, Some(total)))
     }
@@ -153,7 +153,7 @@ impl Design {
         };
         // The law says nothing of a threshold on the atoms of a discrete Q, such as zero.
         let rate = if self.acceptance().is_nominal() && rate < 1e-4 {
-            rate.max(sampler.probe(self.threshold()))
+            rate.max(sampler.probe(self.threshold(), run)?)
         } else {
             rate
         };

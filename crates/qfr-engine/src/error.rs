@@ -78,6 +78,9 @@ pub enum Error {
     #[error("this would take about {needed:.1e} candidate assignments, and the limit is {limit}")]
     #[non_exhaustive]
     TooManyCandidates { needed: f64, limit: u64 },
+    /// The flag of [`Run::cancel_when`](crate::Run::cancel_when) was set.
+    #[error("the run was cancelled")]
+    Cancelled,
     /// A decomposition failed.
     #[error(transparent)]
     Linalg(#[from] qfr_linalg::Error),

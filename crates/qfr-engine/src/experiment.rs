@@ -1,7 +1,7 @@
 use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array1, Array2, ArrayView2, Zip, s};
-use qfr_linalg::{Eigen, Moments, RANK_CUT, cross_product, product};
+use qfr_linalg::{Eigen, Moments, RANK_CUT, cross_product, product, solver_product};
 
 use crate::error::{Error, check_length, check_range};
 use crate::{BaseDesign, Covariates};
@@ -108,7 +108,7 @@ impl Experiment {
         let clusters: Vec<usize> = (0..self.base().clusters()).collect();
         let mut scores = Array2::zeros((clusters.len(), self.rank()));
         for chunk in clusters.chunks(CHUNK) {
-            let rows = product(self.0.rows.scaled(chunk, &unscaled).view(), map.view());
+            let rows = solver_product(self.0.rows.scaled(chunk, &unscaled).view(), map.view());
             scores.slice_mut(s![chunk[0]..chunk[0] + chunk.len(), ..]).assign(&rows);
         }
         scores

@@ -20,6 +20,8 @@ mod run;
 mod sampler;
 mod streams;
 mod threshold;
+#[doc(hidden)]
+pub mod wording;
 
 pub use base::{BaseDesign, BaseDesignBuilder};
 pub use components::Components;

@@ -1,10 +1,15 @@
-use std::{fmt, sync::Arc};
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-/// Limits and progress reporting for work that scores many assignments. Neither changes a result.
+use crate::Error;
+
+/// Limits, progress reporting and cancellation, for work that scores many assignments.
 #[derive(Clone, Default)]
 pub struct Run {
     pub(crate) max_candidates: Option<u64>,
     on_progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+    cancelled: Option<Arc<AtomicBool>>,
 }
 
 impl Run {
@@ -21,6 +26,39 @@ impl Run {
     pub fn on_progress(mut self, report: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         self.on_progress = Some(Arc::new(report));
         self
+    }
+
+    /// Ends any search with [`Error::Cancelled`] soon after `flag` is set.
+    #[must_use]
+    pub fn cancel_when(mut self, flag: Arc<AtomicBool>) -> Self {
+        self.cancelled = Some(flag);
+        self
+    }
+
+    /// Whether the flag of [`Run::cancel_when`] has been set.
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+    }
+
+    /// Does `work`, and reports it as one step of `stage`.
+    ///
+    /// # Errors
+    /// If the run was cancelled before the work began.
+    pub fn stage<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> Result<T, Error> {
+        self.check()?;
+        self.report(Progress { stage, done: 0, total: 1, expected_seconds: 0.0 });
+        let outcome = work();
+        self.report(Progress { stage, done: 1, total: 1, expected_seconds: 0.0 });
+        Ok(outcome)
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        if self.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// For a short side job, which can be cancelled but has no limit and reports nothing.
+    pub(crate) fn aside(&self) -> Self {
+        Self { cancelled: self.cancelled.clone(), ..Self::default() }
     }
 
     /// Whether `candidates` are within a limit that was set with [`Run::max_candidates`].
@@ -51,6 +89,18 @@ pub enum Stage {
     Drawing,
     /// Listing every assignment.
     Enumerating,
+    /// Reading a table or a record.
+    Reading,
+    /// Encoding and decomposing the covariates, and building the rule.
+    Preparing,
+    /// Simulating trials to find their power.
+    Simulating,
+    /// Fitting estimates and finding intervals.
+    Fitting,
+    /// Making the record and the report.
+    Reporting,
+    /// Writing files.
+    Writing,
 }
 
 /// How far a stage has come. The first report has nothing done, and the last has all.
@@ -63,6 +113,7 @@ pub struct Progress {
     pub done: u64,
     /// Steps in all.
     pub total: u64,
-    /// The rough time of the whole stage on one recent core, from a count of its work.
+    /// The rough time of the whole stage on one recent core, from a count of its work; zero if
+    /// that is not known.
     pub expected_seconds: f64,
 }

@@ -1,5 +1,7 @@
 //! From an acceptance probability to a threshold, and back.
 
+use serde::{Deserialize, Serialize};
+
 use crate::calibration::{calibrate, count_accepted};
 use crate::sampler::{Sampler, Source};
 use crate::streams::{FIXED_SEED, Stream};
@@ -14,7 +16,8 @@ const MEASUREMENT_BUDGET: f64 = 3.0;
 const SIMULATION_BUDGET: f64 = 4e8;
 
 /// How an acceptance probability α becomes a threshold. None depends on the assignment's seed.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum ThresholdMethod {
     /// `Calibrated`, unless the large-sample law is as good or calibration would take too long.
@@ -118,9 +121,9 @@ pub(crate) fn assess(sampler: &Sampler, threshold: f64, measure: bool, run: &Run
         return Ok(Acceptance::Nominal(nominal));
     }
     let (source, total) = population(sampler, needed);
-    let accepted = count_accepted(sampler, source, total, threshold, run);
+    let accepted = count_accepted(sampler, source, total, threshold, run)?;
     if accepted == 0 && sampler.listable.is_some() {
-        return Err(sampler.nothing_accepted(threshold, total));
+        return Err(sampler.nothing_accepted(threshold, total, run));
     }
     Ok(acceptance(source, accepted, total))
 }

@@ -2,14 +2,13 @@
 
 use ndarray::Axis;
 use qfr_engine::Note;
+use qfr_engine::wording::named;
 
 use crate::estimable::split_columns;
 use crate::lin::{Lin, LinFit};
 use crate::neyman::{Neyman, student_estimate};
 use crate::sample::{Sample, without_rounding};
 use crate::{Analysis, Estimate};
-
-const MOST_NAMED: usize = 5;
 
 fn absent(reason: &str) -> Note {
     Note::notice("lin-absent", format!("Lin's estimator cannot be fitted: {reason}."))
@@ -67,11 +66,7 @@ impl Analysis<'_> {
         let lin = Lin::new(sample, covariates.values().select(Axis(1), &kept).view()).ok()??;
         let fit = lin.fit(sample, &self.arms).filter(|fit| fit.is_identified)?;
 
-        let names = left_out.iter().take(MOST_NAMED).map(|&column| format!("'{}'", covariates.names()[column]));
-        let mut names = names.collect::<Vec<_>>().join(", ");
-        if left_out.len() > MOST_NAMED {
-            names += &format!(" and {} more", left_out.len() - MOST_NAMED);
-        }
+        let names = named(left_out.iter().map(|&column| &covariates.names()[column]));
         let message = format!("Lin's regression leaves out {names}, which cannot be fitted in one of the arms.");
         notes.push(Note::notice("lin-columns-left-out", message));
         Some((fit, lin.rank()))

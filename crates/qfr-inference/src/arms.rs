@@ -3,6 +3,7 @@
 use qfr_engine::BaseDesign;
 
 use crate::ArmSummary;
+use crate::blocks::weighted_difference;
 use crate::sample::Sample;
 
 /// Arms count as equal if the treated share is within this of a half.
@@ -75,10 +76,39 @@ pub(crate) fn are_equal(sample: &Sample, arms: &[bool]) -> bool {
         return blocks_are_equal;
     }
     // Dropout can also thin one arm's clusters without emptying any.
+    let [enrolled, responding] = response(sample, arms);
+    blocks_are_equal && is_half([0, 1].map(|arm| responding[arm] / enrolled[arm]))
+}
+
+/// The units randomized to each arm, and those of them with an outcome.
+fn response(sample: &Sample, arms: &[bool]) -> [[f64; 2]; 2] {
     let (mut enrolled, mut responding) = ([0.0; 2], [0.0; 2]);
-    for (&cluster, [y, _]) in base.cluster_of_unit().iter().zip(&sample.values) {
+    for (&cluster, [y, _]) in sample.base.cluster_of_unit().iter().zip(&sample.values) {
         enrolled[usize::from(arms[cluster])] += 1.0;
         responding[usize::from(arms[cluster])] += f64::from(!y.is_nan());
     }
-    blocks_are_equal && is_half([0, 1].map(|arm| responding[arm] / enrolled[arm]))
+    [enrolled, responding]
+}
+
+/// How far the estimate moves if blocks are weighted by the units randomized, and not by those
+/// observed. It is given only where one arm lost clearly more, since the observed weights then
+/// favour the blocks that had more of the other arm.
+pub(crate) fn reweighting_shift(sample: &Sample, arms: &[bool]) -> Option<f64> {
+    let [enrolled, responding] = response(sample, arms);
+    let overall = (responding[0] + responding[1]) / (enrolled[0] + enrolled[1]);
+    let gap = responding[1] / enrolled[1] - responding[0] / enrolled[0];
+    let gap_error = (overall * (1.0 - overall) * (1.0 / enrolled[0] + 1.0 / enrolled[1])).sqrt();
+    if !sample.base.is_blocked() || sample.is_pooled || gap.abs() <= 2.0 * gap_error {
+        return None;
+    }
+    let mut blocks = sample.observed.blocks(arms, &sample.totals)?;
+    let is_used: Vec<bool> = blocks.iter().map(|block| block.weight > 0.0).collect();
+    blocks.iter_mut().for_each(|block| block.weight = 0.0);
+    for &cluster in sample.base.cluster_of_unit() {
+        let block = sample.base.block_of_cluster()[cluster];
+        blocks[block].weight += f64::from(is_used[block]);
+    }
+    // The usual estimate has been taken off the sample, so what is left is the shift.
+    let ([sum, _], units) = weighted_difference(&blocks);
+    Some(sum / units * sample.scale)
 }

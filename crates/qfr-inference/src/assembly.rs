@@ -107,6 +107,7 @@ impl<'a> Analysis<'a> {
             is_binary: arms::is_binary(&outcome.values),
             is_clustered: sample.base.is_clustered(),
             has_equal_arms: arms::are_equal(sample, &self.arms),
+            reweighting_shift: arms::reweighting_shift(sample, &self.arms),
             neyman: Neyman::new(sample, &self.arms),
             asymptotic: None,
         })

@@ -5,7 +5,7 @@
 
 use ndarray::{Array2, aview1};
 use qfr_engine::{Design, Note};
-use qfr_linalg::{LeastSquares, dot, product};
+use qfr_linalg::{LeastSquares, dot, solver_product};
 use rand::{SeedableRng, rngs::ChaCha8Rng};
 
 use crate::distributions::{normal_density, normal_deviate, normal_tail, student_deviate, student_tail};
@@ -114,7 +114,7 @@ impl<'a> Theory<'a> {
             let loadings = projection.slopes.dot(&directions).to_vec();
             return Ok(Some((projection, loadings)));
         }
-        let projection = Projection::fit(terms, product(self.scores.view(), directions).view(), models)?;
+        let projection = Projection::fit(terms, solver_product(self.scores.view(), directions).view(), models)?;
         Ok(projection.map(|projection| {
             let loadings = projection.slopes.to_vec();
             (projection, loadings)

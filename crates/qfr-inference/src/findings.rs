@@ -1,6 +1,7 @@
 //! Results. An interval is `[low, high]`, and an unbounded end is infinite. No number is NaN.
 
 use qfr_engine::Note;
+use serde::Serialize;
 
 use crate::{Alternative, Statistic};
 
@@ -44,7 +45,7 @@ pub struct Findings {
 
 /// The one result to report. Its interval holds the randomization interval, so it is exact for a
 /// constant effect, and is widened where that alone could miss the average effect.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Recommended {
     /// The estimate.
@@ -58,7 +59,7 @@ pub struct Recommended {
 }
 
 /// One arm's outcomes, with no weights.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ArmSummary {
     /// The number of units.
@@ -68,11 +69,12 @@ pub struct ArmSummary {
     /// Their standard deviation; `None` for a single unit.
     pub sd: Option<f64>,
     /// How many are 1, if every outcome is 0 or 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub events: Option<usize>,
 }
 
 /// An estimate with an interval from Student's t.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Estimate {
     /// The estimate.
@@ -88,7 +90,7 @@ pub struct Estimate {
 }
 
 /// The interval from the law of ε + βᵀξ given ξᵀAξ ≤ a.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Asymptotic {
     /// The standard deviation of that law.
@@ -103,7 +105,7 @@ pub struct Asymptotic {
 }
 
 /// A randomization test, and the effects that it does not reject.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Randomization {
     /// The statistic; `None` for the caller's own.
@@ -130,9 +132,12 @@ pub struct Randomization {
     /// The Monte Carlo standard error of each end; infinite where more draws are needed to tell.
     pub interval_error: [f64; 2],
     /// The observed statistic under the null.
+    #[serde(skip)]
     pub observed_statistic: f64,
     /// The finite statistics of up to 20,000 evenly spaced draws, under the null.
+    #[serde(skip)]
     pub null_statistics: Vec<f64>,
     /// Points `[effect, p-value]` across the interval and beyond it.
+    #[serde(skip)]
     pub p_value_curve: Vec<[f64; 2]>,
 }

@@ -6,7 +6,7 @@
 //! Where the arms' means are pooled over blocks, the centring is over the whole trial.
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
-use qfr_linalg::{Eigen, LeastSquares, Moments, RANK_CUT, Whitening, cross_product, product};
+use qfr_linalg::{Eigen, LeastSquares, Moments, RANK_CUT, Whitening, cross_product, solver_product};
 
 use crate::blocks::{Block, Contrast, Pair, add_square, as_cluster_values, inverse_chance};
 use crate::sample::{Sample, Terms};
@@ -66,14 +66,10 @@ impl Lin {
         if centred.iter().all(|value| value.abs() < 1e-9) {
             return Ok(None);
         }
-        let whitening = if centred.nrows() > centred.ncols() {
-            Whitening::new(cross_product(centred.view()).view())?.map().to_owned()
-        } else {
-            Eigen::of_cross_product(centred.view(), RANK_CUT)?.inverse_root()
-        };
+        let whitening = Whitening::of_columns(centred.view())?.map().to_owned();
         let mut map = Array2::zeros((covariates.ncols(), 1 + whitening.ncols()));
         map.slice_mut(s![.., 1..]).assign(&(whitening * (units.len() as f64).sqrt()));
-        let mut regressors = product(centred.view(), map.view());
+        let mut regressors = solver_product(centred.view(), map.view());
         regressors.column_mut(0).fill(1.0);
         Ok(Some(Self { units, regressors }))
     }

@@ -1,3 +1,5 @@
+use serde::{Deserialize, Serialize};
+
 /// A named outcome with one value a unit. NaN marks a missing one.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Outcome {
@@ -13,7 +15,8 @@ impl Outcome {
 }
 
 /// Which intervals that account for the rule to compute.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Method {
     /// Both; where drawing assignments is hopeless, the asymptotic one with a note.
@@ -26,7 +29,8 @@ pub enum Method {
 }
 
 /// The statistic of the randomization test. Each is exact for a constant effect.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Statistic {
     /// The difference in means. The default when 45–55% of every block's observed units are treated.
@@ -50,7 +54,8 @@ impl Statistic {
 }
 
 /// The alternative to the null effect. A one-sided test gives a one-sided bound.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Alternative {
     /// The effect differs from the null.
@@ -83,7 +88,8 @@ impl Alternative {
 }
 
 /// What to do about missing outcomes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum MissingOutcomes {
     /// Refuse them.
@@ -95,7 +101,8 @@ pub enum MissingOutcomes {
 }
 
 /// How clusters within blocks are averaged. The two differ only if a block's clusters differ in size.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum ClusterEstimator {
     /// Each arm's mean over all its units, weighted by the inverse of their cluster's chance of that

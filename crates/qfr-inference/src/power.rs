@@ -45,7 +45,7 @@ impl Power {
             return Ok([best, worst].map(|precision| Self { precision, detected_from: Vec::new() }));
         };
         let simulated = |precision, is_worst| {
-            pool.simulate(design, &outlook.model(design, is_worst))
+            pool.simulate(design, &outlook.model(design, is_worst), run)
                 .map(|detected_from| Self { precision, detected_from })
         };
         let worst_case = simulated(worst, true)?;
@@ -112,8 +112,11 @@ impl Pool {
         Ok(Some(Self { assignments, is_listed }))
     }
 
-    fn simulate(&self, design: &Design, model: &Model) -> Result<Vec<f64>, Error> {
-        let task = |first: usize| self.repeats(design, model, first * REPEATS_PER_TASK);
+    fn simulate(&self, design: &Design, model: &Model, run: &Run) -> Result<Vec<f64>, Error> {
+        let task = |first: usize| match run.is_cancelled() {
+            true => Err(qfr_engine::Error::Cancelled.into()),
+            false => self.repeats(design, model, first * REPEATS_PER_TASK),
+        };
         let tasks = (0..REPEATS / REPEATS_PER_TASK).into_par_iter().map(task).collect::<Result<Vec<_>, _>>()?;
         let mut detected_from = tasks.concat();
         detected_from.sort_by(f64::total_cmp);

@@ -18,6 +18,8 @@ use crate::{Asymptotic, Randomization, Recommended, Statistic};
 
 const FEW_CLUSTER_DEGREES: f64 = 25.0;
 const FEW_DEGREES: f64 = 12.0;
+/// A bias of this many standard errors costs a 95% interval under a point of coverage.
+const NEGLIGIBLE_SHIFT: f64 = 0.25;
 
 /// What is known of one outcome, apart from its randomization test.
 pub(crate) struct Evidence {
@@ -26,6 +28,8 @@ pub(crate) struct Evidence {
     pub is_binary: bool,
     pub is_clustered: bool,
     pub has_equal_arms: bool,
+    /// How far weights from the randomized sizes move the estimate, after uneven dropout.
+    pub reweighting_shift: Option<f64>,
     pub neyman: Option<Neyman>,
     pub asymptotic: Option<Asymptotic>,
 }
@@ -46,7 +50,13 @@ impl Evidence {
         let test_suffices = test.is_some() && (self.has_equal_arms || is_adjusted);
         if let Some(law) = self.asymptotic.as_ref().filter(|_| !test_suffices) {
             parts.push(Part { name: "asymptotic", interval: law.interval, p_value: law.p_value });
-            parts.extend(self.skew_corrected(law, question).filter(|_| !self.has_equal_arms));
+            if !self.has_equal_arms {
+                let stretch = self.skew().stretch(normal_deviate(question.tail())).map(|errors| errors * law.std_error);
+                let reweighting = self.reweighting_shift.filter(|shift| shift.abs() > NEGLIGIBLE_SHIFT * law.std_error);
+                for (name, shift) in [("skew-corrected", stretch), ("reweighted", reweighting)] {
+                    parts.extend(shift.and_then(|shift| self.moved(name, shift, law, question)));
+                }
+            }
         }
         if self.is_binary && (!is_adjusted || self.few_events().is_some()) {
             let score = Score::new(&self.arms, self.variance_for_score(question));
@@ -67,12 +77,12 @@ impl Evidence {
         }
     }
 
-    /// Student's interval on the asymptotic standard error, moved toward the outcome's long tail.
-    fn skew_corrected(&self, law: &Asymptotic, question: Question) -> Option<Part> {
+    /// Student's interval on the asymptotic standard error, about the estimate plus `shift`.
+    fn moved(&self, name: &'static str, shift: f64, law: &Asymptotic, question: Question) -> Option<Part> {
         let freedom = self.neyman.filter(|_| law.std_error > 0.0)?.freedom;
-        let centre = self.estimate + law.std_error * self.skew().stretch(normal_deviate(question.tail()))?;
+        let centre = self.estimate + shift;
         Some(Part {
-            name: "skew-corrected",
+            name,
             interval: question.interval(centre, law.std_error * student_deviate(question.tail(), freedom)),
             p_value: question.p_value(centre, |error| student_tail(error / law.std_error, freedom)),
         })

@@ -8,6 +8,9 @@ const NEGLIGIBLE: f64 = 0.15;
 const LONGEST_STRETCH: f64 = 0.3;
 /// Above this, simulated 95% intervals begin to cover under 94% in spite of the stretch.
 const TROUBLING: f64 = 0.5;
+/// An arm this small says too little of its own spread, so the outcome's skewness decides alone.
+const TINY_ARM: usize = 12;
+const TROUBLING_IN_TINY_ARM: f64 = 0.8;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Skew {
@@ -15,6 +18,8 @@ pub(crate) struct Skew {
     skewness: f64,
     /// The share of Neyman's variance that is surely to spare because the arms differ in spread.
     spare_share: f64,
+    outcome_skewness: f64,
+    has_tiny_arm: bool,
 }
 
 impl Skew {
@@ -39,6 +44,8 @@ impl Skew {
             skewness: outcome_skewness * (cubed_spreads[1] - cubed_spreads[0]) / (variance * variance.sqrt()),
             // The effects' variance, which Neyman's estimate includes needlessly, is at least (s₁ − s₀)².
             spare_share: (sds[1] - sds[0]).powi(2) / units / variance,
+            outcome_skewness,
+            has_tiny_arm: arms.iter().any(|arm| arm.values.len() <= TINY_ARM && 4.0 * arm.values.len() as f64 <= units),
         }
     }
 
@@ -51,5 +58,6 @@ impl Skew {
 
     pub fn is_troubling(self) -> bool {
         self.skewness.abs() * (1.0 - self.spare_share).powi(2) > TROUBLING
+            || (self.has_tiny_arm && self.outcome_skewness.abs() > TROUBLING_IN_TINY_ARM)
     }
 }

@@ -112,7 +112,7 @@ pub enum Error {
         expected: &'static str,
     },
     /// The input is over one of the size limits.
-    #[error("{subject}: over the limit of {} {unit}", crate::wording::grouped(*.limit))]
+    #[error("{subject}: over the limit of {} {unit}", crate::wording::count(*.limit))]
     #[non_exhaustive]
     TooLarge {
         /// What is too large.

@@ -1,9 +1,12 @@
 #![doc = include_str!("../README.md")]
+// Some kinds of cell and some limits belong to one format.
+#![cfg_attr(not(all(feature = "xlsx", feature = "stata", feature = "spss", feature = "parquet")), allow(dead_code))]
 
 mod arms;
 mod cell;
 mod coefficients;
 mod column;
+mod columns;
 mod covariate;
 mod encoding;
 mod error;
@@ -19,9 +22,9 @@ mod request;
 mod source;
 mod table;
 mod units;
-mod wording;
 
 pub use coefficients::{read_matrix, read_vector};
+pub use columns::Columns;
 pub use covariate::Covariate;
 pub use encoding::Encoding;
 pub use error::{Error, Place, Result};
@@ -29,6 +32,7 @@ pub use join::Join;
 pub use options::{Decimal, ReadOptions};
 pub use output::{OutputDir, check_file, write_assignments, write_file};
 pub use qfr_engine as engine;
+use qfr_engine::wording;
 pub use record::Record;
 pub use request::{MissingCovariates, Request};
 pub use table::Table;

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, Result};
 
 /// The mark between a number's whole part and its fraction.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Decimal {
     /// `1,234.5`

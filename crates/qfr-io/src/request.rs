@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Deserialize, Serialize};
 use wildmatch::WildMatch;
 
 use crate::{
@@ -12,7 +13,8 @@ use crate::{
 };
 
 /// What to do about a missing covariate.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum MissingCovariates {
     /// Keep it as missing, for [`Encoding`](crate::Encoding) to impute.

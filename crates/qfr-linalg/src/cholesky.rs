@@ -2,6 +2,9 @@ use ndarray::{Array2, ArrayView2};
 
 use crate::product::{add_scaled, dot};
 
+/// Squared pivots above this share of the largest diagonal leave the rank in no doubt.
+pub(crate) const SAFE_PIVOT: f64 = 1e-4;
+
 /// The lower Cholesky factor, row-major; `None` if a pivot is under `cut` of the largest diagonal.
 fn factorize(matrix: ArrayView2<f64>, cut: f64) -> Option<Vec<f64>> {
     let order = matrix.nrows();

@@ -2,8 +2,14 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
 use crate::{Eigen, Error, RANK_CUT, cholesky, cross_product, eigen::symmetrized, product, solver};
 
-/// Cholesky pivots above this leave the rank in no doubt, so no eigenvalues are needed.
-const SAFE_PIVOT: f64 = 1e-4;
+/// The product `left · right` by the solver. It may be quicker than [`product`], but its last bits
+/// can differ between machines, so nothing that decides acceptance may use it.
+///
+/// # Panics
+/// If the inner dimensions differ.
+pub fn solver_product(left: ArrayView2<f64>, right: ArrayView2<f64>) -> Array2<f64> {
+    solver::product(left, right).unwrap_or_else(|| product(left, right))
+}
 
 /// A map `W` that turns the columns of `X` into an orthonormal basis `XW` of their span.
 #[derive(Debug, Clone)]
@@ -16,9 +22,22 @@ impl Whitening {
     /// If the matrix is not square or not finite.
     pub fn new(gram: ArrayView2<f64>) -> Result<Self, Error> {
         let gram = symmetrized(gram)?;
-        match cholesky::inverse_factor(gram.view(), SAFE_PIVOT) {
+        match cholesky::inverse_factor(gram.view(), cholesky::SAFE_PIVOT) {
             Some(map) => Ok(Self(map)),
             None => Ok(Self(solver::eigen(gram)?.truncated(RANK_CUT).inverse_root())),
+        }
+    }
+
+    /// From `X` itself. With OpenBLAS this is by QR, and by the SVD where the rank is in doubt, which
+    /// lose half as many digits as `XᵀX` does.
+    ///
+    /// # Errors
+    /// If the matrix is not finite.
+    pub fn of_columns(matrix: ArrayView2<f64>) -> Result<Self, Error> {
+        match solver::whitening(matrix) {
+            Some(map) => Ok(Self(map)),
+            None if matrix.nrows() >= matrix.ncols() => Self::new(cross_product(matrix).view()),
+            None => Ok(Self(Eigen::of_cross_product(matrix, RANK_CUT)?.inverse_root())),
         }
     }
 
@@ -49,8 +68,8 @@ impl LeastSquares {
     /// # Errors
     /// If a regressor is not finite.
     pub fn new(regressors: ArrayView2<f64>) -> Result<Self, Error> {
-        let whitening = Whitening::new(cross_product(regressors).view())?;
-        let basis = product(regressors, whitening.map());
+        let whitening = Whitening::of_columns(regressors)?;
+        let basis = solver_product(regressors, whitening.map());
         Ok(Self { whitening, basis })
     }
 
@@ -76,9 +95,14 @@ impl LeastSquares {
     pub fn fit(&self, response: ArrayView1<f64>) -> (Array1<f64>, Array1<f64>) {
         assert_eq!(response.len(), self.basis.nrows(), "lengths differ");
         let mut coordinates = Array1::zeros(self.basis.ncols());
-        for (row, &value) in self.basis.rows().into_iter().zip(response) {
-            coordinates.scaled_add(value, &row);
+        let mut residuals = response.to_owned();
+        // The basis is orthonormal only up to rounding, so the first residuals are fitted once more.
+        for _ in 0..2 {
+            for (row, &value) in self.basis.rows().into_iter().zip(&residuals) {
+                coordinates.scaled_add(value, &row);
+            }
+            residuals = &response - &self.basis.dot(&coordinates);
         }
-        (self.whitening.map().dot(&coordinates), &response - &self.basis.dot(&coordinates))
+        (self.whitening.map().dot(&coordinates), residuals)
     }
 }

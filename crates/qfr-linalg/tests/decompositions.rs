@@ -81,3 +81,16 @@ fn moments_survive_offsets_and_extreme_units() {
     assert!((moments.standardize(1, 3e200) - 1.0).abs() < 1e-14);
     assert_eq!(moments.deviations()[2], 0.0);
 }
+
+#[test]
+fn least_squares_recovers_coefficients_from_a_tall_and_ill_conditioned_table() {
+    // The first two columns differ by a part in ten thousand, and the rows span several chunks.
+    let mut regressors = random(5000, 30);
+    let twin = &regressors.column(0) + &(&regressors.column(1) * 1e-4);
+    regressors.column_mut(1).assign(&twin);
+    let expected = ndarray::Array1::from_shape_fn(30, |column| column as f64 - 4.0);
+    let (found, _) = LeastSquares::new(regressors.view()).unwrap().fit(regressors.dot(&expected).view());
+    // With a condition number near 2e4, QR errs by about that times ε, and the cross product by its square.
+    let tolerance = if solver_name() == "openblas" { 1e-9 } else { 1e-4 };
+    assert!((found - expected).iter().all(|gap| gap.abs() < tolerance));
+}

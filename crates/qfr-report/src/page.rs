@@ -2,6 +2,7 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use qfr_engine::Design;
+pub(crate) use qfr_engine::wording::counted;
 
 use crate::words;
 
@@ -67,9 +68,4 @@ pub(crate) fn table(caption: &str, headings: &[&str], rows: impl IntoIterator<It
             }
         }
     }
-}
-
-/// A count with its noun, as in "1 covariate" and "1,200 covariates".
-pub(crate) fn counted(count: usize, noun: &str) -> String {
-    format!("{} {noun}{}", words::count(count as u64), if count == 1 { "" } else { "s" })
 }

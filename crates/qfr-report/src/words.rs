@@ -25,9 +25,7 @@ pub fn number_beside(value: f64, size: f64) -> String {
 
 /// A whole number with commas between thousands.
 pub fn count(value: u64) -> String {
-    let digits = value.to_string();
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
-    groups.join(",")
+    qfr_engine::wording::count(value)
 }
 
 /// A probability as a percentage, to three significant digits.

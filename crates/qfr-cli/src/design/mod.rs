@@ -3,7 +3,6 @@
 mod assign;
 mod compare;
 mod draws;
-mod outlook;
 mod plan;
 mod verify;
 
@@ -11,12 +10,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
-use qfr::BaseDesignBuilder;
+use qfr::workflow::{DesignSettings, OutcomeSettings};
 
-use crate::console::Console;
-use crate::failure::usage;
-use crate::flags::{FormatFlags, UnitFlags, fraction};
-use crate::load::{Loaded, read_units};
+use crate::flags::{FormatFlags, UnitFlags, fraction, number_that};
 use crate::rule::RuleFlags;
 
 const EXAMPLES: &str = "Examples:
@@ -58,11 +54,11 @@ enum Action {
 impl Command {
     pub fn run(self) -> Result<()> {
         match self.action {
-            Action::Compare(options) => compare::run(&options),
-            Action::Plan(options) => plan::run(&options),
-            Action::Assign(options) => assign::run(&options),
-            Action::Verify(options) => verify::run(&options),
-            Action::Draws(options) => draws::run(&options),
+            Action::Compare(options) => compare::run(options),
+            Action::Plan(options) => plan::run(options),
+            Action::Assign(options) => assign::run(options),
+            Action::Verify(options) => verify::run(options),
+            Action::Draws(options) => draws::run(options),
             Action::Completions { shell } => crate::print_completions::<Self>(shell),
         }
     }
@@ -88,24 +84,46 @@ struct Declaration {
 }
 
 impl Declaration {
-    fn load(&self, seed: u64, console: &mut Console) -> Result<Loaded> {
-        if self.units.covariates.is_empty() && !self.rule.accepts_all() {
-            return Err(usage(
-                "name the columns to balance with --covariates, or use --accept 1 for plain randomization",
-            ));
-        }
-        let (units, _) = read_units(&self.table, (&self.units, &self.format), qfr::io::Request::new(), console)?;
-        let base = self.treated.into_iter().fold(units.base(), BaseDesignBuilder::treated);
-        let base = self.share.into_iter().fold(base, BaseDesignBuilder::share).build(seed)?;
-        Loaded::new(units, base, console)
+    /// The table, and the settings.
+    fn split(self) -> (PathBuf, DesignSettings) {
+        let mut settings = DesignSettings::default();
+        settings.table = self.format.into();
+        settings.units = self.units.into();
+        settings.arms.treated = self.treated;
+        settings.arms.share = self.share;
+        settings.rule = self.rule.into();
+        (self.table, settings)
     }
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Outcome")]
+struct OutcomeFlags {
+    /// The share of the outcome's variance that the covariates explain [default: from --beta or --pilot, else 0.5]
+    #[arg(long, value_name = "R", value_parser = from_zero_to_one)]
+    r_squared: Option<f64>,
+    /// The outcome's standard deviation, within blocks if there are any; with clusters, give --icc too [default: from --beta or --pilot, else 1]
+    #[arg(long, value_name = "S", value_parser = |text: &str| number_that(text, |value| value > 0.0, "a number above 0"))]
+    outcome_sd: Option<f64>,
+    /// With clusters, the correlation of outcomes within one; --outcome-sd is then that of the units
+    #[arg(long, value_name = "R", value_parser = from_zero_to_one)]
+    icc: Option<f64>,
+}
+
+impl From<OutcomeFlags> for OutcomeSettings {
+    fn from(flags: OutcomeFlags) -> Self {
+        let mut settings = Self::default();
+        settings.r_squared = flags.r_squared;
+        settings.outcome_sd = flags.outcome_sd;
+        settings.icc = flags.icc;
+        settings
+    }
+}
+
+fn from_zero_to_one(text: &str) -> Result<f64, String> {
+    number_that(text, |value| (0.0..=1.0).contains(&value), "a number from 0 to 1")
 }
 
 fn treated_count(text: &str) -> Result<usize, &'static str> {
     text.trim().parse().map_err(|_| "expected a whole number; for a fraction of the units, use --share")
-}
-
-/// The `criterion` field of the JSON.
-pub fn criterion_json(design: &qfr::Design) -> serde_json::Value {
-    serde_json::json!({"name": design.criterion().name(), "components": design.components()})
 }

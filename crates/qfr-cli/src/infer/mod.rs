@@ -1,20 +1,16 @@
 //! `qfr-infer`.
 
 mod output;
-mod trial;
 
 use std::path::PathBuf;
 
-use anyhow::{Result, anyhow};
-use clap::{Parser, ValueEnum};
-use qfr::io::{check_file, write_file};
-use qfr::report::AnalysisReport;
-use qfr::{Analysis, InferenceError};
+use anyhow::Result;
+use clap::Parser;
+use qfr::workflow::{InferSettings, infer};
 
-use crate::console::{Console, listed};
-use crate::flags::{FormatFlags, RunFlags, UnitFlags, check_not_input, finite, fraction, whole_number};
+use crate::console::to_stderr;
+use crate::flags::{FormatFlags, RunFlags, UnitFlags, choices, finite, fraction, whole_number};
 use crate::rule::RuleFlags;
-use trial::Trial;
 
 const EXAMPLES: &str = "Examples:
   A trial designed with qfr-design:
@@ -52,12 +48,12 @@ pub struct Command {
     /// The randomization test's statistic [default: difference if 45-55% of every block are treated, else studentized]
     #[arg(long, value_name = "NAME")]
     statistic: Option<Statistic>,
-    /// How many acceptable assignments to draw, unless all can be listed
-    #[arg(long, value_name = "M", default_value_t = 10_000, value_parser = whole_number)]
-    draws: u64,
-    /// The confidence level
-    #[arg(long, value_name = "P", default_value_t = 0.95, value_parser = fraction)]
-    level: f64,
+    /// How many acceptable assignments to draw, unless all can be listed [default: 10000]
+    #[arg(long, value_name = "M", value_parser = whole_number)]
+    draws: Option<u64>,
+    /// The confidence level [default: 0.95]
+    #[arg(long, value_name = "P", value_parser = fraction)]
+    level: Option<f64>,
     /// The effect under the null hypothesis
     #[arg(long, value_name = "EFFECT", default_value_t = 0.0, value_parser = finite)]
     null: f64,
@@ -92,83 +88,40 @@ pub struct Command {
     run: RunFlags,
 }
 
-/// Declares a flag's values, and their conversion to the library's enum of the same name.
-macro_rules! choices {
-    ($($name:ident { $($variant:ident),+ })+) => {$(
-        #[derive(Debug, Clone, Copy, ValueEnum)]
-        enum $name { $($variant),+ }
-
-        impl From<$name> for qfr::$name {
-            fn from(choice: $name) -> Self {
-                match choice { $($name::$variant => Self::$variant),+ }
-            }
-        }
-    )+};
-}
-
 choices! {
-    Method { Both, Randomization, Asymptotic }
-    Statistic { Difference, Studentized, Lin }
-    Alternative { TwoSided, Greater, Less }
-    MissingOutcomes { Error, Drop }
-    ClusterEstimator { Pooled, WithinBlocks }
+    Method for qfr::Method { Both, Randomization, Asymptotic }
+    Statistic for qfr::Statistic { Difference, Studentized, Lin }
+    Alternative for qfr::Alternative { TwoSided, Greater, Less }
+    MissingOutcomes for qfr::MissingOutcomes { Error, Drop }
+    ClusterEstimator for qfr::ClusterEstimator { Pooled, WithinBlocks }
 }
 
 impl Command {
     pub fn run(self) -> Result<()> {
-        let Some(table) = &self.table else { return self.completions.map_or(Ok(()), crate::print_completions::<Self>) };
-        let mut console = Console::start(&self.run)?;
-        if let Some(path) = &self.report {
-            check_not_input(path, self.rule.files().chain(&self.design).chain([table]))?;
-            check_file(path, self.force)?;
+        let Some(table) = self.table else { return self.completions.map_or(Ok(()), crate::print_completions::<Self>) };
+        let mut settings = InferSettings::default();
+        settings.table = self.format.into();
+        settings.units = self.units.into();
+        settings.rule = self.rule.into();
+        settings.method = self.method.into();
+        settings.alternative = self.alternative.into();
+        settings.missing_outcomes = self.missing_outcomes.into();
+        settings.statistic = self.statistic.map(Into::into);
+        settings.cluster_estimator = self.cluster_estimator.map(Into::into);
+        settings.outcome = self.outcome;
+        settings.event = self.event;
+        settings.treatment = self.treatment;
+        settings.control = self.control;
+        settings.draws = self.draws;
+        settings.level = self.level;
+        settings.null = self.null;
+        settings.seed = self.seed;
+        settings.report = self.report;
+        settings.force = self.force;
+        let inferred = infer(table, self.design.map(Into::into), &settings, &self.run.control())?;
+        if let Some(path) = settings.report.filter(|_| !self.run.quiet) {
+            to_stderr(&format!("Wrote {}.", path.display()));
         }
-        if self.level < 0.5 {
-            console.warn(format!(
-                "--level is the confidence level, such as 0.95; {} gives a very narrow interval",
-                self.level
-            ));
-        }
-        let trial = match &self.design {
-            Some(record) => Trial::recorded(&self, table, record, &mut console)?,
-            None => Trial::stated(&self, table, &mut console)?,
-        };
-        let seed = self.seed.unwrap_or(trial.seed);
-        let analysis = Analysis::new(&trial.design, &trial.assignment)?
-            .method(self.method.into())
-            .draws(usize::try_from(self.draws).unwrap_or(usize::MAX))
-            .level(self.level)
-            .null(self.null)
-            .alternative(self.alternative.into())
-            .missing_outcomes(self.missing_outcomes.into())
-            .seed(seed);
-        let analysis = self.statistic.map(Into::into).into_iter().fold(analysis, Analysis::statistic);
-        let base = trial.design.experiment().base();
-        if self.cluster_estimator.is_some() && !(base.is_clustered() && base.is_blocked()) {
-            return Err(crate::failure::usage(
-                "--cluster-estimator would have no effect; it is for clusters within blocks",
-            ));
-        }
-        let analysis = self.cluster_estimator.map(Into::into).into_iter().fold(analysis, Analysis::cluster_estimator);
-        let findings = analysis.run(&trial.outcomes, &console.run).map_err(|error| match &error {
-            InferenceError::MissingOutcomes { units, .. } => {
-                let usual = "Fill it in, or pass --missing-outcomes drop to analyse the observed units";
-                let advice = trial.id_hint.as_ref().map_or(usual.into(), |hint| format!("It seems that {hint}"));
-                anyhow!("{error}: ID {}. {advice}", listed(units.iter().map(|&unit| &trial.ids[unit])))
-            }
-            _ => error.into(),
-        })?;
-        // With about half of every block treated, no rule can move a unit's chance far.
-        let is_uneven = |(&treated, &size): (&usize, &usize)| (treated as f64 / size as f64 - 0.5).abs() > 0.05;
-        if trial.design.threshold().is_finite() && base.block_treated().iter().zip(base.block_sizes()).any(is_uneven) {
-            let diagnostics = trial.design.diagnostics(&console.run).ok().flatten();
-            crate::load::warn_of_uneven_chances(&trial.design, diagnostics.as_ref(), &mut console);
-        }
-        if let Some(path) = &self.report {
-            let report = AnalysisReport::new(&trial.design, &findings).notes(&console.notes);
-            let page = trial.digest.as_deref().into_iter().fold(report, AnalysisReport::digest).render();
-            crate::interrupt::while_writing(|| write_file(path, self.force, |file| file.write_all(page.as_bytes())))?;
-            console.say(&format!("Wrote {}.", path.display()));
-        }
-        console.finish(|| output::json(&self, &trial, seed, &findings), || output::text(&trial, &findings))
+        self.run.show(&inferred, output::text)
     }
 }

@@ -1,97 +1,31 @@
-//! The findings, for a person and as JSON.
+//! The findings, for a person.
 
 use qfr::report::words::{self, count, number_beside, p_value};
+use qfr::workflow::Inferred;
 use qfr::{Alternative, Estimate, Findings, Randomization, Statistic};
-use serde_json::{Value, json};
 
-use super::{Command, Trial};
 use crate::console::table;
 
-pub fn json(command: &Command, trial: &Trial, seed: u64, findings: &[Findings]) -> Value {
-    let design = &trial.design;
-    json!({
-        "units": trial.assignment.len(),
-        "treated": trial.assignment.iter().filter(|&&treated| treated).count(),
-        "blocks": design.experiment().base().block_sizes().len(),
-        "clusters": design.experiment().base().clusters(),
-        "level": command.level,
-        "null": command.null,
-        "alternative": Alternative::from(command.alternative).name(),
-        "criterion": crate::design::criterion_json(design),
-        "threshold": design.threshold(),
-        "accept": design.acceptance().probability(),
-        "accept_is_nominal": design.acceptance().is_nominal(),
-        "rule_on_trust": trial.digest.is_none(),
-        "digest": trial.digest,
-        "seed": seed.to_string(),
-        "outcomes": findings.iter().zip(&trial.events).map(|outcome| outcome_json(outcome, &trial.arm_labels)).collect::<Value>(),
-    })
-}
-
-fn outcome_json((findings, event): (&Findings, &Option<String>), arm_labels: &[String; 2]) -> Value {
-    let by_arm = |[control, treated]: [usize; 2]| json!({"treated": treated, "control": control});
-    let estimate = |Estimate { estimate, std_error, degrees_of_freedom, interval, p_value, .. }: &Estimate| json!({"estimate": estimate, "std_error": std_error, "degrees_of_freedom": degrees_of_freedom, "interval": interval, "p_value": p_value});
-    let asymptotic = findings.asymptotic.as_ref().map(|law| {
-        json!({"estimate": findings.estimate, "std_error": law.std_error, "interval": law.interval, "p_value": law.p_value, "r_squared": law.r_squared})
-    });
-    let randomization = findings.randomization.as_ref().map(|test| {
-        json!({
-            "statistic": test.statistic.map(Statistic::name),
-            "estimate": test.estimate,
-            "p_value": test.p_value,
-            "adjusted_p_value": test.adjusted_p_value,
-            "interval": test.interval,
-            "is_hull": test.is_hull,
-            "draws": test.draws,
-            "enumerated": test.enumerated,
-            "candidates": test.candidates,
-            "p_value_error": test.p_value_error,
-            "interval_error": test.interval_error,
-        })
-    });
-    let mut json = json!({"name": findings.name, "event": event, "estimate": findings.estimate, "observed": by_arm(findings.observed), "missing": by_arm(findings.missing)});
-    let arm = |(summary, label): (&qfr::ArmSummary, &String)| {
-        let mut json = json!({"arm": label, "units": summary.units, "mean": summary.mean, "sd": summary.sd});
-        summary.events.inspect(|events| json["events"] = json!(events));
-        json
-    };
-    json["by_arm"] = findings.by_arm.iter().zip(arm_labels).map(arm).collect();
-    let qfr::Recommended { estimate: value, interval, p_value, basis, .. } = &findings.recommended;
-    json["recommended"] = json!({"estimate": value, "interval": interval, "p_value": p_value, "basis": basis});
-    let parts = [
-        ("neyman", findings.neyman.as_ref().map(estimate)),
-        ("adjusted", findings.adjusted.as_ref().map(estimate)),
-        ("asymptotic", asymptotic),
-        ("randomization", randomization),
-    ];
-    parts.into_iter().filter_map(|(name, part)| Some((name, part?))).for_each(|(name, part)| json[name] = part);
-    json["notes"] = json!(findings.notes);
-    json
-}
-
-pub fn text(trial: &Trial, findings: &[Findings]) -> String {
-    let design = &trial.design;
+pub fn text(inferred: &Inferred) -> String {
+    let design = &inferred.design;
     let mut lines = vec![
         format!("Design     {}", words::base_design(design.experiment().base())),
         format!("Rule       {}", words::rule(design)),
     ];
-    let [control, treated] = &trial.arm_labels;
+    let [control, treated] = &inferred.outcomes[0].arm_labels;
     if [control, treated] != ["control", "treatment"] {
         lines.insert(1, format!("Arms       '{treated}' is treated, and '{control}' is the control"));
     }
     if design.threshold().is_finite() {
         lines.push(format!("Accepts    {}", words::acceptance(design.acceptance())));
     }
-    lines.push(match &trial.digest {
+    lines.push(match &inferred.digest {
         Some(digest) => format!("Digest     {digest}"),
         None => "Source     the rule is taken on trust, as stated; the results hold only if the trial used it".into(),
     });
-    lines.extend(
-        findings
-            .iter()
-            .zip(&trial.events)
-            .map(|(outcome, event)| outcome_text(outcome, event.as_deref(), findings.len())),
-    );
+    for outcome in &inferred.outcomes {
+        lines.push(outcome_text(&outcome.findings, outcome.event.as_deref(), inferred.outcomes.len()));
+    }
     lines.join("\n")
 }
 

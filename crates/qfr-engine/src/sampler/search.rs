@@ -46,12 +46,12 @@ impl Sampler {
         limit: f64,
         progress: (&Run, Stage),
         visit: impl Fn(u64, &[u32]) -> T + Sync,
-    ) -> Vec<T> {
+    ) -> Result<Vec<T>, Error> {
         self.sweep(source, limit, total as f64).all(total, progress, |number, bits, _| visit(number, bits))
     }
 
     /// Each Q that is at most `limit` among the first `total` candidates.
-    pub fn imbalances(&self, source: Source, total: u64, limit: f64, run: &Run) -> Vec<f64> {
+    pub fn imbalances(&self, source: Source, total: u64, limit: f64, run: &Run) -> Result<Vec<f64>, Error> {
         let score =
             |_, bits: &[u32], known: Option<f64>| known.unwrap_or_else(|| self.scorer().score(bits, &mut Vec::new()));
         self.sweep(source, limit, total as f64).all(total, (run, Stage::Calibrating), score)
@@ -76,38 +76,46 @@ impl Sampler {
             run.report(Progress { stage: Stage::Drawing, done: done as u64, total: wanted as u64, expected_seconds })
         };
         let (mut hits, mut next) = (Vec::new(), 0);
-        while hits.len() < wanted && next < if hits.is_empty() { patience } else { limit } {
+        while hits.len() < wanted {
+            let allowed = if hits.is_empty() { patience } else { limit };
+            if next >= allowed {
+                break;
+            }
             report(hits.len());
-            let rate = (hits.len() + 1) as f64 / (next as f64 + 1.0 / rate);
-            let still_needed = ((wanted - hits.len()) as f64).min(MOST_HITS_A_ROUND) / rate;
+            // The rate so far, with the expected one counted as a single hit. It only sizes the round.
+            let rate_so_far = (hits.len() + 1) as f64 / (next as f64 + 1.0 / rate);
+            let still_needed = ((wanted - hits.len()) as f64).min(MOST_HITS_A_ROUND) / rate_so_far;
             let end = limit.min(
                 next + sweep.round_size().min((still_needed as u64).next_multiple_of(LANES as u64).max(LANES as u64)),
             );
-            hits.extend(sweep.range(next..end, &|number, bits, _| visit(number, bits)));
+            hits.extend(sweep.range(next..end, run, &|number, bits, _| visit(number, bits))?);
             next = end;
         }
         report(wanted);
         hits.truncate(wanted);
         match hits.len() {
             found if found == wanted => Ok(hits),
-            0 => Err(self.nothing_accepted(threshold, patience)),
+            0 => Err(self.nothing_accepted(threshold, patience, run)),
             found => Err(Error::TooFewFound { found, wanted, limit }),
         }
     }
 
     /// The share of a short trial that `threshold` accepts.
-    pub fn probe(&self, threshold: f64) -> f64 {
+    pub fn probe(&self, threshold: f64, run: &Run) -> Result<f64, Error> {
         let (source, total) = self.trial();
-        self.imbalances(source, total, self.with_ties(threshold), &Run::default()).len() as f64 / total as f64
+        Ok(self.imbalances(source, total, self.with_ties(threshold), &run.aside())?.len() as f64 / total as f64)
     }
 
     /// The error for a rule that accepted none of `candidates`, with the least Q in sight.
-    pub fn nothing_accepted(&self, threshold: f64, candidates: u64) -> Error {
+    pub fn nothing_accepted(&self, threshold: f64, candidates: u64, run: &Run) -> Error {
         let least_of = |(source, total), bound| {
-            self.imbalances(source, total, bound, &Run::default()).into_iter().fold(bound, f64::min)
+            self.imbalances(source, total, bound, &run.aside()).map(|found| found.into_iter().fold(bound, f64::min))
         };
-        let first = least_of((self.trial().0, 256), f64::INFINITY);
-        let least = least_of(self.trial(), first);
+        let least = match least_of((self.trial().0, 256), f64::INFINITY).and_then(|first| least_of(self.trial(), first))
+        {
+            Ok(least) => least,
+            Err(cancelled) => return cancelled,
+        };
         match self.listable {
             Some(assignments) if least > self.with_ties(threshold) => {
                 Error::NoneAcceptable { threshold, assignments, least }
@@ -174,23 +182,24 @@ impl Sweep<'_> {
         total: u64,
         (run, stage): (&Run, Stage),
         visit: impl Fn(u64, &[u32], Option<f64>) -> T + Sync,
-    ) -> Vec<T> {
+    ) -> Result<Vec<T>, Error> {
         let expected_seconds = self.sampler.seconds(total as f64);
         let mut hits = Vec::new();
         for done in (0..total).step_by(self.round_size() as usize) {
             run.report(Progress { stage, done, total, expected_seconds });
-            hits.extend(self.range(done..total.min(done + self.round_size()), &visit));
+            hits.extend(self.range(done..total.min(done + self.round_size()), run, &visit)?);
         }
         run.report(Progress { stage, done: total, total, expected_seconds });
-        hits
+        Ok(hits)
     }
 
     /// `visit` also gets Q, unless there is no limit and so no need to compute it.
     fn range<T: Send>(
         &self,
         numbers: Range<u64>,
+        run: &Run,
         visit: &(impl Fn(u64, &[u32], Option<f64>) -> T + Sync),
-    ) -> impl Iterator<Item = T> {
+    ) -> Result<impl Iterator<Item = T>, Error> {
         // Equal batches, as many for each thread.
         let count = numbers.end - numbers.start;
         let batches = count.div_ceil(self.batch_size()).next_multiple_of(rayon::current_num_threads() as u64);
@@ -199,22 +208,27 @@ impl Sweep<'_> {
             let start = numbers.start + index as u64 * size;
             let pool = || self.workspaces.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
             let mut workspace = pool().pop().unwrap_or_default();
-            let hits = self.batch(start..numbers.end.min(start + size), &mut workspace, visit);
+            let hits = self.batch(start..numbers.end.min(start + size), &mut workspace, run, visit);
             pool().push(workspace);
             hits
         };
         let hits: Vec<Vec<T>> =
             (0..count.div_ceil(size) as usize).into_par_iter().with_max_len(1).map(run_batch).collect();
-        hits.into_iter().flatten()
+        run.check()?;
+        Ok(hits.into_iter().flatten())
     }
 
     fn batch<T>(
         &self,
         numbers: Range<u64>,
         workspace: &mut Workspace,
+        run: &Run,
         visit: &impl Fn(u64, &[u32], Option<f64>) -> T,
     ) -> Vec<T> {
         let (sampler, Workspace { batch, live, bits, treated, screen: scratch }) = (self.sampler, workspace);
+        if run.is_cancelled() {
+            return Vec::new();
+        }
         sampler.fill(batch, self.source, numbers.clone());
         live.clear();
         live.extend(0..(numbers.end - numbers.start) as u32);
@@ -223,7 +237,7 @@ impl Sweep<'_> {
             dispatch!(sampler.kernel.level(), simd => screen.filter(simd, scorer, batch, self.limit, live, scratch));
         }
         let mut hits = Vec::new();
-        for &candidate in live.iter() {
+        for &candidate in live.iter().take_while(|_| !run.is_cancelled()) {
             batch.read(candidate as usize, bits);
             let imbalance = self.limit.is_finite().then(|| sampler.scorer().score(bits, treated));
             if imbalance.is_none_or(|imbalance| imbalance <= self.limit) {

@@ -51,7 +51,7 @@ proptest! {
     ) {
         let experiment = experiment(units, columns, blocks, shape, seed);
         let (source, total, run) = (Source::Random(seed, Stream::Draws), 1000, Run::default());
-        let plain = sampler(&experiment, &criterion, Kernel::available()[0]).imbalances(source, total, f64::INFINITY, &run);
+        let plain = sampler(&experiment, &criterion, Kernel::available()[0]).imbalances(source, total, f64::INFINITY, &run).unwrap();
         // The limit is a candidate's own Q, to the last bit.
         let mut sorted = plain.clone();
         sorted.sort_by(f64::total_cmp);
@@ -61,7 +61,7 @@ proptest! {
             for stages in STAGES {
                 let sampler = sampler(&experiment, &criterion, kernel);
                 sampler.screen.get_or_init(|| Screen::new(sampler.scorer(), kernel, sampler.form.weights[0], limit, stages));
-                prop_assert_eq!(&sampler.scan(source, total, limit, (&run, Stage::Drawing), |number, _| number), &expected);
+                prop_assert_eq!(&sampler.scan(source, total, limit, (&run, Stage::Drawing), |number, _| number).unwrap(), &expected);
             }
         }
     }
@@ -73,7 +73,7 @@ fn the_screen_lets_few_bad_candidates_through() {
     let sampler = sampler(&experiment, &Criterion::Mahalanobis, Kernel::current());
     let limit = sampler.law().unwrap().quantile(0.05).unwrap();
     let source = Source::Random(1, Stream::Draws);
-    let accepted = sampler.imbalances(source, 4096, limit, &Run::default()).len();
+    let accepted = sampler.imbalances(source, 4096, limit, &Run::default()).unwrap().len();
     let mut batch = batch::Batch::default();
     sampler.fill(&mut batch, source, 0..4096);
     for stages in STAGES {

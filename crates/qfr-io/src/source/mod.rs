@@ -3,19 +3,29 @@
 mod charset;
 mod container;
 mod delimited;
+mod in_memory;
 mod layout;
 mod panics;
+#[cfg(feature = "parquet")]
 mod parquet;
+#[cfg(feature = "parquet")]
 mod parquet_folder;
+#[cfg(feature = "parquet")]
 mod parquet_lengths;
 mod records;
 mod row_names;
 mod sieve;
+#[cfg(feature = "spss")]
 mod spss;
+#[cfg(feature = "stata")]
 mod stata;
+#[cfg(feature = "stata")]
 mod stata_lengths;
+#[cfg(any(feature = "stata", feature = "spss"))]
 mod value_labels;
+#[cfg(feature = "xlsx")]
 mod workbook;
+#[cfg(feature = "xlsx")]
 mod workbook_archive;
 
 use std::{collections::BTreeSet, fs::File, path::Path};
@@ -24,6 +34,20 @@ use qfr_engine::Note;
 
 use crate::{Error, ReadOptions, Result, cell::Cell, formula_guard, limits, names, wording::quoted};
 use sieve::Sieve;
+
+/// Opens a format whose reader is a Cargo feature, or says that this build lacks it.
+macro_rules! with_feature {
+    ($feature:literal, $file:expr, $open:expr) => {{
+        #[cfg(feature = $feature)]
+        let source = $open;
+        #[cfg(not(feature = $feature))]
+        let source = Err(Error::file(
+            $file,
+            concat!("this build of qfr lacks the feature ", $feature, "; save the table as CSV"),
+        ));
+        source
+    }};
+}
 
 /// The name given to an unnamed first column, as R and pandas write their row names.
 pub(crate) const ROW_NAMES: &str = "rownames";
@@ -80,7 +104,7 @@ impl Source {
         let file = if path == "-" { "standard input".into() } else { path.display().to_string() };
         let source = panics::contain(&file, || {
             if path.is_dir() {
-                return parquet_folder::open(&file, path);
+                return with_feature!("parquet", &file, parquet_folder::open(&file, path));
             }
             let (handle, start) = container::open(&file, path)?;
             Self::by_signature(&file, handle, &start, options, wanted)
@@ -98,11 +122,13 @@ impl Source {
         wanted: &BTreeSet<String>,
     ) -> Result<Self> {
         match start {
-            [b'P', b'K', 3, 4, ..] => workbook::open(file, handle, options, wanted),
-            [b'P', b'A', b'R', b'1', 0..=8 | 0x15..=0x19, ..] => parquet::open(file, handle),
-            [b'$', b'F', b'L', b'2' | b'3', ..] => spss::open(file, handle, options),
-            [102..=115, 0..=2, 1, 0, ..] => stata::open(file, handle, options),
-            _ if start.starts_with(b"<stata_dta>") => stata::open(file, handle, options),
+            [b'P', b'K', 3, 4, ..] => with_feature!("xlsx", file, workbook::open(file, handle, options, wanted)),
+            [b'P', b'A', b'R', b'1', 0..=8 | 0x15..=0x19, ..] => {
+                with_feature!("parquet", file, parquet::open(file, handle))
+            }
+            [b'$', b'F', b'L', b'2' | b'3', ..] => with_feature!("spss", file, spss::open(file, handle, options)),
+            [102..=115, 0..=2, 1, 0, ..] => with_feature!("stata", file, stata::open(file, handle, options)),
+            _ if start.starts_with(b"<stata_dta>") => with_feature!("stata", file, stata::open(file, handle, options)),
             _ => match container::unsupported(start) {
                 Some(problem) => Err(Error::file(file, problem)),
                 None => delimited::open(file, handle, options, wanted),

@@ -8,7 +8,7 @@ use std::path::Path;
 use qfr_engine::Note;
 
 use crate::{
-    Covariate, Error, Join, MissingCovariates, ReadOptions, Request, Result, arms,
+    Columns, Covariate, Error, Join, MissingCovariates, ReadOptions, Request, Result, arms,
     column::{self, Labels, Origin},
     covariate::NONE,
     limits,
@@ -54,6 +54,14 @@ impl Table {
     /// cell that is wrong or could mean two things.
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions, request: &Request) -> Result<Self> {
         Self::from_source(Source::open(path.as_ref(), options, &request.plain_names())?, options, request)
+    }
+
+    /// Reads columns that are in memory. Rows in messages are numbered from 1.
+    ///
+    /// # Errors
+    /// As [`Table::read`], and when the columns differ in length.
+    pub fn from_columns(columns: &Columns, options: &ReadOptions, request: &Request) -> Result<Self> {
+        Self::from_source(Source::in_memory(columns)?, options, request)
     }
 
     fn from_source(mut source: Source, options: &ReadOptions, request: &Request) -> Result<Self> {

@@ -3,7 +3,6 @@
 use maud::{Markup, html};
 use qfr_engine::{BaseDesign, Design, Error, Prediction};
 
-use super::love_plot;
 use crate::page::{self, counted};
 use crate::{names, words};
 
@@ -62,7 +61,7 @@ impl<'a> Balance<'a> {
         })
     }
 
-    pub fn section(&self) -> Markup {
+    pub fn section(&self, figures: Markup) -> Markup {
         let Some(largest) = self.largest() else {
             return html! { p { "No covariates were given, so there is no balance to show." } };
         };
@@ -71,7 +70,7 @@ impl<'a> Balance<'a> {
                 "A standardized difference is the treated mean less the control mean, in standard deviations of the \
                  whole sample. The largest in size is " (largest) "."
             }
-            (love_plot::figures(self))
+            (figures)
             (self.table())
             p.remark { (self.remarks()) }
         }

@@ -114,7 +114,7 @@ impl<'a> DesignReport<'a> {
             (page::design_facts(design, self.digest, facts))
             (page::notes(self.notes))
             section { h2 { "The rule" } (prose::rule(design)) (imbalance::figure(design, imbalance)) }
-            section { h2 { "Covariate balance" } (balance.section()) }
+            section { h2 { "Covariate balance" } (balance.section(love_plot::figures(&balance))) }
             @if design.experiment().rank() > 0 {
                 section { h2 { "Where the rule acts" } (spectrum::figures(design, &prediction)) }
             }

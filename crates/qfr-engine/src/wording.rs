@@ -1,0 +1,58 @@
+//! Pieces of messages, kept short and printable whatever a file holds. They are for qfr's own crates.
+
+const LONGEST_VALUE: usize = 60;
+const LONGEST_LIST: usize = 10;
+
+/// A value in double quotes, as the readers show what a file holds.
+pub fn quoted(text: &str) -> String {
+    between('"', text)
+}
+
+/// The first few values in double quotes, and a count of the rest.
+pub fn listed(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    each_between('"', items)
+}
+
+/// The same in single quotes, as results name columns, arms and units.
+pub fn named(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    each_between('\'', items)
+}
+
+/// A count with its noun, as in "1 row" and "1,200 rows".
+pub fn counted(number: usize, noun: &str) -> String {
+    format!("{} {noun}{}", count(number as u64), if number == 1 { "" } else { "s" })
+}
+
+/// A whole number with commas between thousands.
+pub fn count(value: u64) -> String {
+    match value / 1000 {
+        0 => value.to_string(),
+        thousands => format!("{},{:03}", count(thousands), value % 1000),
+    }
+}
+
+fn each_between(mark: char, items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let mut items = items.into_iter();
+    let shown: Vec<_> = items.by_ref().take(LONGEST_LIST).map(|item| between(mark, item.as_ref())).collect();
+    match items.count() {
+        0 => shown.join(", "),
+        rest => format!("{} and {rest} more", shown.join(", ")),
+    }
+}
+
+/// `text` between two marks, cut short, with control characters made visible.
+fn between(mark: char, text: &str) -> String {
+    let mut shown = String::from(mark);
+    for (position, character) in text.chars().enumerate() {
+        if position == LONGEST_VALUE {
+            shown.push('…');
+            break;
+        } else if character.is_control() {
+            shown.extend(character.escape_default());
+        } else {
+            shown.push(character);
+        }
+    }
+    shown.push(mark);
+    shown
+}

@@ -1,0 +1,43 @@
+//! Units' chances of treatment, which a rule can move when the arms are unequal.
+
+use qfr_engine::{Design, Diagnostics, Error};
+
+use crate::control::Job;
+use crate::error::Result;
+
+/// The design's diagnostics, unless they would take too many draws. No other result waits on them.
+pub(crate) fn diagnostics(design: &Design, job: &Job) -> Result<Option<Diagnostics>> {
+    match design.diagnostics(job.run) {
+        Err(Error::Cancelled) => Err(Error::Cancelled.into()),
+        outcome => Ok(outcome.ok().flatten()),
+    }
+}
+
+/// The least and the greatest chance. With equal arms every chance is a half, and needs no draws.
+pub(crate) fn range(design: &Design, diagnostics: Option<&Diagnostics>) -> Option<[f64; 2]> {
+    if design.experiment().base().has_equal_arms() {
+        Some([0.5; 2])
+    } else {
+        diagnostics.map(Diagnostics::chance_range)
+    }
+}
+
+pub(crate) fn warn_if_uneven(design: &Design, diagnostics: Option<&Diagnostics>, job: &mut Job) {
+    let Some(diagnostics) = diagnostics.filter(|diagnostics| diagnostics.chances_are_uneven()) else { return };
+    let base = design.experiment().base();
+    let [low, high] = diagnostics.chance_range();
+    let (cause, remedy) = if base.is_blocked() && (base.treated_share() - 0.5).abs() <= 0.05 {
+        ("blocks that do not split in half", "blocks of even size")
+    } else {
+        ("unequal arms", "equal arms")
+    };
+    let never = match (low, high) {
+        (0.0, _) => " Some were treated in none of the assignments examined.",
+        (_, 1.0) => " Some were treated in all of the assignments examined.",
+        _ => "",
+    };
+    job.warn("uneven-chances", format!(
+        "with {cause} the rule moves units' chances of treatment, here from {low:.2} to {high:.2}, which can bias the \
+         difference in means.{never} A design with {remedy}, a larger --accept or tamer covariates has a narrower range"
+    ));
+}

@@ -1,0 +1,113 @@
+//! Analysing a trial.
+
+use std::io::Write;
+
+use qfr_engine::wording::named;
+use qfr_engine::{BaseDesign, Stage};
+use qfr_inference::{Analysis, Error as InferenceError, Findings};
+use qfr_io::{check_file, write_file};
+
+use crate::control::Job;
+use crate::error::{Error, Result, check_needs, usage};
+use crate::input::check_not_input;
+use crate::trial::{Trial, check_nothing_stated};
+use crate::{Control, Data, InferSettings, Inferred, StoredDesign, chances};
+
+const USUAL_LEVEL: f64 = 0.95;
+
+/// Analyses the outcomes in `data`, under a stored `design` or else under the rule in the settings.
+///
+/// # Errors
+/// If the settings, the table or the record are refused, the assignment fails the rule, or the
+/// report cannot be written.
+pub fn infer(
+    data: impl Into<Data>,
+    design: Option<StoredDesign>,
+    settings: &InferSettings,
+    control: &Control,
+) -> Result<Inferred> {
+    let data = data.into();
+    control.perform(|job| run(&data, design, settings, job))
+}
+
+fn run(data: &Data, design: Option<StoredDesign>, settings: &InferSettings, job: &mut Job) -> Result<Inferred> {
+    if settings.outcome.is_empty() {
+        return Err(usage("name the outcome columns with --outcome"));
+    }
+    check_needs(("--control", settings.control.is_some()), ("--treatment", settings.treatment.is_some()))?;
+    if let Some(path) = &settings.report {
+        let record = design.as_ref().and_then(StoredDesign::path);
+        check_not_input(path, settings.rule.files().chain(record).chain(data.path()))?;
+        check_file(path, settings.force)?;
+    }
+    let level = settings.level.unwrap_or(USUAL_LEVEL);
+    if level < 0.5 {
+        job.warn(
+            "low-level",
+            format!("--level is the confidence level, such as 0.95; {level} gives a very narrow interval"),
+        );
+    }
+
+    let trial = match design {
+        Some(design) => {
+            check_nothing_stated(settings)?;
+            Trial::recorded(data, design.open(job)?, settings, job)?
+        }
+        None => Trial::stated(data, settings, job)?,
+    };
+    let seed = settings.seed.unwrap_or(trial.seed);
+    let findings = job.stage(Stage::Fitting, || analyse(&trial, settings, level, seed, job))?;
+    if trial.design.threshold().is_finite() && has_uneven_block(trial.design.experiment().base()) {
+        let diagnostics = chances::diagnostics(&trial.design, job)?;
+        chances::warn_if_uneven(&trial.design, diagnostics.as_ref(), job);
+    }
+
+    let inferred = Inferred::new(trial, settings, level, seed, findings, job.notes());
+    if let Some(path) = &settings.report {
+        let page = inferred.report();
+        job.stage(Stage::Writing, || {
+            write_file(path, settings.force, |file| job.cancellable(file).write_all(page.as_bytes()))
+        })?;
+    }
+    Ok(inferred)
+}
+
+fn analyse(trial: &Trial, settings: &InferSettings, level: f64, seed: u64, job: &Job) -> Result<Vec<Findings>> {
+    let mut analysis = Analysis::new(&trial.design, &trial.assignment)?
+        .method(settings.method)
+        .level(level)
+        .null(settings.null)
+        .alternative(settings.alternative)
+        .missing_outcomes(settings.missing_outcomes)
+        .seed(seed);
+    if let Some(draws) = settings.draws {
+        analysis = analysis.draws(usize::try_from(draws).unwrap_or(usize::MAX));
+    }
+    if let Some(statistic) = settings.statistic {
+        analysis = analysis.statistic(statistic);
+    }
+    if let Some(estimator) = settings.cluster_estimator {
+        let base = trial.design.experiment().base();
+        check_needs(
+            ("--cluster-estimator", true),
+            ("clusters within blocks", base.is_clustered() && base.is_blocked()),
+        )?;
+        analysis = analysis.cluster_estimator(estimator);
+    }
+    analysis.run(&trial.outcomes, job.run).map_err(|error| match &error {
+        InferenceError::MissingOutcomes { units, .. } => {
+            let advice = match &trial.id_hint {
+                Some(hint) => format!("It seems that {hint}"),
+                None => "Fill it in, or pass --missing-outcomes drop to analyse the observed units".into(),
+            };
+            Error::Mismatch(format!("{error}: ID {}. {advice}", named(units.iter().map(|&unit| &trial.ids[unit]))))
+        }
+        _ => error.into(),
+    })
+}
+
+/// With about half of every block treated, no rule can move a unit's chance far.
+fn has_uneven_block(base: &BaseDesign) -> bool {
+    let mut blocks = base.block_treated().iter().zip(base.block_sizes());
+    blocks.any(|(&treated, &size)| (treated as f64 / size as f64 - 0.5).abs() > 0.05)
+}

@@ -1,0 +1,115 @@
+//! What a command reads: a table, and perhaps a stored design.
+
+use std::path::{Path, PathBuf};
+
+use qfr_engine::Stage;
+use qfr_io::{Columns, ReadOptions, Record, Request, Table};
+
+use crate::control::Job;
+use crate::error::{Error, Result};
+
+/// A table with one row for each unit.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Data {
+    /// A file in any format that is read. `-` is standard input.
+    File(PathBuf),
+    /// Columns in memory, which go through the same checks.
+    Columns(Columns),
+}
+
+impl From<PathBuf> for Data {
+    fn from(path: PathBuf) -> Self {
+        Self::File(path)
+    }
+}
+
+impl From<&Path> for Data {
+    fn from(path: &Path) -> Self {
+        Self::File(path.into())
+    }
+}
+
+impl From<Columns> for Data {
+    fn from(columns: Columns) -> Self {
+        Self::Columns(columns)
+    }
+}
+
+impl Data {
+    pub(crate) fn path(&self) -> Option<&PathBuf> {
+        match self {
+            Self::File(path) => Some(path),
+            Self::Columns(_) => None,
+        }
+    }
+
+    pub(crate) fn name(&self) -> String {
+        self.path().map_or("the table".into(), |path| path.display().to_string())
+    }
+
+    /// A pipe can be read only once.
+    pub(crate) fn can_be_read_again(&self) -> bool {
+        self.path().is_none_or(|path| path.is_file() || path.is_dir())
+    }
+
+    /// Reads the table, and passes on its notes.
+    pub(crate) fn read(&self, options: &ReadOptions, request: &Request, job: &mut Job) -> Result<Table> {
+        let table = job.stage(Stage::Reading, || match self {
+            Self::File(path) => Table::read(path, options, request),
+            Self::Columns(columns) => Table::from_columns(columns, options, request),
+        })?;
+        job.add_all(table.notes());
+        Ok(table)
+    }
+}
+
+/// A design that [`assign`](crate::assign) recorded.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum StoredDesign {
+    /// The path of a `design.json`.
+    File(PathBuf),
+    /// A record in memory.
+    Record(Box<Record>),
+}
+
+impl From<PathBuf> for StoredDesign {
+    fn from(path: PathBuf) -> Self {
+        Self::File(path)
+    }
+}
+
+impl From<Record> for StoredDesign {
+    fn from(record: Record) -> Self {
+        Self::Record(Box::new(record))
+    }
+}
+
+impl StoredDesign {
+    pub(crate) fn path(&self) -> Option<&PathBuf> {
+        match self {
+            Self::File(path) => Some(path),
+            Self::Record(_) => None,
+        }
+    }
+
+    pub(crate) fn open(self, job: &Job) -> Result<Record> {
+        match self {
+            Self::File(path) => job.stage(Stage::Reading, || Record::read(path)),
+            Self::Record(record) => Ok(*record),
+        }
+    }
+}
+
+/// `--force` replaces earlier results, never data.
+pub(crate) fn check_not_input<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+    let Ok(target) = output.canonicalize() else { return Ok(()) };
+    if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == target)) {
+        let output = output.display();
+        return Err(Error::Mismatch(format!(
+            "{output} is an input of this command, so it cannot be replaced; write somewhere else"
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,151 @@
+//! From a table to an experiment, with an account of how it was understood.
+
+use qfr_engine::wording::{count, named};
+use qfr_engine::{BaseDesign, BaseDesignBuilder, Experiment, Stage};
+use qfr_io::{Encoding, ReadOptions, Request, Table, Units};
+
+use crate::control::Job;
+use crate::error::{Result, check_exclusive, usage};
+use crate::{Data, DesignSettings, TableSettings, UnitSettings};
+
+/// The ID column's header in files written for units that had none.
+pub(crate) const ROW_COLUMN: &str = "row";
+/// The arms' header in assignment.csv.
+pub(crate) const TREATMENT_COLUMN: &str = "treatment";
+const MOST_ACCOUNTED: usize = 40;
+
+pub(crate) struct Loaded {
+    pub units: Units,
+    pub encoding: Encoding,
+    pub experiment: Experiment,
+}
+
+impl TableSettings {
+    /// For the main table.
+    pub(crate) fn options(&self) -> Result<ReadOptions> {
+        let mut options = self.for_other_table(self.sheet.as_ref())?.missing_codes(&self.na).skip_rows(self.skip_rows);
+        for filter in &self.filters {
+            let malformed = || usage(format!("--where {filter} needs a column and its values, as in site=north,south"));
+            let (column, values) = filter.split_once('=').ok_or_else(malformed)?;
+            options = options.only_where(column, values.split(','));
+        }
+        Ok(options)
+    }
+
+    /// For another table, which may be saved alike but has its own rows and sheet.
+    pub(crate) fn for_other_table(&self, sheet: Option<&String>) -> Result<ReadOptions> {
+        let mut options = ReadOptions::default();
+        if let Some(sheet) = sheet {
+            options = options.sheet(sheet);
+        }
+        if let Some(delimiter) = &self.delimiter {
+            options = options.delimiter(delimiter);
+        }
+        if let Some(encoding) = &self.encoding {
+            options = options.encoding(encoding);
+        }
+        if let Some(decimal) = self.decimal {
+            options = options.decimal(decimal);
+        }
+        options.check()?;
+        Ok(options)
+    }
+}
+
+impl UnitSettings {
+    /// Reads the units, and with them the columns that `request` names.
+    pub(crate) fn read(
+        &self,
+        data: &Data,
+        table: &TableSettings,
+        request: Request,
+        job: &mut Job,
+    ) -> Result<(Units, Table)> {
+        let mut request = request.covariates(&self.covariates).categorical(&self.categorical);
+        request = request.missing(self.missing.unwrap_or_default()).labels(self.blocks.iter().chain(&self.clusters));
+        if let Some(id) = &self.id {
+            request = request.id(id);
+        }
+        let mut table = data.read(&table.options()?, &request, job)?;
+        Ok((Units::from_table(&mut table, &self.blocks, &self.clusters)?, table))
+    }
+}
+
+impl DesignSettings {
+    /// The experiment that these settings declare. `seed` rounds blocks that do not divide evenly.
+    pub(crate) fn load(&self, data: &Data, seed: u64, job: &mut Job) -> Result<Loaded> {
+        check_exclusive(("--treated", self.arms.treated.is_some()), ("--share", self.arms.share.is_some()))?;
+        if self.units.covariates.is_empty() && !self.rule.accepts_all() {
+            return Err(usage(
+                "name the columns to balance with --covariates, or use --accept 1 for plain randomization",
+            ));
+        }
+        let (units, _) = self.units.read(data, &self.table, Request::new(), job)?;
+        let base = self.allocate(units.base()).build(seed)?;
+        Loaded::new(units, base, job)
+    }
+
+    fn allocate(&self, base: BaseDesignBuilder) -> BaseDesignBuilder {
+        match (self.arms.treated, self.arms.share) {
+            (Some(count), _) => base.treated(count),
+            (None, Some(share)) => base.share(share),
+            (None, None) => base,
+        }
+    }
+}
+
+impl Loaded {
+    pub fn new(units: Units, base: BaseDesign, job: &mut Job) -> Result<Self> {
+        let (encoding, covariates) = job.stage(Stage::Preparing, || units.encode())?;
+        job.account(&account(units.ids().len(), encoding.account()));
+        job.add_all(encoding.notes());
+        if !base.pooled_blocks().is_empty() {
+            let pooled = named(base.pooled_blocks());
+            let message =
+                format!("some blocks are too small to be sure of both arms, so these are pooled into one: {pooled}");
+            job.notice("blocks-pooled", message);
+        }
+        let experiment = job.stage(Stage::Preparing, || Experiment::new(covariates, base))?;
+        note_rank(&experiment, job);
+        Ok(Self { units, encoding, experiment })
+    }
+}
+
+fn note_rank(experiment: &Experiment, job: &mut Job) {
+    let constant = experiment.constant_columns();
+    if !constant.is_empty() {
+        let how = if experiment.base().is_blocked() {
+            "constant within blocks"
+        } else {
+            "the same in total in every cluster"
+        };
+        job.notice("already-balanced", format!("{how}, and so balanced by every assignment: {}", named(&constant)));
+    }
+    let varying = experiment.columns().len() - constant.len();
+    let rank = experiment.rank();
+    if rank < varying {
+        let message = format!(
+            "the {varying} encoded columns have rank {rank}, as happens with all levels of a category, collinear columns or \
+             more columns than units; the criterion works in those {rank} dimensions"
+        );
+        job.notice("reduced-rank", message);
+    }
+    if rank as f64 > 0.75 * experiment.size() {
+        let message =
+            "with nearly as many dimensions as units, the large-sample predictions overstate what a rule gains";
+        job.notice("rank-near-size", message);
+    }
+}
+
+/// In a wide table, the columns understood like most others are only counted.
+fn account(units: usize, columns: &[(String, String)]) -> String {
+    let is_plain = |how: &str| columns.len() > MOST_ACCOUNTED && how == "number";
+    let shown: Vec<_> = columns.iter().filter(|(_, how)| !is_plain(how)).collect();
+    let width = shown.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0).min(30);
+    let mut lines = vec![format!("Read {} units.", count(units as u64))];
+    lines.extend(shown.iter().map(|(name, how)| format!("  {name:width$}  {how}")));
+    if shown.len() < columns.len() {
+        lines.push(format!("  {} columns of plain numbers", columns.len() - shown.len()));
+    }
+    lines.join("\n")
+}

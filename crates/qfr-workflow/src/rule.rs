@@ -1,0 +1,195 @@
+//! From the rule's settings, and the files that they name, to a design.
+
+use std::path::PathBuf;
+
+use ndarray::Array2;
+use qfr_engine::{Components, Covariates, Criterion, Design, DesignBuilder, Experiment, Pilot, Stage, ThresholdMethod};
+use qfr_io::{read_matrix, read_vector};
+
+use crate::control::Job;
+use crate::error::{Error, Result, check_exclusive, check_needs, usage};
+use crate::load::Loaded;
+use crate::{CriterionName as Name, Data, RuleSettings, TableSettings};
+
+/// The settings with their files read and bound to the experiment's columns.
+pub(crate) struct Rule<'a> {
+    settings: &'a RuleSettings,
+    experiment: Experiment,
+    weights: Option<Vec<f64>>,
+    matrix: Option<Array2<f64>>,
+    pub prior: Option<Array2<f64>>,
+    pub beta: Option<Vec<f64>>,
+    pub pilot: Option<Pilot>,
+}
+
+impl RuleSettings {
+    fn name(&self) -> Name {
+        self.criterion.unwrap_or(Name::Euclidean)
+    }
+
+    /// The one acceptance probability that every command but `plan` takes.
+    pub(crate) fn single_accept(&self) -> Result<Option<f64>> {
+        match self.accept[..] {
+            [] | [_] => Ok(self.accept.first().copied()),
+            _ => Err(usage("--accept takes one probability here, with a decimal point; only plan takes a list")),
+        }
+    }
+
+    pub(crate) fn accepts_all(&self) -> bool {
+        self.accept == [1.0]
+    }
+
+    /// Refuses settings that contradict one another.
+    pub(crate) fn check_consistent(&self) -> Result<()> {
+        let threshold = ("--threshold", self.threshold.is_some());
+        check_exclusive(("--accept", !self.accept.is_empty()), threshold)?;
+        check_exclusive(("--threshold-method", self.threshold_method.is_some()), threshold)?;
+        let pilot = ("--pilot", self.pilot.is_some());
+        check_exclusive(("--beta", self.beta.is_some()), pilot)?;
+        check_exclusive(("--prior-covariance", self.prior_covariance.is_some()), pilot)?;
+        let pilot_outcome = ("--pilot-outcome", self.pilot_outcome.is_some());
+        check_needs(pilot, pilot_outcome)?;
+        check_needs(pilot_outcome, pilot)?;
+        check_needs(("--pilot-sheet", self.pilot_sheet.is_some()), pilot)
+    }
+
+    /// Also refuses a parameter that the criterion would silently ignore. β may serve predictions too.
+    pub(crate) fn check_all_used(&self, predicts: bool) -> Result<()> {
+        self.check_consistent()?;
+        let name = self.name();
+        check_needs(("--lambda", self.lambda.is_some()), ("--criterion ridge", name == Name::Ridge))?;
+        check_needs(
+            ("--power", self.power.is_some()),
+            ("--criterion power, whose exponent it is", name == Name::Power),
+        )?;
+        check_needs(("--weights", self.weights.is_some()), ("--criterion weighted", name == Name::Weighted))?;
+        check_needs(("--matrix", self.matrix.is_some()), ("--criterion matrix", name == Name::Matrix))?;
+        check_needs(
+            ("--prior-covariance", self.prior_covariance.is_some()),
+            ("--criterion bayesian", name == Name::Bayesian),
+        )?;
+        let weighs_components = matches!(self.components, Some(Components::Weighted(_)));
+        let uses_beta = predicts || weighs_components || matches!(name, Name::Oracle | Name::Bayesian);
+        let user_of_beta = ("--criterion oracle or bayesian, or --components weighted", uses_beta);
+        check_needs(("--beta", self.beta.is_some()), user_of_beta)?;
+        check_needs(("--pilot", self.pilot.is_some()), user_of_beta)
+    }
+
+    /// The tables that these settings name.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.weights, &self.beta, &self.prior_covariance, &self.matrix, &self.pilot].into_iter().flatten()
+    }
+
+    pub(crate) fn bind(&self, loaded: &Loaded, table: &TableSettings, job: &mut Job) -> Result<Rule<'_>> {
+        let options = table.for_other_table(None)?;
+        let columns = loaded.experiment.columns();
+        let weights = read_if_named(&self.weights, |path| read_vector(path, &options, columns), job)?;
+        let beta = read_if_named(&self.beta, |path| read_vector(path, &options, columns), job)?;
+        let matrix = read_if_named(&self.matrix, |path| read_matrix(path, &options, columns), job)?;
+        let prior = read_if_named(&self.prior_covariance, |path| read_matrix(path, &options, columns), job)?;
+        let pilot = self.fit_pilot(loaded, table, job)?;
+        Ok(Rule {
+            settings: self,
+            experiment: loaded.experiment.clone(),
+            weights,
+            matrix,
+            prior: prior.or(pilot.as_ref().map(|pilot| pilot.covariance().to_owned())),
+            beta: beta.or(pilot.as_ref().map(|pilot| pilot.beta().to_vec())),
+            pilot,
+        })
+    }
+
+    fn fit_pilot(&self, loaded: &Loaded, table: &TableSettings, job: &mut Job) -> Result<Option<Pilot>> {
+        let Some(path) = &self.pilot else { return Ok(None) };
+        let options = table.for_other_table(self.pilot_sheet.as_ref())?.missing_codes(&table.na);
+        let request = loaded.units.covariate_request().numbers(&self.pilot_outcome);
+        let mut table = Data::from(path.clone()).read(&options, &request, job)?;
+        let rows: Vec<usize> = (0..table.ids().len()).collect();
+        let values = loaded.encoding.apply(&table.take_covariates(), &rows);
+        let values = values.map_err(|cause| Error::Mismatch(format!("the pilot does not fit the design: {cause}")))?;
+        let [(_, outcome)] = table.numbers() else { return Err(usage("--pilot-outcome must name one column")) };
+        let missing = outcome.iter().filter(|value| value.is_nan()).count();
+        if missing > 0 {
+            let rows = rows.len();
+            let message =
+                format!("the pilot's outcome is missing in {missing} of {rows} rows, which are left out of its fit");
+            job.notice("pilot-outcomes-missing", message);
+        }
+        let covariates = Covariates::new(loaded.encoding.columns().to_vec(), values)?;
+        Ok(Some(Pilot::fit(&loaded.experiment, &covariates, outcome)?))
+    }
+}
+
+fn read_if_named<T>(
+    path: &Option<PathBuf>,
+    read: impl FnOnce(&PathBuf) -> qfr_io::Result<(T, Vec<String>)>,
+    job: &mut Job,
+) -> Result<Option<T>> {
+    let Some(path) = path else { return Ok(None) };
+    let (values, notices) = read(path)?;
+    notices.into_iter().for_each(|notice| job.notice("coefficients-read", notice));
+    Ok(Some(values))
+}
+
+impl Rule<'_> {
+    /// The criterion, or a usage error naming the flag that it lacks.
+    pub fn criterion(&self, name: Name) -> Result<Criterion> {
+        let lacks = |criterion: &str, flags: &str| usage(format!("--criterion {criterion} needs {flags}"));
+        Ok(match name {
+            Name::Euclidean => Criterion::Euclidean,
+            Name::Mahalanobis => Criterion::Mahalanobis,
+            Name::SquaredEuclidean => Criterion::SquaredEuclidean,
+            Name::Power => Criterion::Power(self.settings.power.ok_or_else(|| lacks("power", "--power"))?),
+            Name::Ridge => Criterion::Ridge(self.settings.lambda),
+            Name::Pca => Criterion::Pca,
+            Name::Weighted => Criterion::Weighted(self.weights.clone().ok_or_else(|| lacks("weighted", "--weights"))?),
+            Name::Oracle => Criterion::Oracle(self.beta.clone().ok_or_else(|| lacks("oracle", "--beta or --pilot"))?),
+            Name::Bayesian => {
+                let parts = self.beta.clone().zip(self.prior.clone());
+                let (mean, prior) =
+                    parts.ok_or_else(|| lacks("bayesian", "--beta and --prior-covariance, or --pilot"))?;
+                Criterion::Bayesian(mean, prior)
+            }
+            Name::Matrix => Criterion::Matrix(self.matrix.clone().ok_or_else(|| lacks("matrix", "--matrix"))?),
+            Name::JointTest => Criterion::JointTest,
+        })
+    }
+
+    /// A design with this criterion and every other setting applied. The first `accept` is used.
+    pub fn builder(&self, criterion: Criterion, usual_method: ThresholdMethod) -> DesignBuilder {
+        let settings = self.settings;
+        let mut builder = Design::builder(&self.experiment).criterion(criterion);
+        builder = builder.threshold_method(settings.threshold_method.unwrap_or(usual_method));
+        if let Some(&accept) = settings.accept.first() {
+            builder = builder.accept(accept);
+        }
+        if let Some(threshold) = settings.threshold {
+            builder = builder.threshold(threshold);
+        }
+        match settings.components.clone() {
+            Some(Components::Weighted(None)) => builder.components(Components::Weighted(self.beta.clone())),
+            Some(components) => builder.components(components),
+            None => builder,
+        }
+    }
+
+    /// The design that the settings' own criterion names.
+    pub fn chosen(&self, usual_method: ThresholdMethod) -> Result<DesignBuilder> {
+        Ok(self.builder(self.criterion(self.settings.name())?, usual_method))
+    }
+
+    /// Builds the design, and says so if more components were kept than the number asked for.
+    pub fn build(&self, builder: DesignBuilder, job: &mut Job) -> Result<Design> {
+        let design = job.stage(Stage::Preparing, || builder.build(job.run))?;
+        let kept = design.components().unwrap_or(design.experiment().rank());
+        if let Some(Components::Count(asked)) = self.settings.components
+            && asked != kept
+        {
+            let message = format!(
+                "{kept} components are kept, not {asked}, since a cut between equal eigenvalues would be arbitrary"
+            );
+            job.notice("components-tied", message);
+        }
+        Ok(design)
+    }
+}

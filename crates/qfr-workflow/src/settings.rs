@@ -1,0 +1,256 @@
+//! What each command is asked to do. A field has the name of its flag, and `None` takes the default.
+
+use std::path::PathBuf;
+
+use qfr_engine::{Components, ThresholdMethod};
+use qfr_inference::{Alternative, ClusterEstimator, Method, MissingOutcomes, Statistic};
+use qfr_io::{Decimal, MissingCovariates};
+use serde::{Deserialize, Serialize};
+
+/// How to read a table, where it does not say so itself.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct TableSettings {
+    /// The sheet of a workbook.
+    pub sheet: Option<String>,
+    /// The separator of a text file.
+    pub delimiter: Option<String>,
+    /// The decimal mark.
+    pub decimal: Option<Decimal>,
+    /// The text encoding.
+    pub encoding: Option<String>,
+    /// Further codes that mean missing.
+    pub na: Vec<String>,
+    /// The number of rows under the header that are not units.
+    pub skip_rows: u32,
+    /// Conditions such as `site=north,south`, all of which a unit's row meets.
+    #[serde(rename = "where")]
+    pub filters: Vec<String>,
+}
+
+/// Which columns describe the units.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct UnitSettings {
+    /// The column that identifies units. Without one they are numbered by row.
+    pub id: Option<String>,
+    /// The columns to balance, as names or globs.
+    pub covariates: Vec<String>,
+    /// Covariates that are categories although they hold numbers.
+    pub categorical: Vec<String>,
+    /// What to do about a missing covariate. The default is to impute it.
+    pub missing: Option<MissingCovariates>,
+    /// Randomization is within each combination of these columns.
+    pub blocks: Vec<String>,
+    /// Units with the same values of these columns are randomized together.
+    pub clusters: Vec<String>,
+}
+
+/// How many go to each arm. The default treats half, rounded down.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ArmSettings {
+    /// The number of units to treat, or of clusters if there are any.
+    pub treated: Option<usize>,
+    /// The share to treat, in place of `treated`.
+    pub share: Option<f64>,
+}
+
+/// How imbalance is measured. [`Criterion`](qfr_engine::Criterion) defines each.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each is the criterion of the same name")]
+pub enum CriterionName {
+    Euclidean,
+    Mahalanobis,
+    SquaredEuclidean,
+    Power,
+    Ridge,
+    Pca,
+    Weighted,
+    Oracle,
+    Bayesian,
+    Matrix,
+    JointTest,
+}
+
+/// Which assignments are acceptable.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RuleSettings {
+    /// The criterion. A new design takes the Euclidean one by default.
+    pub criterion: Option<CriterionName>,
+    /// Keep only the top principal components.
+    pub components: Option<Components>,
+    /// The λ of the ridge criterion.
+    pub lambda: Option<f64>,
+    /// The exponent of the power criterion.
+    pub power: Option<f64>,
+    /// A table of covariate names and weights.
+    pub weights: Option<PathBuf>,
+    /// A table of covariate names and coefficients, in their own units.
+    pub beta: Option<PathBuf>,
+    /// A table of the covariance of those coefficients.
+    pub prior_covariance: Option<PathBuf>,
+    /// A table of the matrix A, on the standardized columns.
+    pub matrix: Option<PathBuf>,
+    /// An earlier study's table, on which to fit the coefficients.
+    pub pilot: Option<PathBuf>,
+    /// The pilot's outcome column.
+    pub pilot_outcome: Option<String>,
+    /// The pilot's sheet.
+    pub pilot_sheet: Option<String>,
+    /// The share of assignments to accept, 0.01 by default. Only `plan` takes more than one.
+    pub accept: Vec<f64>,
+    /// The largest acceptable imbalance, in place of `accept`.
+    pub threshold: Option<f64>,
+    /// How `accept` becomes a threshold.
+    pub threshold_method: Option<ThresholdMethod>,
+}
+
+/// A table of units and the design to apply to it.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct DesignSettings {
+    /// How to read the table.
+    pub table: TableSettings,
+    /// Its columns.
+    pub units: UnitSettings,
+    /// The arms.
+    pub arms: ArmSettings,
+    /// The rule.
+    pub rule: RuleSettings,
+}
+
+/// What is assumed of the outcome before the trial.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct OutcomeSettings {
+    /// The share of its variance that the covariates explain. Without coefficients the default is 0.5.
+    pub r_squared: Option<f64>,
+    /// Its standard deviation within blocks. Without coefficients the default is 1.
+    pub outcome_sd: Option<f64>,
+    /// Its correlation within clusters. With this, `outcome_sd` is that of the units.
+    pub icc: Option<f64>,
+}
+
+/// The settings of [`compare`](crate::compare).
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct CompareSettings {
+    /// The design, apart from its criterion.
+    pub design: DesignSettings,
+    /// The outcome, if standard errors are wanted.
+    pub outcome: OutcomeSettings,
+    /// The seed that rounds blocks which do not divide evenly.
+    pub seed: u64,
+}
+
+/// The settings of [`plan`](crate::plan).
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct PlanSettings {
+    /// The design.
+    pub design: DesignSettings,
+    /// The outcome.
+    pub outcome: OutcomeSettings,
+    /// The effect whose power to give.
+    pub effect: Option<f64>,
+    /// The seed that rounds blocks which do not divide evenly.
+    pub seed: u64,
+}
+
+/// The settings of [`assign`](crate::assign).
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct AssignSettings {
+    /// The design.
+    pub design: DesignSettings,
+    /// The seed. The default is one from the system, which is recorded.
+    pub seed: Option<u64>,
+    /// The folder for `assignment.csv`, `design.json` and `report.html`. Without one, nothing is written.
+    pub out: Option<PathBuf>,
+    /// Whether to replace those files.
+    pub force: bool,
+}
+
+/// The settings of [`verify`](crate::verify).
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct VerifySettings {
+    /// How to read the tables. The record supplies `na`, `skip_rows` and `filters` for that of the units.
+    pub table: TableSettings,
+    /// The column of arms in the table of assignments, `treatment` by default.
+    pub treatment: Option<String>,
+    /// The control arm's label in it.
+    pub control: Option<String>,
+}
+
+/// The settings of [`draws`](crate::draws).
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct DrawsSettings {
+    /// How many acceptable assignments to draw, 10,000 by default.
+    pub count: Option<u64>,
+    /// The seed of the draws. The default is the record's, on a stream of their own.
+    pub seed: Option<u64>,
+    /// The CSV file to write. Without one, nothing is written.
+    pub out: Option<PathBuf>,
+    /// Whether to replace that file.
+    pub force: bool,
+}
+
+/// The settings of [`infer`](crate::infer).
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct InferSettings {
+    /// How to read the table.
+    pub table: TableSettings,
+    /// Its columns. With a stored design, only `id` may be set.
+    pub units: UnitSettings,
+    /// The rule of a trial randomized elsewhere.
+    pub rule: RuleSettings,
+    /// The outcome columns, as names or globs.
+    pub outcome: Vec<String>,
+    /// Values of two-valued outcomes that count as 1.
+    pub event: Vec<String>,
+    /// The column of arms. With a stored design, it is checked against the record.
+    pub treatment: Option<String>,
+    /// The control arm's label.
+    pub control: Option<String>,
+    /// Which intervals to compute.
+    pub method: Method,
+    /// The randomization test's statistic. The default depends on whether the arms are equal.
+    pub statistic: Option<Statistic>,
+    /// How many acceptable assignments to draw, 10,000 by default.
+    pub draws: Option<u64>,
+    /// The confidence level, 0.95 by default.
+    pub level: Option<f64>,
+    /// The effect under the null hypothesis.
+    pub null: f64,
+    /// The alternative to it.
+    pub alternative: Alternative,
+    /// What to do about units with no outcome.
+    pub missing_outcomes: MissingOutcomes,
+    /// How clusters within blocks are averaged.
+    pub cluster_estimator: Option<ClusterEstimator>,
+    /// The seed of the draws. The default is the record's, or 0.
+    pub seed: Option<u64>,
+    /// The HTML report to write.
+    pub report: Option<PathBuf>,
+    /// Whether to replace that file.
+    pub force: bool,
+}

@@ -1,0 +1,49 @@
+//! The parts that several results share.
+
+use qfr_engine::{Design, Note};
+use serde::Serialize;
+
+/// What the user should know about a run.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Notes {
+    /// The messages.
+    pub notes: Vec<String>,
+    /// The same messages, each with its code and severity.
+    pub diagnostics: Vec<Note>,
+}
+
+/// A design's rule.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct RuleSummary {
+    criterion: NamedCriterion,
+    /// The threshold, which is infinite if every assignment is accepted.
+    pub threshold: f64,
+    /// The share of assignments accepted.
+    pub accept: f64,
+    /// Whether that share comes from the large-sample law alone.
+    pub accept_is_nominal: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+struct NamedCriterion {
+    name: &'static str,
+    components: Option<usize>,
+}
+
+impl RuleSummary {
+    pub(crate) fn of(design: &Design) -> Self {
+        Self {
+            criterion: NamedCriterion { name: design.criterion().name(), components: design.components() },
+            threshold: design.threshold(),
+            accept: design.acceptance().probability(),
+            accept_is_nominal: design.acceptance().is_nominal(),
+        }
+    }
+}
+
+/// A seed is text in JSON, since many readers round large integers.
+pub(crate) fn seed_as_text<S: serde::Serializer>(seed: &u64, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(seed)
+}

@@ -1,0 +1,94 @@
+//! Redrawing a record from its seed, and comparing it with the user's tables.
+
+use qfr_engine::Stage;
+use qfr_engine::wording::named;
+use qfr_io::Request;
+use serde::Serialize;
+
+use crate::control::Job;
+use crate::error::{Result, check_needs};
+use crate::load::{ROW_COLUMN, TREATMENT_COLUMN};
+use crate::{Control, Data, Notes, StoredDesign, TableSettings, VerifySettings};
+
+/// The result of [`verify`].
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Verified {
+    /// Whether nothing differs.
+    pub matches: bool,
+    /// One sentence for each unit or cell that does.
+    pub differences: Vec<String>,
+    /// The record's fingerprint.
+    pub digest: String,
+    /// One sentence for each check that was made, worded as if it passed.
+    #[serde(skip)]
+    pub checks: Vec<String>,
+    /// What the user should know.
+    #[serde(flatten)]
+    pub notes: Notes,
+}
+
+/// Redraws `design` from its seed. It is also compared with `data`, a table of the units, and with
+/// `assignment`, a table of IDs and arms, where those are given.
+///
+/// # Errors
+/// If the record or a table cannot be read. A difference is a result, and no error.
+pub fn verify(
+    design: impl Into<StoredDesign>,
+    data: Option<Data>,
+    assignment: Option<Data>,
+    settings: &VerifySettings,
+    control: &Control,
+) -> Result<Verified> {
+    let design = design.into();
+    control.perform(|job| run(design, data.as_ref(), assignment.as_ref(), settings, job))
+}
+
+fn run(
+    design: StoredDesign,
+    data: Option<&Data>,
+    assignment: Option<&Data>,
+    settings: &VerifySettings,
+    job: &mut Job,
+) -> Result<Verified> {
+    let has_assignment = ("--assignment", assignment.is_some());
+    check_needs(("--treatment", settings.treatment.is_some()), has_assignment)?;
+    check_needs(("--control", settings.control.is_some()), has_assignment)?;
+    let TableSettings { na, skip_rows, filters, .. } = &settings.table;
+    let chooses_cells = !na.is_empty() || *skip_rows > 0 || !filters.is_empty();
+    check_needs(
+        ("--na, --skip-rows or --where", chooses_cells),
+        ("--data or --assignment", data.or(assignment).is_some()),
+    )?;
+
+    let record = design.open(job)?;
+    let units = record.units();
+    let mut differences = job.stage(Stage::Preparing, || record.redraw_differences(job.run))?;
+    let mut checks =
+        vec![format!("Seed {} gives the recorded assignment of all {} units.", record.seed(), units.ids().len())];
+    if let Some(data) = data {
+        let mut table = data.read(&units.read_options(settings.table.options()?), &units.request(), job)?;
+        differences.extend(units.differences(&mut table)?);
+        checks.push(format!("{} has the recorded units and values.", data.name()));
+    }
+    if let Some(assignment) = assignment {
+        let column = settings.treatment.as_deref().unwrap_or(TREATMENT_COLUMN);
+        let request = Request::new().id(units.id_column().unwrap_or(ROW_COLUMN)).arms(column);
+        let options = if data.is_some() { settings.table.for_other_table(None)? } else { settings.table.options()? };
+        let table = assignment.read(&options, &request, job)?;
+        let (arms, labels) = table.labelled_arms(column, settings.control.as_deref())?;
+        differences.extend(record.assignment_differences(&table, &arms));
+        let [control, treated] = labels.map(|label| named([label]));
+        checks.push(format!(
+            "{} has the recorded arms, with {treated} as treated and {control} as control.",
+            assignment.name()
+        ));
+    }
+    Ok(Verified {
+        matches: differences.is_empty(),
+        differences,
+        digest: record.digest().to_owned(),
+        checks,
+        notes: job.notes(),
+    })
+}
