@@ -2,7 +2,7 @@
 
 use clap::Args;
 use qfr::io::Decimal;
-use qfr::workflow::{TableSettings, UnitSettings};
+use qfr::workflow::{SamplerSettings, TableSettings, UnitSettings};
 
 /// Declares a flag's values, and their conversion to the library's enum with the same variants.
 macro_rules! choices {
@@ -27,6 +27,14 @@ choices! {
         Mean,
         /// Refuse the table
         Error,
+    }
+    Sampler for qfr::Sampling {
+        /// Independent draws where they are within reach, and otherwise the chain
+        Auto,
+        /// Independent draws
+        Rejection,
+        /// Swaps within the rule; assign then picks from a pool
+        Chain,
     }
 }
 
@@ -102,6 +110,26 @@ impl From<UnitFlags> for UnitSettings {
         settings.missing = flags.missing.map(Into::into);
         settings.blocks = flags.blocks;
         settings.clusters = flags.clusters;
+        settings
+    }
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Sampler")]
+pub struct SamplerFlags {
+    /// How acceptable assignments are found [default: auto]
+    #[arg(long, value_name = "HOW")]
+    sampler: Option<Sampler>,
+    /// Use the chain, with this many proposed swaps between draws [default: chosen from the design]
+    #[arg(long, value_name = "N", value_parser = whole_number)]
+    chain_steps: Option<u64>,
+}
+
+impl From<SamplerFlags> for SamplerSettings {
+    fn from(flags: SamplerFlags) -> Self {
+        let mut settings = Self::default();
+        settings.sampler = flags.sampler.map(Into::into);
+        settings.chain_steps = flags.chain_steps;
         settings
     }
 }

@@ -1,6 +1,7 @@
 //! What `qfr-design` and `qfr-infer` share. This is no API: programs should use the `qfr` crate.
 
 mod allocator;
+mod arms;
 mod console;
 mod design;
 mod failure;

@@ -50,6 +50,12 @@ pub struct RuleFlags {
     /// The largest acceptable imbalance Q, in place of --accept
     #[arg(long, value_name = "A", value_parser = finite)]
     threshold: Option<f64>,
+    /// For a factorial: the share to accept on its main effects, then on its interactions
+    #[arg(long, value_name = "P,P", value_parser = acceptance, value_delimiter = ',')]
+    effect_accept: Vec<f64>,
+    /// Those two thresholds themselves, in place of --effect-accept
+    #[arg(long, value_name = "A,A", value_parser = finite, value_delimiter = ',')]
+    effect_threshold: Vec<f64>,
     /// How --accept becomes a threshold [default: auto when designing, asymptotic in qfr-infer]
     #[arg(long, value_name = "HOW", conflicts_with = "threshold")]
     threshold_method: Option<Method>,
@@ -92,6 +98,8 @@ impl From<RuleFlags> for RuleSettings {
         settings.pilot_sheet = flags.pilot_sheet;
         settings.accept = flags.accept;
         settings.threshold = flags.threshold;
+        settings.effect_accept = flags.effect_accept;
+        settings.effect_threshold = flags.effect_threshold;
         settings.threshold_method = flags.threshold_method.map(Into::into);
         settings
     }

@@ -1,4 +1,4 @@
-//! How many to treat in each block.
+//! How many to treat in each block, when there are two arms.
 
 use rand::Rng;
 
@@ -19,12 +19,14 @@ fn split(share: f64, size: usize) -> (usize, f64) {
     (whole as usize, if exact - whole > SLACK { exact - whole } else { 0.0 })
 }
 
-/// The blocks to merge into one, so that every block is sure of both arms however it is rounded.
-pub(crate) fn blocks_to_pool(sizes: &[usize], share: f64) -> Vec<usize> {
-    let is_sure = |size: usize| {
-        let (whole, fraction) = split(share, size);
-        whole >= 1 && whole + usize::from(fraction > 0.0) < size
-    };
+/// Whether a block of `size` has both arms however `share` of it is rounded.
+pub(crate) fn is_sure_of_both_arms(share: f64, size: usize) -> bool {
+    let (whole, fraction) = split(share, size);
+    whole >= 1 && whole + usize::from(fraction > 0.0) < size
+}
+
+/// The blocks to merge into one, so that the size of every block `is_sure` of all the arms.
+pub(crate) fn blocks_to_pool(sizes: &[usize], is_sure: impl Fn(usize) -> bool) -> Vec<usize> {
     let (mut sure, mut pooled): (Vec<usize>, Vec<usize>) = (0..sizes.len()).partition(|&block| is_sure(sizes[block]));
     if !pooled.is_empty() && !is_sure(pooled.iter().map(|&block| sizes[block]).sum()) {
         sure.sort_by_key(|&block| sizes[block]);
@@ -33,9 +35,10 @@ pub(crate) fn blocks_to_pool(sizes: &[usize], share: f64) -> Vec<usize> {
     if pooled.len() > 1 { pooled } else { Vec::new() }
 }
 
-/// Counts that sum to `total`, each `share` of its block rounded up or down at random.
-pub(crate) fn block_counts(sizes: &[usize], share: f64, total: usize, seed: u64) -> Vec<usize> {
-    let (mut counts, fractions): (Vec<usize>, Vec<f64>) = sizes.iter().map(|&size| split(share, size)).unzip();
+/// Counts that sum to `total`, each its block's share rounded up or down at random.
+pub(crate) fn block_counts(sizes: &[usize], shares: &[f64], total: usize, seed: u64) -> Vec<usize> {
+    let (mut counts, fractions): (Vec<usize>, Vec<f64>) =
+        sizes.iter().zip(shares).map(|(&size, &share)| split(share, size)).unzip();
     let uneven: Vec<usize> = (0..sizes.len()).filter(|&block| fractions[block] > 0.0).collect();
     let left_over = total.saturating_sub(counts.iter().sum());
     let (wanted, expected, room) = (left_over as f64, fractions.iter().sum::<f64>(), uneven.len() as f64);

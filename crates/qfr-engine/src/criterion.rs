@@ -72,6 +72,9 @@ impl Criterion {
             }
             Self::Bayesian(_, prior) => check_matrix("the prior covariance", prior.view(), columns)?,
             Self::Matrix(matrix) => check_matrix("the matrix", matrix.view(), columns)?,
+            Self::JointTest if experiment.base().arms() > 2 => {
+                return Err(Error::Unsupported("the joint-test criterion cannot be used with more than two arms"));
+            }
             Self::JointTest if experiment.base().is_blocked() || experiment.base().is_clustered() => {
                 return Err(Error::Unsupported("the joint-test criterion cannot be used with blocks or clusters"));
             }

@@ -2,7 +2,7 @@ use qfr_linalg::Kernel;
 
 use crate::sampler::Source;
 use crate::streams::{FIXED_SEED, Stream};
-use crate::{Acceptance, Design, Error, Run};
+use crate::{Acceptance, Assignment, Design, Error, Run};
 
 const MOST_DRAWS: f64 = 4000.0;
 const FEWEST_DRAWS: f64 = 200.0;
@@ -11,7 +11,8 @@ const MOST_LISTED: u64 = 50_000;
 const BUDGET: f64 = 1.5;
 const MOST_PAIRED: usize = 1500;
 
-/// How much randomness a rule leaves, judged from its acceptable assignments.
+/// How much randomness a rule leaves, judged from its acceptable assignments. With more than two
+/// arms, it tells only the control arm from the rest.
 #[derive(Debug, Clone)]
 pub struct Diagnostics {
     design: Design,
@@ -39,21 +40,22 @@ impl Design {
     /// If too few acceptable assignments turn up within the limit of `run`.
     pub fn diagnostics(&self, run: &Run) -> Result<Option<Diagnostics>, Error> {
         let base = self.experiment().base();
-        let by_cluster = |assignment: &[bool]| {
+        let by_cluster = |drawn: Assignment| {
             let mut arms = vec![0u64; base.clusters().div_ceil(64)];
-            for (&cluster, &treated) in base.cluster_of_unit().iter().zip(assignment) {
-                arms[cluster / 64] |= u64::from(treated) << (cluster % 64);
+            for (cluster, arm) in drawn.cluster_arms().into_iter().enumerate() {
+                arms[cluster / 64] |= u64::from(arm > 0) << (cluster % 64);
             }
             arms
         };
         let seconds_a_draw = self.sampler.seconds(1.0 / self.acceptance().probability()) + 5e-9 * base.units() as f64;
         let count = (BUDGET / seconds_a_draw).min(MOST_DRAWS);
         let draws = match self.acceptance() {
+            _ if self.pool().is_some() => self.list(&run.aside(), by_cluster)?,
             Acceptance::Enumerated(accepted, total) if accepted <= MOST_LISTED && run.allows(total) => {
-                self.enumerate(run, by_cluster)?
+                self.list(run, by_cluster)?
             }
             _ if count < FEWEST_DRAWS => return Ok(None),
-            _ => self.search(Source::Random(FIXED_SEED, Stream::Diagnostics), count as usize, run, by_cluster)?,
+            _ => self.search(FIXED_SEED, Stream::Diagnostics, count as usize, run, by_cluster)?,
         };
         let history = |cluster: usize| {
             let word = |draws: &[Vec<u64>]| {
@@ -116,11 +118,14 @@ impl Diagnostics {
     }
 
     /// The pairs that share an arm in at least 90% or at most 10% of assignments, other than
-    /// through the base design; most extreme first. Of more than 1,500 units, those that move Q
+    /// through the base design; most extreme first. There are none with more than two arms. Of more than 1,500 units, those that move Q
     /// most are examined.
     pub fn linked_pairs(&self) -> Vec<LinkedPair> {
         let (sampler, base) = (&self.design.sampler, self.design.experiment().base());
-        let mut clusters = sampler.layout.cluster_of_slot.clone();
+        if base.arms() > 2 {
+            return Vec::new();
+        }
+        let mut clusters = sampler.layout.cluster_of_slot[..base.clusters()].to_vec();
         if clusters.len() > MOST_PAIRED {
             let mut ranked: Vec<(f64, usize)> = sampler.scorer().influences().into_iter().zip(clusters).collect();
             ranked.sort_by(|a, b| b.0.total_cmp(&a.0));

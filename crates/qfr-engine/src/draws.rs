@@ -4,20 +4,28 @@ use rayon::prelude::*;
 
 use crate::sampler::Source;
 use crate::streams::Stream;
-use crate::{Acceptance, Design, Error, Run, Stage};
+use crate::{Acceptance, Assignment, Design, Error, Run, Stage};
 
 /// The assignment that a seed gives.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Draw {
     assignment: Vec<bool>,
+    arms: Vec<u8>,
+    /// Its number among the candidates, or among the members of the pool.
+    number: u64,
     imbalance: f64,
     candidates: u64,
 }
 
 impl Draw {
-    /// One entry a unit, `true` for treated.
+    /// For each unit, whether it is treated. With more than two arms, that is outside the control arm.
     pub fn assignment(&self) -> &[bool] {
         &self.assignment
+    }
+
+    /// Each unit's arm.
+    pub fn arms(&self) -> &[u8] {
+        &self.arms
     }
 
     /// Its imbalance Q.
@@ -25,7 +33,7 @@ impl Draw {
         self.imbalance
     }
 
-    /// The candidates drawn, up to and including this one.
+    /// The candidates drawn, up to and including this one. For a pool design, the size of the pool.
     pub fn candidates(&self) -> u64 {
         self.candidates
     }
@@ -34,17 +42,20 @@ impl Draw {
 /// A summary of each of many acceptable assignments, in candidate order.
 #[derive(Debug, Clone)]
 pub struct Draws<T> {
-    source: Source,
+    /// `None` for the members of a pool.
+    source: Option<Source>,
+    is_enumerated: bool,
     numbers: Vec<u64>,
     values: Vec<T>,
     candidates: u64,
 }
 
 impl<T> Draws<T> {
-    fn new(source: Source, hits: Vec<(u64, T)>, listed: Option<u64>) -> Self {
+    fn new(source: Option<Source>, hits: Vec<(u64, T)>, listed: Option<u64>) -> Self {
         let (numbers, values): (Vec<u64>, Vec<T>) = hits.into_iter().unzip();
-        let candidates = listed.unwrap_or(numbers.last().map_or(0, |last| last + 1));
-        Self { source, numbers, values, candidates }
+        let drawn = if source.is_some() { numbers.last().map_or(0, |last| last + 1) } else { numbers.len() as u64 };
+        let candidates = listed.unwrap_or(drawn);
+        Self { source, is_enumerated: listed.is_some(), numbers, values, candidates }
     }
 
     /// The summaries.
@@ -64,27 +75,46 @@ impl<T> Draws<T> {
 
     /// Whether these are every acceptable assignment, each once.
     pub fn is_enumerated(&self) -> bool {
-        matches!(self.source, Source::Listed)
+        self.is_enumerated
     }
 }
 
 impl Design {
-    /// The trial's assignment: the first acceptable candidate that `seed` gives.
+    /// The trial's assignment: the first acceptable candidate that `seed` gives, or its pick from the pool.
+    ///
+    /// # Errors
+    /// If the design has more than two arms, no assignment is acceptable, or none turns up within
+    /// the limit of `run`.
+    pub fn assign(&self, seed: u64, run: &Run) -> Result<Draw, Error> {
+        self.experiment().base().check_two_arms()?;
+        self.assign_arms(seed, run)
+    }
+
+    /// As [`Design::assign`], for any number of arms.
     ///
     /// # Errors
     /// If no assignment is acceptable, or none turns up within the limit of `run`.
-    pub fn assign(&self, seed: u64, run: &Run) -> Result<Draw, Error> {
-        let mut draws = self.search(Source::Random(seed, Stream::Assignment), 1, run, <[bool]>::to_vec)?;
-        let assignment = draws.values.swap_remove(0);
-        Ok(Draw { imbalance: self.imbalance(&assignment)?, assignment, candidates: draws.candidates })
+    pub fn assign_arms(&self, seed: u64, run: &Run) -> Result<Draw, Error> {
+        let mut draws = self.search(seed, Stream::Assignment, 1, run, |drawn| drawn.unit_arms())?;
+        let arms = draws.values.swap_remove(0);
+        Ok(Draw {
+            assignment: arms.iter().map(|&arm| arm > 0).collect(),
+            imbalance: self.imbalance_of_arms(&arms)?,
+            number: draws.numbers[0],
+            candidates: self.pool().map_or(draws.candidates, |pool| pool.size() as u64),
+            arms,
+        })
     }
 
     /// Whether `draw` is an acceptable candidate of `seed`, at the place that it states. That is
     /// quick, since the candidates before it are not drawn again.
     pub fn gave(&self, seed: u64, draw: &Draw) -> bool {
-        let bits = self.sampler.candidate(Source::Random(seed, Stream::Assignment), draw.candidates - 1);
+        let bits = match self.pool() {
+            Some(pool) => pool.members()[pool.pick(seed, Stream::Assignment, 1)[0] as usize].clone(),
+            None => self.sampler.candidate(Source::Random(seed, Stream::Assignment), draw.number),
+        };
         let imbalance = self.sampler.scorer().score(&bits, &mut Vec::new());
-        self.sampler.layout.unpack(&bits) == draw.assignment && imbalance == draw.imbalance && self.accepts(imbalance)
+        self.sampler.layout.unit_arms(&bits) == draw.arms && imbalance == draw.imbalance && self.accepts(imbalance)
     }
 
     /// `summarize` applied to `count` acceptable assignments, drawn independently and uniformly.
@@ -101,64 +131,127 @@ impl Design {
         run: &Run,
         summarize: impl Fn(&[bool]) -> T + Sync,
     ) -> Result<Draws<T>, Error> {
-        self.search(Source::Random(seed, Stream::Draws), count, run, summarize)
+        self.experiment().base().check_two_arms()?;
+        self.sample(seed, count, run, |drawn| summarize(&drawn.treated_units()))
+    }
+
+    /// As [`Design::draws`], for any number of arms.
+    ///
+    /// # Errors
+    /// As that.
+    pub fn sample<T: Send>(
+        &self,
+        seed: u64,
+        count: usize,
+        run: &Run,
+        summarize: impl Fn(Assignment) -> T + Sync,
+    ) -> Result<Draws<T>, Error> {
+        self.search(seed, Stream::Draws, count, run, summarize)
+    }
+
+    /// A count of the work of that many independent draws, in rough seconds of one recent core.
+    /// `None` if they are out of reach under the usual limit, and under any higher one of `run`.
+    ///
+    /// # Errors
+    /// If the run is cancelled.
+    pub fn sampling_seconds(&self, count: usize, run: &Run) -> Result<Option<f64>, Error> {
+        if self.pool().is_some() {
+            return Ok(Some(0.0));
+        }
+        let needed = count as f64 / self.rate(run)?;
+        Ok(self.sampler.is_within_reach(needed, run).then(|| self.sampler.seconds(needed)))
     }
 
     /// The number of assignments of the base design, if it is few enough to list: about ten million.
+    /// For a pool design it is the size of the pool.
     pub fn enumerable_assignments(&self) -> Option<u64> {
-        self.sampler.listable
+        self.pool().map(|pool| pool.size() as u64).or(self.sampler.listable)
     }
 
-    /// `summarize` applied to every acceptable assignment.
+    /// `summarize` applied to every acceptable assignment, or to every member of the pool.
     ///
     /// # Errors
-    /// If there are too many assignments to list, or more than the limit of `run`, or none is acceptable.
+    /// If the design has more than two arms, there are too many assignments to list, or more than
+    /// the limit of `run`, or none is acceptable.
     pub fn enumerate<T: Send>(&self, run: &Run, summarize: impl Fn(&[bool]) -> T + Sync) -> Result<Draws<T>, Error> {
+        self.experiment().base().check_two_arms()?;
+        self.list(run, |drawn| summarize(&drawn.treated_units()))
+    }
+
+    /// As [`Design::enumerate`], for any number of arms.
+    ///
+    /// # Errors
+    /// As that.
+    pub fn list<T: Send>(&self, run: &Run, summarize: impl Fn(Assignment) -> T + Sync) -> Result<Draws<T>, Error> {
         let sampler = &*self.sampler;
-        let total = sampler.listable.ok_or(Error::Unsupported("the design has too many assignments to list"))?;
+        let total =
+            self.enumerable_assignments().ok_or(Error::Unsupported("the design has too many assignments to list"))?;
         if !run.allows(total) {
             sampler.check_affordable(total as f64, run)?;
         }
-        let limit = sampler.with_ties(self.threshold());
-        let visit = |number, bits: &[u32]| (number, summarize(&sampler.layout.unpack(bits)));
-        let hits = sampler.scan(Source::Listed, total, limit, (run, Stage::Enumerating), visit)?;
+        if self.pool().is_some() {
+            return Ok(Draws::new(None, self.visit(None, &Vec::from_iter(0..total), run, summarize)?, Some(total)));
+        }
+        let visit = |number, bits: &[u32]| (number, summarize(Assignment::new(&sampler.layout, bits)));
+        let hits = sampler.scan(Source::Listed, total, self.limit(), (run, Stage::Enumerating), visit)?;
         if hits.is_empty() {
             return Err(sampler.nothing_accepted(self.threshold(), total, run));
         }
-        Ok(Draws::new(Source::Listed, hits, Some(total)))
+        Ok(Draws::new(Some(Source::Listed), hits, Some(total)))
     }
 
-    /// `summarize` applied to the assignments behind `draws`, which came from this design. The
-    /// rejected candidates are not drawn again.
+    /// `summarize` applied to the assignments behind `draws`, which came from this design and has two
+    /// arms. The rejected candidates are not drawn again.
     pub fn replay<T, U: Send>(&self, draws: &Draws<T>, summarize: impl Fn(&[bool]) -> U + Sync) -> Vec<U> {
-        let (sampler, source) = (&*self.sampler, draws.source);
-        draws
-            .numbers
-            .par_iter()
-            .map(|&number| summarize(&sampler.layout.unpack(&sampler.candidate(source, number))))
-            .collect()
+        let hits = self.visit(draws.source, &draws.numbers, &Run::default(), |drawn| summarize(&drawn.treated_units()));
+        hits.expect("nothing can cancel this run").into_iter().map(|(_, value)| value).collect()
+    }
+
+    /// Each of `numbers` with its summary. They number the candidates of `source`, or else the pool.
+    fn visit<T: Send>(
+        &self,
+        source: Option<Source>,
+        numbers: &[u64],
+        run: &Run,
+        summarize: impl Fn(Assignment) -> T + Sync,
+    ) -> Result<Vec<(u64, T)>, Error> {
+        let layout = &self.sampler.layout;
+        let members = self.pool().map_or(&[][..], |pool| pool.members());
+        let summary = |&number: &u64| {
+            run.check()?;
+            Ok(match source {
+                Some(source) => (number, summarize(Assignment::new(layout, &self.sampler.candidate(source, number)))),
+                None => (number, summarize(Assignment::new(layout, &members[number as usize]))),
+            })
+        };
+        numbers.par_iter().map(summary).collect()
+    }
+
+    /// The share of candidates that a search can expect to accept.
+    pub(crate) fn rate(&self, run: &Run) -> Result<f64, Error> {
+        Ok(match self.acceptance() {
+            Acceptance::Sampled(0, candidates) => 1.0 / candidates as f64,
+            // The law says nothing of a threshold on the atoms of a discrete Q, such as zero.
+            Acceptance::Nominal(rate) if rate < 1e-4 => rate.max(self.sampler.probe(self.threshold(), run)?),
+            acceptance => acceptance.probability(),
+        })
     }
 
     pub(crate) fn search<T: Send>(
         &self,
-        source: Source,
+        seed: u64,
+        stream: Stream,
         count: usize,
         run: &Run,
-        summarize: impl Fn(&[bool]) -> T + Sync,
+        summarize: impl Fn(Assignment) -> T + Sync,
     ) -> Result<Draws<T>, Error> {
-        let sampler = &*self.sampler;
-        let rate = match self.acceptance() {
-            Acceptance::Sampled(0, candidates) => 1.0 / candidates as f64,
-            acceptance => acceptance.probability(),
-        };
-        // The law says nothing of a threshold on the atoms of a discrete Q, such as zero.
-        let rate = if self.acceptance().is_nominal() && rate < 1e-4 {
-            rate.max(sampler.probe(self.threshold(), run)?)
-        } else {
-            rate
-        };
+        if let Some(pool) = self.pool() {
+            return Ok(Draws::new(None, self.visit(None, &pool.pick(seed, stream, count), run, summarize)?, None));
+        }
+        let (sampler, source) = (&*self.sampler, Source::Random(seed, stream));
+        let rate = self.rate(run)?;
         sampler.check_affordable(count as f64 / rate, run)?;
-        let visit = |number, bits: &[u32]| (number, summarize(&sampler.layout.unpack(bits)));
-        Ok(Draws::new(source, sampler.search(source, count, self.threshold(), rate, run, visit)?, None))
+        let visit = |number, bits: &[u32]| (number, summarize(Assignment::new(&sampler.layout, bits)));
+        Ok(Draws::new(Some(source), sampler.search(source, count, self.threshold(), rate, run, visit)?, None))
     }
 }

@@ -15,6 +15,32 @@ pub enum Error {
     #[error("treating {treated} of {total} {what} leaves an arm empty")]
     #[non_exhaustive]
     EmptyArm { treated: usize, total: usize, what: &'static str },
+    /// There are more arms than things to put in them.
+    #[error("{total} {what} are too few for {arms} arms")]
+    #[non_exhaustive]
+    TooFewForArms { total: usize, what: &'static str, arms: usize },
+    /// The arms' sizes are not the number to be randomized.
+    #[error("the sizes of the arms add up to {sum}, but there are {total} {what}")]
+    #[non_exhaustive]
+    SizesDoNotAddUp { sum: usize, total: usize, what: &'static str },
+    /// One of several arms, counted from zero, would have no unit.
+    #[error("arm {} would be left empty, with none of the {total} {what}", arm + 1)]
+    #[non_exhaustive]
+    ArmLeftEmpty { arm: usize, total: usize, what: &'static str },
+    /// A block cannot have the treated share that it was given.
+    #[error("block '{block}' {problem}")]
+    #[non_exhaustive]
+    BlockShare { block: String, problem: &'static str },
+    /// Something that knows only treated and control was given more arms.
+    #[error("the design has {arms} arms, but this works with two; use the functions that number the arms")]
+    #[non_exhaustive]
+    ManyArms { arms: usize },
+    /// Lowering the threshold in stages did not reach it.
+    #[error(
+        "no assignment this well balanced could be found by swapping; the least imbalance reached was Q = {least:.6e}"
+    )]
+    #[non_exhaustive]
+    OutOfReach { least: f64 },
     /// A cluster has units in two blocks.
     #[error("cluster '{cluster}' spans two blocks, '{first}' and '{second}'")]
     #[non_exhaustive]
@@ -28,7 +54,9 @@ pub enum Error {
     #[non_exhaustive]
     WrongCount { expected: usize, found: usize },
     /// Every block lies wholly in one arm.
-    #[error("no block has units in both arms, so treatment cannot be told apart from the blocks")]
+    #[error(
+        "no block has units in both arms, so treatment cannot be told apart from the blocks; with more arms, some block needs all"
+    )]
     NoMixedBlock,
     /// No assignment changes the criterion.
     #[error("there is nothing to balance: no covariate that the criterion weighs varies between assignments")]

@@ -3,6 +3,7 @@ use std::sync::{Arc, OnceLock};
 use ndarray::{Array1, Array2, ArrayView2, Zip, s};
 use qfr_linalg::{Eigen, Moments, RANK_CUT, cross_product, product, solver_product};
 
+use crate::base::mean_inverse;
 use crate::error::{Error, check_length, check_range};
 use crate::{BaseDesign, Covariates};
 
@@ -49,8 +50,11 @@ impl Experiment {
         columns.resize(rows.varies.len(), "cluster size".to_owned());
 
         // Σ is the cross product of the rows under these factors.
-        let factors = rows
-            .block_factors(|weight, size, treated| weight / (treated * (size - treated) * (size - 1.0) / size).sqrt());
+        let factors = rows.block_factors(|weight, size, counts| match *counts {
+            [control, treated] => weight / ((treated * control) as f64 * (size - 1.0) / size).sqrt(),
+            // The mean over pairs of arms of 1/n_k + 1/n_l.
+            _ => weight * (2.0 * mean_inverse(counts) / (size - 1.0)).sqrt(),
+        });
         let clusters: Vec<usize> = (0..rows.base.clusters()).collect();
         let spectrum = if clusters.len() < columns.len() {
             Eigen::of_cross_product(rows.scaled(&clusters, &factors).view(), RANK_CUT)?
@@ -129,14 +133,47 @@ impl Experiment {
         Ok((sum / self.size().sqrt()).to_vec())
     }
 
-    /// The n in v: the number of clusters in blocks that have both arms.
+    /// As [`Experiment::standardized_differences`], for each arm after the first against the first.
+    ///
+    /// # Errors
+    /// If the base design could not have produced `arms`.
+    pub fn differences_from_control(&self, arms: &[u8]) -> Result<Vec<Vec<f64>>, Error> {
+        if self.base().arms() == 2 && arms.iter().all(|&arm| arm < 2) {
+            let treated: Vec<bool> = arms.iter().map(|&arm| arm == 1).collect();
+            return Ok(vec![self.standardized_differences(&treated)?]);
+        }
+        let means = self.standardized_means(arms)?;
+        Ok(means.rows().into_iter().skip(1).map(|mean| (&mean - &means.row(0)).to_vec()).collect())
+    }
+
+    /// Each arm's mean of each column, in standard deviations from the mean of all. It has a row for each arm.
+    fn standardized_means(&self, arms: &[u8]) -> Result<Array2<f64>, Error> {
+        let cluster_arms = self.base().arms_of_clusters(arms)?;
+        let mut means = Array2::zeros((self.base().arms(), self.columns().len()));
+        for (arm, mut mean) in means.rows_mut().into_iter().enumerate() {
+            let factors = self.0.rows.block_factors(|weight, _, counts| weight / counts[arm] as f64);
+            let members: Vec<usize> =
+                (0..cluster_arms.len()).filter(|&cluster| usize::from(cluster_arms[cluster]) == arm).collect();
+            for chunk in members.chunks(CHUNK) {
+                mean += &self.0.rows.scaled(chunk, &factors).sum_axis(ndarray::Axis(0));
+            }
+        }
+        Ok(means / self.size().sqrt())
+    }
+
+    /// The number n by whose root the differences in means are multiplied to give v. It counts the
+    /// clusters in blocks that have every arm.
     pub fn size(&self) -> f64 {
         self.0.rows.size()
     }
 
-    /// What each of `clusters` adds to v when it is treated, a chunk at a time.
+    /// What each of `clusters` adds to v when it is treated, a chunk at a time. With more than two
+    /// arms, it is what it adds to √n times its arm's mean, before dividing by the arm's count in its block.
     pub(crate) fn contributions(&self, clusters: &[usize]) -> impl Iterator<Item = Array2<f64>> {
-        let factors = self.0.rows.block_factors(|weight, size, treated| weight * size / (treated * (size - treated)));
+        let factors = self.0.rows.block_factors(|weight, size, counts| match *counts {
+            [control, treated] => weight * size / (treated * control) as f64,
+            _ => weight,
+        });
         clusters.chunks(CHUNK).map(move |chunk| self.0.rows.scaled(chunk, &factors))
     }
 
@@ -191,13 +228,14 @@ impl Rows {
         self.base.mixed_blocks().map(|(size, _)| size as f64).sum()
     }
 
-    /// `factor(√n · n_b/n, n_b, n_1b)` for each block, and zero for a block in one arm.
-    fn block_factors(&self, factor: impl Fn(f64, f64, f64) -> f64) -> Vec<f64> {
+    /// `factor(√n · n_b/n, n_b, the arms' counts)` for each block, and zero for a block that lacks an arm.
+    fn block_factors(&self, factor: impl Fn(f64, f64, &[usize]) -> f64) -> Vec<f64> {
         let root = self.size().sqrt();
-        let of_block = |(size, treated): (usize, usize)| {
-            if treated == 0 || treated == size { 0.0 } else { factor(size as f64 / root, size as f64, treated as f64) }
+        let of_block = |(block, &size): (usize, &usize)| match self.base.is_mixed(block) {
+            true => factor(size as f64 / root, size as f64, self.base.block_counts(block)),
+            false => 0.0,
         };
-        self.base.blocks().map(of_block).collect()
+        self.base.block_sizes().iter().enumerate().map(of_block).collect()
     }
 
     fn scaled(&self, clusters: &[usize], factors: &[f64]) -> Array2<f64> {

@@ -6,7 +6,7 @@ use qfr_linalg::{Eigen, cross_product, product};
 use crate::{Criterion, Error, Experiment};
 
 /// Weights under this share of the largest are rounding noise.
-const WEIGHT_CUT: f64 = 1e-14;
+pub(crate) const WEIGHT_CUT: f64 = 1e-14;
 
 /// M in the cheapest shape that the criterion allows. Keeping the top k components keeps M's
 /// leading k × k block.

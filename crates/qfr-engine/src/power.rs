@@ -7,6 +7,12 @@ use crate::{Experiment, Prediction};
 pub struct Precision(f64);
 
 impl Precision {
+    /// The precision of an estimate whose standard error is `factor` times this one's.
+    #[must_use]
+    pub fn scaled(self, factor: f64) -> Self {
+        Self(self.0 * factor)
+    }
+
     /// The standard error.
     pub fn std_error(self) -> f64 {
         self.0
@@ -36,10 +42,9 @@ impl Experiment {
         Ok((self.whitened_beta(beta)?.pow2().sum() / self.variance_factor()).sqrt())
     }
 
-    /// n · Var(difference in means) for an outcome of variance one within blocks.
+    /// n · Var(difference in means) for an outcome of variance one within blocks, averaged over pairs of arms.
     fn variance_factor(&self) -> f64 {
-        let of_block = |(size, treated): (usize, usize)| (size as f64).powi(3) / (treated * (size - treated)) as f64;
-        self.base().mixed_blocks().map(of_block).sum::<f64>() / self.size()
+        self.size() * self.base().pair_variance()
     }
 }
 

@@ -3,7 +3,7 @@ use qfr_linalg::{cross_product, eigenvalues, product};
 use qfr_threshold::Law;
 
 use crate::error::check_length;
-use crate::{Design, Error};
+use crate::{Constraint, Design, Error};
 
 /// What a design does to the covariance of v in large samples, at the threshold in use.
 ///
@@ -18,9 +18,15 @@ pub struct Prediction<'a> {
 }
 
 impl Design {
-    /// The large-sample theory of this design.
+    /// The large-sample theory of this design. With more than two arms it is for the average pair of
+    /// them, and with several constraints for the first.
     pub fn prediction(&self) -> Prediction<'_> {
-        let mut nu = self.law().and_then(|law| law.nu(self.threshold()).ok()).unwrap_or_default();
+        self.prediction_for(&self.constraints()[0])
+    }
+
+    /// The theory for the comparisons that one of [`Design::constraints`] balances.
+    pub fn prediction_for(&self, constraint: &Constraint) -> Prediction<'_> {
+        let mut nu = constraint.nu(&self.sampler.form).unwrap_or_default();
         nu.resize(self.experiment().rank(), 1.0);
         Prediction { design: self, nu }
     }
@@ -136,7 +142,7 @@ impl Prediction<'_> {
     }
 
     fn oracle_nu(&self) -> Result<f64, Error> {
-        let accept = self.design.law().map_or(1.0, |law| law.cdf(self.design.threshold()));
+        let accept = self.design.law().map_or(1.0, |law| law.cdf(self.design.constraints()[0].threshold()));
         let law = Law::new(&[1.0])?;
         Ok(law.nu(law.quantile(accept.max(f64::MIN_POSITIVE))?)?[0])
     }

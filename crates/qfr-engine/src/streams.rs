@@ -13,6 +13,12 @@ pub(crate) enum Stream {
     BlockCounts = 4,
     Diagnostics = 5,
     MonteCarlo = 6,
+    /// The chain of a randomization test.
+    Chain = 7,
+    /// Lowering a threshold in stages, to find a start or to calibrate.
+    Descent = 8,
+    Splitting = 9,
+    Pool = 10,
 }
 
 impl Stream {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::calibration::{calibrate, count_accepted};
 use crate::sampler::{Sampler, Source};
 use crate::streams::{FIXED_SEED, Stream};
-use crate::{Error, Run};
+use crate::{Error, Run, splitting};
 
 /// Accepted candidates behind a calibrated threshold: a relative error of 2.2% in the acceptance.
 const CALIBRATION_HITS: f64 = 2000.0;
@@ -24,7 +24,8 @@ pub enum ThresholdMethod {
     #[default]
     Auto,
     /// The quantile of Q over the design's own assignments: all of them if they can be listed, else
-    /// 2,000/α drawn at random. The threshold lies midway to the next larger Q.
+    /// 2,000/α drawn at random. The threshold lies midway to the next larger Q. Where that would take
+    /// too many, the quantile is found by splitting.
     Calibrated,
     /// The exact quantile of the large-sample law. Too strict when d is not small beside n.
     Asymptotic,
@@ -59,6 +60,8 @@ pub enum Acceptance {
     Sampled(u64, u64),
     /// Not measured: the probability under the large-sample law.
     Nominal(f64),
+    /// Estimated by splitting: this share, with this standard error relative to it.
+    Split(f64, f64),
 }
 
 impl Acceptance {
@@ -67,7 +70,7 @@ impl Acceptance {
         match self {
             Self::Everything => 1.0,
             Self::Enumerated(accepted, of) | Self::Sampled(accepted, of) => accepted as f64 / of as f64,
-            Self::Nominal(probability) => probability,
+            Self::Nominal(probability) | Self::Split(probability, _) => probability,
         }
     }
 
@@ -78,10 +81,12 @@ impl Acceptance {
 }
 
 /// The threshold, the method that `Auto` stood for, and the acceptance if it came with them.
+/// `will_pool` says whether an acceptance leads to a pool design, whose threshold no earlier release set.
 pub(crate) fn choose(
     sampler: &Sampler,
     accept: f64,
     method: ThresholdMethod,
+    will_pool: &dyn Fn(f64) -> bool,
     run: &Run,
 ) -> Result<(f64, ThresholdMethod, Option<Acceptance>), Error> {
     let law = sampler.law()?;
@@ -91,13 +96,27 @@ pub(crate) fn choose(
             let large_sample = law.quantile(accept)?;
             let is_affordable = sampler.seconds(needed) <= CALIBRATION_BUDGET;
             if sampler.listable.is_some() || (is_affordable && !law_is_as_good(sampler, large_sample)) {
-                return choose(sampler, accept, ThresholdMethod::Calibrated, run);
+                return choose(sampler, accept, ThresholdMethod::Calibrated, will_pool, run);
+            }
+            // Rejection judges its chances by a short trial too, and runs if that finds any.
+            let rate = || sampler.probe(large_sample, run).map(|found| found.max(accept));
+            if will_pool(accept)
+                && splitting::is_affordable(sampler, accept)
+                && !law_is_as_good(sampler, large_sample)
+                && will_pool(rate()?)
+            {
+                return split(sampler, accept, run);
             }
             return Ok((large_sample, ThresholdMethod::Asymptotic, Some(Acceptance::Nominal(accept))));
         }
         ThresholdMethod::Calibrated => {
             let (source, total) = population(sampler, needed);
             if sampler.listable.is_none() && sampler.seconds(needed) > CALIBRATION_BUDGET {
+                if (will_pool(accept) || !sampler.is_within_reach(needed, run))
+                    && splitting::is_affordable(sampler, accept)
+                {
+                    return split(sampler, accept, run);
+                }
                 sampler.check_affordable(needed, run)?;
             }
             let (threshold, accepted) = calibrate(sampler, source, total, accept, run)?;
@@ -113,9 +132,19 @@ pub(crate) fn choose(
     Ok((threshold, method, None))
 }
 
+fn split(sampler: &Sampler, accept: f64, run: &Run) -> Result<(f64, ThresholdMethod, Option<Acceptance>), Error> {
+    let (threshold, error) = splitting::calibrate(sampler, accept, run)?;
+    Ok((threshold, ThresholdMethod::Calibrated, Some(Acceptance::Split(accept, error))))
+}
+
 /// The acceptance of a threshold that was not calibrated.
-pub(crate) fn assess(sampler: &Sampler, threshold: f64, measure: bool, run: &Run) -> Result<Acceptance, Error> {
-    let nominal = sampler.law()?.cdf(threshold);
+pub(crate) fn assess(
+    sampler: &Sampler,
+    threshold: f64,
+    nominal: f64,
+    measure: bool,
+    run: &Run,
+) -> Result<Acceptance, Error> {
     let needed = (CALIBRATION_HITS / nominal).ceil();
     if !measure || (sampler.listable.is_none() && sampler.seconds(needed) > MEASUREMENT_BUDGET) {
         return Ok(Acceptance::Nominal(nominal));
@@ -126,6 +155,12 @@ pub(crate) fn assess(sampler: &Sampler, threshold: f64, measure: bool, run: &Run
         return Err(sampler.nothing_accepted(threshold, total, run));
     }
     Ok(acceptance(source, accepted, total))
+}
+
+/// The acceptance of a threshold, from a listing or from about `seconds` of counted work.
+pub(crate) fn measure(sampler: &Sampler, threshold: f64, seconds: f64, run: &Run) -> Result<Acceptance, Error> {
+    let (source, total) = population(sampler, (seconds / sampler.seconds(1.0)).clamp(256.0, 20_000.0));
+    Ok(acceptance(source, count_accepted(sampler, source, total, threshold, &run.aside())?, total))
 }
 
 fn population(sampler: &Sampler, needed: f64) -> (Source, u64) {
@@ -145,6 +180,6 @@ fn acceptance(source: Source, accepted: u64, total: u64) -> Acceptance {
 /// The law's relative error in α is about 3d/n at 1%. It also fails when single units move Q by a
 /// good part of the threshold, as outliers and rare categories do.
 fn law_is_as_good(sampler: &Sampler, threshold: f64) -> bool {
-    sampler.experiment.size() >= (200.0 * sampler.form.weights.len() as f64).max(1e4)
+    sampler.experiment.size() >= (200.0 * sampler.columns() as f64).max(1e4)
         && sampler.scorer().influences().iter().all(|&influence| influence <= 0.01 * threshold)
 }

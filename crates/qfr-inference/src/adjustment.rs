@@ -1,8 +1,8 @@
 //! Lin's estimator as one of an outcome's results. Where it cannot be had, a note says why.
 
-use ndarray::Axis;
-use qfr_engine::Note;
+use ndarray::{Axis, CowArray, Ix2};
 use qfr_engine::wording::named;
+use qfr_engine::{Experiment, Note};
 
 use crate::estimable::split_columns;
 use crate::lin::{Lin, LinFit};
@@ -17,14 +17,26 @@ fn absent(reason: &str) -> Note {
 impl Analysis<'_> {
     /// The regression on every covariate, or `None` if there is none to fit.
     pub(crate) fn lin(&self, sample: &Sample, observed: [usize; 2], notes: &mut Vec<Note>) -> Option<Lin> {
-        let experiment = self.design.experiment();
+        let experiment = self.experiment();
         if experiment.rank() > 0 && observed.iter().any(|&units| units <= experiment.rank() + 1) {
             notes.push(absent("an arm has too few units for the covariates"));
             return None;
         }
-        Lin::new(sample, experiment.covariates().values())
+        let centre = self.whole.and_then(|whole| whole.centre.as_deref());
+        Lin::new(sample, self.covariates().view(), centre)
             .inspect_err(|cause| notes.push(absent(&cause.to_string())))
             .ok()?
+    }
+
+    /// The experiment that has the covariates.
+    fn experiment(&self) -> &Experiment {
+        self.whole.map_or(self.design, |whole| whole.design).experiment()
+    }
+
+    /// A row for each unit of this analysis.
+    fn covariates(&self) -> CowArray<'_, f64, Ix2> {
+        let all = self.experiment().covariates().values();
+        self.whole.map_or(all.into(), |whole| all.select(Axis(0), &whole.units).into())
     }
 
     pub(crate) fn adjusted(
@@ -57,16 +69,18 @@ impl Analysis<'_> {
 
     /// The fit and its rank without the columns that one arm cannot estimate.
     fn reduced_fit(&self, sample: &Sample, notes: &mut Vec<Note>) -> Option<(LinFit, usize)> {
-        let covariates = self.design.experiment().covariates();
+        let covariates = self.covariates();
         let arm_rows = [false, true].map(|arm| {
             let is_member = |&unit: &usize| self.assignment[unit] == arm && !sample.values[unit][0].is_nan();
             (0..self.assignment.len()).filter(is_member).collect()
         });
-        let (kept, left_out) = split_columns(covariates.values(), &arm_rows);
-        let lin = Lin::new(sample, covariates.values().select(Axis(1), &kept).view()).ok()??;
+        let (kept, left_out) = split_columns(covariates.view(), &arm_rows);
+        let centre = self.whole.and_then(|whole| whole.centre.as_ref());
+        let centre: Option<Vec<f64>> = centre.map(|centre| kept.iter().map(|&column| centre[column]).collect());
+        let lin = Lin::new(sample, covariates.select(Axis(1), &kept).view(), centre.as_deref()).ok()??;
         let fit = lin.fit(sample, &self.arms).filter(|fit| fit.is_identified)?;
 
-        let names = named(left_out.iter().map(|&column| &covariates.names()[column]));
+        let names = named(left_out.iter().map(|&column| &self.experiment().columns()[column]));
         let message = format!("Lin's regression leaves out {names}, which cannot be fitted in one of the arms.");
         notes.push(Note::notice("lin-columns-left-out", message));
         Some((fit, lin.rank()))

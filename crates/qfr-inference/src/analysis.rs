@@ -1,7 +1,10 @@
-use qfr_engine::Design;
+use qfr_engine::{Design, Sampling};
 
 use crate::options::Question;
+use crate::whole::Whole;
 use crate::{Alternative, ClusterEstimator, Error, Method, MissingOutcomes, Statistic};
+
+pub(crate) const USUAL_DRAWS: usize = 10_000;
 
 /// An observed assignment that a design could have drawn, and how to analyse it.
 ///
@@ -10,10 +13,16 @@ use crate::{Alternative, ClusterEstimator, Error, Method, MissingOutcomes, Stati
 #[must_use]
 pub struct Analysis<'a> {
     pub(crate) design: &'a Design,
-    pub(crate) assignment: &'a [bool],
+    pub(crate) unit_arms: Vec<u8>,
+    /// Whether each unit, and each cluster, is outside the control arm.
+    pub(crate) assignment: Vec<bool>,
     pub(crate) arms: Vec<bool>,
+    /// The trial of more arms within which this is one comparison.
+    pub(crate) whole: Option<&'a Whole<'a>>,
     pub(crate) question: Question,
-    pub(crate) draws: usize,
+    pub(crate) draws: Option<usize>,
+    pub(crate) sampling: Option<Sampling>,
+    pub(crate) chain_steps: Option<u64>,
     pub(crate) seed: u64,
     pub(crate) method: Method,
     pub(crate) adjust: bool,
@@ -26,19 +35,35 @@ impl<'a> Analysis<'a> {
     /// # Errors
     /// If the base design could not have produced `assignment`, or the rule rejects it.
     pub fn new(design: &'a Design, assignment: &'a [bool]) -> Result<Self, Error> {
-        let arms = design.experiment().base().cluster_arms(assignment)?;
-        if design.threshold().is_finite() {
-            let imbalance = design.imbalance(assignment)?;
-            if !design.accepts(imbalance) {
-                return Err(Error::OutsideRule { imbalance, threshold: design.threshold() });
-            }
+        design.experiment().base().cluster_arms(assignment)?;
+        Self::of_arms(design, &assignment.iter().map(|&treated| u8::from(treated)).collect::<Vec<_>>())
+    }
+
+    /// As [`Analysis::new`], from each unit's arm among any number. With more than two, analyse it
+    /// by [`Analysis::compare`].
+    ///
+    /// # Errors
+    /// As that, or if the design has a pool that does not hold these arms.
+    pub fn of_arms(design: &'a Design, arms: &[u8]) -> Result<Self, Error> {
+        if !design.admits(arms)? {
+            let imbalances = design.constraint_imbalances(arms)?.into_iter();
+            let mut limits = imbalances.zip(design.constraints().iter().map(qfr_engine::Constraint::threshold));
+            return Err(match limits.find(|(imbalance, threshold)| imbalance > threshold) {
+                Some((imbalance, threshold)) => Error::OutsideRule { imbalance, threshold },
+                None => qfr_engine::Error::Unsupported("the observed assignment is not in the design's pool").into(),
+            });
         }
+        let cluster_arms = design.experiment().base().arms_of_clusters(arms)?;
         Ok(Self {
             design,
-            assignment,
-            arms,
+            unit_arms: arms.to_vec(),
+            assignment: arms.iter().map(|&arm| arm > 0).collect(),
+            arms: cluster_arms.iter().map(|&arm| arm > 0).collect(),
+            whole: None,
             question: Question { level: 0.95, null: 0.0, alternative: Alternative::default() },
-            draws: 10_000,
+            draws: None,
+            sampling: None,
+            chain_steps: None,
             seed: 0,
             method: Method::default(),
             adjust: true,
@@ -68,7 +93,21 @@ impl<'a> Analysis<'a> {
 
     /// The Monte Carlo size. A design that can be listed quickly is listed instead.
     pub fn draws(mut self, draws: usize) -> Self {
-        self.draws = draws;
+        self.draws = Some(draws);
+        self
+    }
+
+    /// How the test's draws are made. [`Sampling::Auto`] takes independent ones up to about ten counted
+    /// seconds, and the cheaper sampler beyond; for a huge table it also makes fewer, unless their number
+    /// was given. Without this, draws are independent wherever that is within reach, however slow.
+    pub fn sampling(mut self, sampling: Sampling) -> Self {
+        self.sampling = Some(sampling);
+        self
+    }
+
+    /// Uses the chain, with this many steps between draws. The test is exact for any number.
+    pub fn chain_steps(mut self, steps: u64) -> Self {
+        self.chain_steps = Some(steps);
         self
     }
 

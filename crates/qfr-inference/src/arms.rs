@@ -34,11 +34,7 @@ impl Arm {
     }
 
     pub fn summary(&self, is_binary: bool) -> ArmSummary {
-        let units = self.values.len();
-        let mean = self.values.iter().sum::<f64>() / units as f64;
-        let squares: f64 = self.values.iter().map(|value| (value - mean).powi(2)).sum();
-        let sd = (units > 1).then(|| (squares / (units - 1) as f64).sqrt());
-        ArmSummary { units, mean, sd, events: is_binary.then(|| self.count(1.0)) }
+        summarize(&self.values, is_binary)
     }
 
     pub fn count(&self, value: f64) -> usize {
@@ -53,6 +49,15 @@ impl Arm {
         clusters.dedup();
         clusters.len()
     }
+}
+
+/// `values` must not be empty.
+pub(crate) fn summarize(values: &[f64], is_binary: bool) -> ArmSummary {
+    let units = values.len();
+    let mean = values.iter().sum::<f64>() / units as f64;
+    let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+    let sd = (units > 1).then(|| (squares / (units - 1) as f64).sqrt());
+    ArmSummary { units, mean, sd, events: is_binary.then(|| values.iter().filter(|&&value| value == 1.0).count()) }
 }
 
 pub(crate) fn is_binary(outcome: &[f64]) -> bool {
@@ -98,7 +103,11 @@ pub(crate) fn reweighting_shift(sample: &Sample, arms: &[bool]) -> Option<f64> {
     let overall = (responding[0] + responding[1]) / (enrolled[0] + enrolled[1]);
     let gap = responding[1] / enrolled[1] - responding[0] / enrolled[0];
     let gap_error = (overall * (1.0 - overall) * (1.0 / enrolled[0] + 1.0 / enrolled[1])).sqrt();
-    if !sample.base.is_blocked() || sample.is_pooled || gap.abs() <= 2.0 * gap_error {
+    if !sample.base.is_blocked()
+        || sample.is_pooled
+        || sample.observed.groups.count() > 1
+        || gap.abs() <= 2.0 * gap_error
+    {
         return None;
     }
     let mut blocks = sample.observed.blocks(arms, &sample.totals)?;

@@ -4,8 +4,10 @@
 
 use qfr_engine::{Note, Run};
 
+use crate::analysis::USUAL_DRAWS;
 use crate::arms::{self, Arm};
 use crate::asymptotic::Theory;
+use crate::blocks::Groups;
 use crate::lin::Lin;
 use crate::neyman::{Neyman, student_estimate};
 use crate::options::Question;
@@ -50,7 +52,9 @@ impl<'a> Analysis<'a> {
                 findings.neyman = Some(plain);
             }
             if self.method != Method::Asymptotic {
-                tested.push(self.prepare_test(outcome, sample, lin, &evidence, notes)?);
+                let mut test = self.prepare_test(outcome, sample, lin, &evidence, notes)?;
+                test.prepare_for(self.design, &self.arms);
+                tested.push(test);
             }
             all_findings.push(findings);
             all_evidence.push(evidence);
@@ -70,16 +74,29 @@ impl<'a> Analysis<'a> {
 
     /// Checks the settings and the outcome. The sample's shift is the estimate.
     pub(crate) fn sample(&self, outcome: &Outcome) -> Result<Sample<'a>, Error> {
+        if self.design.experiment().base().arms() > 2 {
+            return Err(qfr_engine::Error::Unsupported("more than two arms are analysed by Analysis::compare").into());
+        }
+        self.check(outcome)?;
+        let raw = self.shifted(outcome, 0.0);
+        let contrast =
+            raw.contrast(&self.arms, false).ok_or_else(|| Error::EmptyArm { outcome: outcome.name.clone() })?;
+        let [estimate, _] = contrast.estimate;
+        Ok(self.shifted(outcome, if estimate.abs() < 1e-14 { 0.0 } else { estimate * raw.scale }))
+    }
+
+    pub(crate) fn check(&self, outcome: &Outcome) -> Result<(), Error> {
         let Question { level, null, .. } = self.question;
         let (name, values, base) = (|| outcome.name.clone(), &outcome.values, self.design.experiment().base());
         let largest = values.iter().fold(0.0, |top, value| value.abs().max(top));
         let units: Vec<usize> = (0..values.len()).filter(|&unit| values[unit].is_nan()).collect();
+        let draws = self.draws.unwrap_or(USUAL_DRAWS);
         if !(0.0 < level && level < 1.0) {
             return Err(Error::Level(level));
         } else if !(..1e150).contains(&null.abs()) {
             return Err(Error::Null(null));
-        } else if !(1..=100_000_000).contains(&self.draws) {
-            return Err(Error::Draws(self.draws));
+        } else if !(1..=100_000_000).contains(&draws) {
+            return Err(Error::Draws(draws));
         } else if values.len() != base.units() {
             return Err(Error::Length { outcome: name(), expected: base.units(), found: values.len() });
         } else if largest != 0.0 && !(1e-100..=1e100).contains(&largest) {
@@ -87,14 +104,19 @@ impl<'a> Analysis<'a> {
         } else if !units.is_empty() && self.missing_outcomes == MissingOutcomes::Error {
             return Err(Error::MissingOutcomes { outcome: name(), units });
         }
-        let raw = self.shifted(outcome, 0.0);
-        let [estimate, _] =
-            raw.contrast(&self.arms, false).ok_or_else(|| Error::EmptyArm { outcome: name() })?.estimate;
-        Ok(self.shifted(outcome, if estimate.abs() < 1e-14 { 0.0 } else { estimate * raw.scale }))
+        Ok(())
     }
 
     fn shifted(&self, outcome: &Outcome, shift: f64) -> Sample<'a> {
-        Sample::new(self.design.experiment().base(), self.assignment, &outcome.values, shift, self.cluster_estimator)
+        let groups = self.whole.map_or(Groups::default(), |whole| Groups(&whole.pair_of_block));
+        Sample::new(
+            self.design.experiment().base(),
+            &self.assignment,
+            &outcome.values,
+            shift,
+            self.cluster_estimator,
+            groups,
+        )
     }
 
     /// The evidence that needs neither draws nor the rule.
@@ -115,7 +137,7 @@ impl<'a> Analysis<'a> {
 
     fn describe(&self, outcome: &Outcome, sample: &Sample, evidence: &Evidence) -> Findings {
         let (mut observed, mut missing, mut notes) = ([0; 2], [0; 2], Vec::new());
-        for (value, &arm) in outcome.values.iter().zip(self.assignment) {
+        for (value, &arm) in outcome.values.iter().zip(&self.assignment) {
             (if value.is_nan() { &mut missing } else { &mut observed })[usize::from(arm)] += 1;
         }
         if missing != [0; 2] {
@@ -169,7 +191,8 @@ impl<'a> Analysis<'a> {
         (neyman, plain): (Neyman, &Estimate),
         notes: &mut Vec<Note>,
     ) -> Asymptotic {
-        let theory = theory.get_or_insert_with(|| Theory::new(self.design, self.draws, self.seed));
+        let theory = theory
+            .get_or_insert_with(|| Theory::new(self.design, self.whole, self.draws.unwrap_or(USUAL_DRAWS), self.seed));
         let law = match theory {
             Ok(theory) => theory.interval(sample, &self.arms, (neyman, plain), self.question, notes),
             Err(cause) => Err(cause.clone()),
@@ -213,11 +236,9 @@ impl<'a> Analysis<'a> {
     fn add_tests(&self, tested: &[Tested], all_findings: &mut [Findings], run: &Run) -> Result<(), Error> {
         use qfr_engine::Error::{NoneFound, TooFewFound, TooManyCandidates};
         match randomization::test(self, tested, run) {
-            Ok(tests) => {
-                for (findings, test) in all_findings.iter_mut().zip(tests) {
-                    findings.diagnostics.extend(randomization::notes(&test, self.question));
-                    findings.randomization = Some(test);
-                }
+            Ok((tests, notes)) => {
+                all_findings.iter_mut().zip(tests).for_each(|(findings, test)| findings.randomization = Some(test));
+                all_findings.iter_mut().zip(notes).for_each(|(findings, notes)| findings.diagnostics.extend(notes));
             }
             Err(error @ (TooManyCandidates { .. } | TooFewFound { .. } | NoneFound { .. }))
                 if self.method == Method::Both =>

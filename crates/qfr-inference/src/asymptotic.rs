@@ -3,7 +3,7 @@
 //! Only βᵀξ is simulated. Its draws are scaled to their exactly known variance, and the normal ε
 //! is integrated out, so the Monte Carlo error of the ends is a small fraction of a percent.
 
-use ndarray::{Array2, aview1};
+use ndarray::{Array2, ArrayView2, Axis, aview1, s};
 use qfr_engine::{Design, Note};
 use qfr_linalg::{LeastSquares, dot, solver_product};
 use rand::{SeedableRng, rngs::ChaCha8Rng};
@@ -14,6 +14,7 @@ use crate::options::Question;
 use crate::projection::Projection;
 use crate::roots::solve;
 use crate::sample::{Sample, Terms};
+use crate::whole::Whole;
 use crate::{Asymptotic, Error, Estimate};
 
 /// Past the engine's streams.
@@ -24,8 +25,14 @@ const MOST_VALUES: usize = 1_000_000;
 
 /// What all outcomes share.
 pub(crate) struct Theory<'a> {
-    design: &'a Design,
+    directions: ArrayView2<'a, f64>,
     scores: Array2<f64>,
+    /// The variance, without the rule, of the difference in means of one of the scores.
+    score_variance: f64,
+    /// Fitting the arms apart takes them to be the whole trial.
+    may_separate: bool,
+    /// The weight η and the share ν of each direction.
+    weights: Vec<f64>,
     nu: Vec<f64>,
     /// Draws of Z given Q ≤ a, one a row.
     normals: Array2<f64>,
@@ -41,25 +48,47 @@ struct ErrorLaw {
 }
 
 impl<'a> Theory<'a> {
-    pub fn new(design: &'a Design, draws: usize, seed: u64) -> Result<Self, Error> {
-        let mut normals = Array2::zeros((0, 0));
-        if let Some(law) = design.law().filter(|_| design.threshold().is_finite()) {
-            let width = law.weights().len();
-            let mut sampler = law.conditional_sampler(design.threshold()).map_err(qfr_engine::Error::from)?;
-            let mut key = [0; 32];
-            key[..8].copy_from_slice(&seed.to_le_bytes());
-            let mut rng = ChaCha8Rng::from_seed(key);
-            rng.set_stream(STREAM);
-            normals = Array2::zeros((draws.min(MOST_VALUES / width).clamp(FEWEST_DRAWS, MOST_DRAWS), width));
-            normals.rows_mut().into_iter().for_each(|mut row| row.assign(&aview1(sampler.draw(&mut rng))));
-        }
-        Ok(Self {
-            design,
-            scores: design.experiment().scores(),
-            nu: design.prediction().nu().to_vec(),
-            normals,
+    /// `whole` is given if `design` is one comparison within a trial of more arms.
+    pub fn new(design: &'a Design, whole: Option<&Whole<'a>>, draws: usize, seed: u64) -> Result<Self, Error> {
+        let (ruled, constraint) =
+            whole.map_or((design, design.constraints().first()), |whole| (whole.design, whole.constraint));
+        let experiment = ruled.experiment();
+        let mut theory = Self {
+            directions: ruled.directions(),
+            scores: experiment.scores(),
+            score_variance: design.experiment().base().pair_variance()
+                / experiment.base().pair_variance()
+                / experiment.size(),
+            may_separate: whole.is_none(),
+            weights: Vec::new(),
+            nu: Vec::new(),
+            normals: Array2::zeros((0, 0)),
             fitted: Default::default(),
-        })
+        };
+        if let Some(whole) = whole {
+            theory.scores = theory.scores.select(Axis(0), &whole.clusters);
+        }
+        let Some(constraint) = constraint.filter(|constraint| constraint.threshold().is_finite()) else {
+            return Ok(theory);
+        };
+        let Some((law, threshold)) = ruled.law_of(constraint) else { return Ok(theory) };
+
+        // Every contrast of the arms has the same law, so the first one's coordinates serve.
+        let width = theory.directions.ncols();
+        let contrasts = law.weights().len() / width;
+        theory.weights = law.weights().iter().copied().step_by(contrasts).collect();
+        theory.nu = ruled.prediction_for(constraint).nu().to_vec();
+        let mut sampler = law.conditional_sampler(threshold).map_err(qfr_engine::Error::from)?;
+        let mut key = [0; 32];
+        key[..8].copy_from_slice(&seed.to_le_bytes());
+        let mut rng = ChaCha8Rng::from_seed(key);
+        rng.set_stream(STREAM);
+        theory.normals =
+            Array2::zeros((draws.min(MOST_VALUES / law.weights().len()).clamp(FEWEST_DRAWS, MOST_DRAWS), width));
+        for mut row in theory.normals.rows_mut() {
+            row.assign(&aview1(sampler.draw(&mut rng)).slice(s![..;contrasts]));
+        }
+        Ok(theory)
     }
 
     pub fn interval(
@@ -109,12 +138,13 @@ impl<'a> Theory<'a> {
         if self.fitted.0 != terms.clusters.sizes {
             self.fitted = (terms.clusters.sizes.clone(), Vec::new());
         }
-        let (directions, models) = (self.design.directions(), &mut self.fitted.1);
-        if let Some(projection) = Projection::fit(terms, self.scores.view(), models)? {
+        let (directions, models) = (self.directions, &mut self.fitted.1);
+        if let Some(projection) = Projection::fit(terms, self.scores.view(), self.may_separate, models)? {
             let loadings = projection.slopes.dot(&directions).to_vec();
             return Ok(Some((projection, loadings)));
         }
-        let projection = Projection::fit(terms, solver_product(self.scores.view(), directions).view(), models)?;
+        let projection =
+            Projection::fit(terms, solver_product(self.scores.view(), directions).view(), self.may_separate, models)?;
         Ok(projection.map(|projection| {
             let loadings = projection.slopes.to_vec();
             (projection, loadings)
@@ -125,7 +155,7 @@ impl<'a> Theory<'a> {
         // After dropout the influences can miss a little of Neyman's variance. That part is left whole.
         let fitted_variance = terms.variance().map_or(variance, |[fitted, ..]| fitted);
         let residual_variance = fitted_variance * projection.residual_share + (variance - fitted_variance).max(0.0);
-        let unit_variance = 1.0 / self.design.experiment().size();
+        let unit_variance = self.score_variance;
         let free = projection.slopes.dot(&projection.slopes) - dot(&loadings, &loadings);
         let normal_variance = residual_variance + unit_variance * free.max(0.0);
         let kept: f64 = loadings.iter().zip(&self.nu).map(|(loading, nu)| loading * loading * nu).sum();
@@ -133,7 +163,7 @@ impl<'a> Theory<'a> {
 
         // Among equal weights the basis is arbitrary, so their whole length goes on one coordinate.
         let mut start = 0;
-        for run in self.design.law().iter().flat_map(|law| law.weights().chunk_by(|a, b| a - b <= 1e-9 * a)) {
+        for run in self.weights.chunk_by(|a, b| a - b <= 1e-9 * a) {
             let group = &mut loadings[start..start + run.len()];
             let length = dot(group, group).sqrt();
             group.fill(0.0);

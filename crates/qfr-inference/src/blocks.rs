@@ -7,6 +7,7 @@
 //! w. A statistic of y − u·w then follows for any effect u without going back to the data.
 
 use qfr_engine::BaseDesign;
+use smallvec::{SmallVec, smallvec};
 
 /// A quantity for the outcome y, and the same quantity for the observed treatment w.
 pub(crate) type Pair = [f64; 2];
@@ -29,6 +30,22 @@ pub(crate) fn add_square(sum: &mut [f64; 3], weight: f64, [y, w]: Pair) {
 pub(crate) struct Clusters<'a> {
     pub base: &'a BaseDesign,
     pub sizes: Vec<f64>,
+    pub groups: Groups<'a>,
+}
+
+/// Groups of blocks that count equally whatever their size, as the levels of a factorial's other
+/// factors do. Usually all the blocks are one group.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Groups<'a>(pub &'a [usize]);
+
+impl Groups<'_> {
+    pub fn of(self, block: usize) -> usize {
+        self.0.get(block).copied().unwrap_or(0)
+    }
+
+    pub fn count(self) -> usize {
+        self.0.iter().max().map_or(1, |last| last + 1)
+    }
 }
 
 /// The observed part of one arm of one block.
@@ -76,10 +93,11 @@ pub(crate) fn weighted_difference<'a>(blocks: impl IntoIterator<Item = &'a Block
 impl<'a> Clusters<'a> {
     /// Every randomized cluster, counted once. Influence values are averaged over these.
     pub fn randomized(base: &'a BaseDesign) -> Self {
-        Self { base, sizes: vec![1.0; base.clusters()] }
+        Self { base, sizes: vec![1.0; base.clusters()], groups: Groups::default() }
     }
 
-    /// The blocks when clusters have these arms and totals. `None` if none has both arms observed.
+    /// The blocks when clusters have these arms and totals. `None` if some group has none with
+    /// both arms observed.
     pub fn blocks(&self, arms: &[bool], totals: &[Pair]) -> Option<Vec<Block>> {
         let mut blocks = vec![Block::default(); self.base.block_sizes().len()];
         for (((&block, &arm), &size), total) in
@@ -90,14 +108,18 @@ impl<'a> Clusters<'a> {
             cell.units += size;
             cell.total = [cell.total[0] + total[0], cell.total[1] + total[1]];
         }
-        let mut units = 0.0;
-        for block in blocks.iter_mut().filter(|block| block.cells.iter().all(|cell| cell.units > 0.0)) {
-            block.cells.iter_mut().for_each(|cell| cell.mean = cell.total.map(|total| total / cell.units));
-            block.weight = block.cells[0].units + block.cells[1].units;
-            units += block.weight;
+        let mut group_units: SmallVec<[f64; 4]> = smallvec![0.0; self.groups.count()];
+        for (number, block) in blocks.iter_mut().enumerate() {
+            if block.cells.iter().all(|cell| cell.units > 0.0) {
+                block.cells.iter_mut().for_each(|cell| cell.mean = cell.total.map(|total| total / cell.units));
+                block.weight = block.cells[0].units + block.cells[1].units;
+                group_units[self.groups.of(number)] += block.weight;
+            }
         }
-        blocks.iter_mut().for_each(|block| block.weight /= units);
-        (units > 0.0).then_some(blocks)
+        for (number, block) in blocks.iter_mut().enumerate() {
+            block.weight /= group_units[self.groups.of(number)] * group_units.len() as f64;
+        }
+        (!group_units.contains(&0.0)).then_some(blocks)
     }
 
     /// Each observed cluster of a large block: its number, what it adds to its arm's part of the

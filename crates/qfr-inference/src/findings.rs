@@ -104,6 +104,21 @@ pub struct Asymptotic {
     pub r_squared: f64,
 }
 
+/// Where a randomization test's assignments came from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum DrawSource {
+    /// Independent draws.
+    Rejection,
+    /// A chain of swaps through the observed assignment.
+    Chain,
+    /// The pool from which the observed assignment was picked.
+    Pool,
+    /// Every acceptable assignment.
+    Listing,
+}
+
 /// A randomization test, and the effects that it does not reject.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -121,11 +136,18 @@ pub struct Randomization {
     pub interval: [f64; 2],
     /// Whether some effect between those ends is rejected, so that `interval` is only their hull.
     pub is_hull: bool,
+    /// Where the assignments came from.
+    pub sampler: DrawSource,
     /// The acceptable assignments used.
     pub draws: usize,
+    /// How many independent draws they are worth, for the ends of the interval.
+    pub effective_draws: f64,
+    /// The steps proposed between draws, if a chain made them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub chain_steps: Option<u64>,
     /// Whether those are all that there are, so that there is no Monte Carlo error.
     pub enumerated: bool,
-    /// The candidates up to the last one used.
+    /// The candidates up to the last one used, or the steps that a chain proposed.
     pub candidates: u64,
     /// The Monte Carlo standard error of the p-value.
     pub p_value_error: f64,

@@ -39,8 +39,13 @@ impl LinFit {
 }
 
 impl Lin {
-    /// `None` if no covariate varies within blocks.
-    pub fn new(sample: &Sample, covariates: ArrayView2<f64>) -> Result<Option<Self>, qfr_linalg::Error> {
+    /// `None` if no covariate varies within blocks. The arms are compared at `centre` if that is
+    /// given, and otherwise at the mean of the observed units.
+    pub fn new(
+        sample: &Sample,
+        covariates: ArrayView2<f64>,
+        centre: Option<&[f64]>,
+    ) -> Result<Option<Self>, qfr_linalg::Error> {
         let base = sample.base;
         let mut units: Vec<usize> = (0..base.units()).filter(|&unit| !sample.values[unit][0].is_nan()).collect();
         units.sort_by_key(|&unit| base.cluster_of_unit()[unit]);
@@ -67,6 +72,13 @@ impl Lin {
             return Ok(None);
         }
         let whitening = Whitening::of_columns(centred.view())?.map().to_owned();
+        if let Some(centre) = centre {
+            centred -= &centre
+                .iter()
+                .enumerate()
+                .map(|(column, &value)| moments.standardize(column, value))
+                .collect::<Array1<f64>>();
+        }
         let mut map = Array2::zeros((covariates.ncols(), 1 + whitening.ncols()));
         map.slice_mut(s![.., 1..]).assign(&(whitening * (units.len() as f64).sqrt()));
         let mut regressors = solver_product(centred.view(), map.view());

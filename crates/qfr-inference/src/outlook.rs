@@ -1,7 +1,7 @@
 //! What is assumed of an outcome before the trial, and outcomes simulated to match.
 
 use ndarray::{Array1, Axis, aview1};
-use qfr_engine::{BaseDesign, Design, Error, Precision};
+use qfr_engine::{BaseDesign, Design, Error, Precision, Prediction};
 
 use crate::blocks::cell_size;
 
@@ -49,7 +49,15 @@ impl Outlook {
     /// # Errors
     /// If the spread or R² is out of range, or β does not have one number for each column.
     pub fn precision(&self, design: &Design) -> Result<[Precision; 2], Error> {
-        let prediction = design.prediction();
+        self.precision_of(&design.prediction(), design)
+    }
+
+    /// The same outcome, with no part that a rule could shrink.
+    pub(crate) fn without_covariates(&self) -> Self {
+        Self::new(self.sd, 0.0).icc(self.icc)
+    }
+
+    pub(crate) fn precision_of(&self, prediction: &Prediction, design: &Design) -> Result<[Precision; 2], Error> {
         let range = prediction.precision_range(self.sd, self.r_squared)?;
         let Some(beta) = &self.beta else { return Ok(range) };
         let explained = design.experiment().explained_sd(beta)?;

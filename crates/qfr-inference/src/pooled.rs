@@ -10,33 +10,39 @@ pub(crate) struct PooledMeans<'s> {
     clusters: &'s Clusters<'s>,
     arms: &'s [bool],
     totals: &'s [Pair],
-    /// For the control and the treated arm: the weighted number of units, and the weighted mean.
-    sizes: [f64; 2],
-    means: [Pair; 2],
+    /// For each group of blocks, and in it each arm: the weighted number of units, and the weighted mean.
+    sizes: Vec<[f64; 2]>,
+    means: Vec<[Pair; 2]>,
 }
 
 impl<'s> PooledMeans<'s> {
     /// `None` if an arm has no observed unit.
     pub fn new(clusters: &'s Clusters<'s>, arms: &'s [bool], totals: &'s [Pair]) -> Option<Self> {
-        let mut sizes = [0.0; 2];
-        let mut sums = [[0.0; 2]; 2];
+        let mut sizes = vec![[0.0; 2]; clusters.groups.count()];
+        let mut sums = vec![[[0.0; 2]; 2]; sizes.len()];
         for (cluster, &block) in clusters.base.block_of_cluster().iter().enumerate() {
             let weight = inverse_chance(clusters.base, block, arms[cluster]);
-            let arm = usize::from(arms[cluster]);
-            sizes[arm] += weight * clusters.sizes[cluster];
-            sums[arm] = [0, 1].map(|series| sums[arm][series] + weight * totals[cluster][series]);
+            let (group, arm) = (clusters.groups.of(block), usize::from(arms[cluster]));
+            sizes[group][arm] += weight * clusters.sizes[cluster];
+            sums[group][arm] = [0, 1].map(|series| sums[group][arm][series] + weight * totals[cluster][series]);
         }
-        let means = [0, 1].map(|arm| sums[arm].map(|sum| sum / sizes[arm]));
-        (!sizes.contains(&0.0)).then_some(Self { clusters, arms, totals, sizes, means })
+        let means = sums
+            .iter()
+            .zip(&sizes)
+            .map(|(sums, sizes)| [0, 1].map(|arm| sums[arm].map(|sum| sum / sizes[arm])))
+            .collect();
+        (!sizes.as_flattened().contains(&0.0)).then_some(Self { clusters, arms, totals, sizes, means })
     }
 
     pub fn difference(&self) -> Pair {
-        let [control, treated] = self.means;
-        [0, 1].map(|series| treated[series] - control[series])
+        let total =
+            |series: usize| self.means.iter().map(|[control, treated]| treated[series] - control[series]).sum::<f64>();
+        [0, 1].map(|series| total(series) / self.means.len() as f64)
     }
 
     pub fn unit_weight(&self, block: usize, arm: bool) -> f64 {
-        inverse_chance(self.clusters.base, block, arm) / self.sizes[usize::from(arm)]
+        let size = self.sizes[self.clusters.groups.of(block)][usize::from(arm)];
+        inverse_chance(self.clusters.base, block, arm) / (size * self.sizes.len() as f64)
     }
 
     /// Each cluster's weighted total of residuals, for the block formulas. As in the CR2 variance
@@ -45,8 +51,8 @@ impl<'s> PooledMeans<'s> {
         let influence = |(cluster, &block): (usize, &usize)| {
             let (arm, size) = (self.arms[cluster], self.clusters.sizes[cluster]);
             let weight = self.unit_weight(block, arm);
-            let inflation = 1.0 / (1.0 - size * weight).max(1e-8).sqrt();
-            let mean = self.means[usize::from(arm)];
+            let inflation = 1.0 / (1.0 - size * weight * self.sizes.len() as f64).max(1e-8).sqrt();
+            let mean = self.means[self.clusters.groups.of(block)][usize::from(arm)];
             [0, 1].map(|series| inflation * weight * (self.totals[cluster][series] - size * mean[series]))
         };
         let influences = self.clusters.base.block_of_cluster().iter().enumerate().map(influence).collect();

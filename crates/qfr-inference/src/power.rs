@@ -8,9 +8,10 @@ use qfr_engine::{Design, Precision, Run};
 use rand::{SeedableRng, rngs::ChaCha8Rng};
 use rayon::prelude::*;
 
+use crate::distributions::{normal_deviate, student_deviate};
 use crate::neyman::student_estimate;
 use crate::outlook::Model;
-use crate::{Analysis, Error, Outcome, Outlook};
+use crate::{Analysis, Error, Estimand, Outcome, Outlook};
 
 const LEVEL: f64 = 0.95;
 const WANTED_POWER: f64 = 0.8;
@@ -30,6 +31,8 @@ const LEAST_ACCEPTANCE: f64 = 5e-6;
 #[derive(Debug, Clone, PartialEq)]
 pub struct Power {
     precision: Precision,
+    /// How much larger an effect Student's test needs than the normal one, where that is allowed for.
+    widening: f64,
     /// The least effect that each simulated trial would have detected, in rising order.
     detected_from: Vec<f64>,
 }
@@ -41,18 +44,50 @@ impl Power {
     /// As [`Outlook::precision`], or if the assignments to simulate with pass the limit of `run`.
     pub fn range(design: &Design, outlook: &Outlook, run: &Run) -> Result<[Self; 2], Error> {
         let [best, worst] = outlook.precision(design)?;
-        let Some(pool) = Pool::for_small_trial(design, run)? else {
-            return Ok([best, worst].map(|precision| Self { precision, detected_from: Vec::new() }));
+        let Some(assignments) = Assignments::for_small_trial(design, run)? else {
+            return Ok([best, worst].map(|precision| Self { precision, widening: 1.0, detected_from: Vec::new() }));
         };
         let simulated = |precision, is_worst| {
-            pool.simulate(design, &outlook.model(design, is_worst), run)
-                .map(|detected_from| Self { precision, detected_from })
+            assignments.simulate(design, &outlook.model(design, is_worst), run).map(|detected_from| Self {
+                precision,
+                widening: 1.0,
+                detected_from,
+            })
         };
         let worst_case = simulated(worst, true)?;
         let cases_agree = worst.std_error() <= best.std_error() * (1.0 + 1e-9);
         let best_case =
             if cases_agree { Self { precision: best, ..worst_case.clone() } } else { simulated(best, false)? };
         Ok([best_case, worst_case])
+    }
+
+    /// The same for one comparison among more arms. It is a normal approximation, with Student's
+    /// critical value in place of the normal one.
+    ///
+    /// # Errors
+    /// As [`Outlook::precision`].
+    pub fn of_comparison(design: &Design, outlook: &Outlook, estimand: Estimand) -> Result<[Self; 2], Error> {
+        let base = design.experiment().base();
+        if !estimand.fits(base.arms()) {
+            return Err(
+                qfr_engine::Error::Unsupported("a comparison names an arm that the design does not have").into()
+            );
+        }
+        let cases = match estimand.constraint(design) {
+            Some(constraint) => outlook.precision_of(&design.prediction_for(constraint), design)?,
+            None => outlook.without_covariates().precision(design)?,
+        };
+        let pairs = estimand.pairs(base.arms());
+        let sizes = base.arm_sizes();
+        let compared: usize = pairs.as_flattened().iter().map(|&arm| sizes[usize::from(arm)]).sum();
+        let freedom = (compared as f64 - (pairs.len() * (base.block_sizes().len() + 1)) as f64).max(1.0);
+        let quantiles = |deviate: &dyn Fn(f64) -> f64| deviate(0.5 * (1.0 - LEVEL)) + deviate(1.0 - WANTED_POWER);
+        let widening = quantiles(&|tail| student_deviate(tail, freedom)) / quantiles(&normal_deviate);
+        Ok(cases.map(|case| Self {
+            precision: case.scaled(estimand.relative_error(base)),
+            widening,
+            detected_from: Vec::new(),
+        }))
     }
 
     /// The large-sample standard error of the estimate.
@@ -68,7 +103,7 @@ impl Power {
     /// The chance of detecting `effect`.
     pub fn at(&self, effect: f64) -> f64 {
         if !self.is_simulated() {
-            return self.precision.power(effect);
+            return self.precision.scaled(self.widening).power(effect);
         }
         // The second count is of trials that find an effect of the wrong sign.
         let below = |effect: f64| self.detected_from.partition_point(|&least| least < effect);
@@ -79,21 +114,27 @@ impl Power {
     /// few assignments for any to be.
     pub fn detectable_effect(&self) -> f64 {
         let position = (WANTED_POWER * self.detected_from.len() as f64) as usize;
-        self.detected_from.get(position).copied().unwrap_or_else(|| self.precision.detectable_effect())
+        self.detected_from
+            .get(position)
+            .copied()
+            .unwrap_or_else(|| self.precision.scaled(self.widening).detectable_effect())
     }
 }
 
 /// Acceptable assignments, by unit and by cluster.
-struct Pool {
+struct Assignments {
     assignments: Vec<(Vec<bool>, Vec<bool>)>,
     is_listed: bool,
 }
 
-impl Pool {
+impl Assignments {
     fn for_small_trial(design: &Design, run: &Run) -> Result<Option<Self>, Error> {
         let base = design.experiment().base();
         let treated: usize = base.block_treated().iter().sum();
-        if treated.min(base.clusters() - treated) > LARGEST_SIMULATED_ARM || base.clusters() > MOST_SIMULATED_CLUSTERS {
+        if base.arms() > 2
+            || treated.min(base.clusters() - treated) > LARGEST_SIMULATED_ARM
+            || base.clusters() > MOST_SIMULATED_CLUSTERS
+        {
             return Ok(None);
         }
         let acceptable = libm::exp10(design.log10_acceptable());
@@ -102,7 +143,9 @@ impl Pool {
         let accept = design.acceptance().probability();
         let draws = if is_listed {
             design.enumerate(run, <[bool]>::to_vec)?
-        } else if accept >= LEAST_ACCEPTANCE && run.allows((2.0 * DRAWS as f64 / accept) as u64) {
+        } else if design.pool().is_some()
+            || (accept >= LEAST_ACCEPTANCE && run.allows((2.0 * DRAWS as f64 / accept) as u64))
+        {
             design.draws(0, DRAWS, run, <[bool]>::to_vec)?
         } else {
             return Ok(None);

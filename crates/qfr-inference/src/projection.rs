@@ -41,11 +41,13 @@ impl Projection {
     pub fn fit(
         terms: &Terms,
         scores: ArrayView2<f64>,
+        may_separate: bool,
         models: &mut Vec<LeastSquares>,
     ) -> Result<Option<Self>, qfr_linalg::Error> {
         let (base, width) = (terms.clusters.base, scores.ncols());
         let [control, treated] = terms.blocks[0].cells.map(|cell| cell.units);
-        let is_separate = !base.is_blocked()
+        let is_separate = may_separate
+            && !base.is_blocked()
             && !base.is_clustered()
             && control.min(treated) >= UNITS_FOR_SEPARATE_FITS * (width + 1) as f64;
         let groups = gather(terms, scores, is_separate);

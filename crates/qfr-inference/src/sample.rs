@@ -3,7 +3,7 @@
 use qfr_engine::BaseDesign;
 
 use crate::ClusterEstimator;
-use crate::blocks::{Block, Clusters, Contrast, Pair, as_cluster_values, cell_size, weighted_difference};
+use crate::blocks::{Block, Clusters, Contrast, Groups, Pair, as_cluster_values, cell_size, weighted_difference};
 use crate::pooled::PooledMeans;
 
 #[derive(Debug)]
@@ -56,6 +56,7 @@ impl<'a> Sample<'a> {
         outcome: &[f64],
         shift: f64,
         estimator: ClusterEstimator,
+        groups: Groups<'a>,
     ) -> Self {
         let mut values: Vec<Pair> = outcome.iter().zip(assignment).map(|(&y, &w)| [y, f64::from(w)]).collect();
         let observed = || outcome.iter().copied().filter(|y| !y.is_nan());
@@ -83,7 +84,7 @@ impl<'a> Sample<'a> {
             totals[cluster] = [totals[cluster][0] + *y, totals[cluster][1] + *w];
         }
         let tolerance = 1e-10 + if is_flat { 0.0 } else { (rounding + storage_rounding(outcome)) / scale };
-        let observed = Clusters { base, sizes };
+        let observed = Clusters { base, sizes, groups };
         let is_pooled = estimator == ClusterEstimator::Pooled && estimators_differ(&observed);
         Self {
             base,
@@ -108,6 +109,26 @@ impl<'a> Sample<'a> {
         let blocks = self.observed.blocks(arms, &self.totals)?;
         let variance = if studentize { self.observed.variance(arms, &self.totals, &blocks)? } else { ONE };
         Some(Contrast { estimate: weighted_difference(&blocks).0, variance })
+    }
+
+    /// The estimate as a sum of a term for each treated cluster, less a constant. It is one only if
+    /// the clusters of each block have one observed size, since no weight then depends on the `arms`.
+    pub fn linear_terms(&self, arms: &[bool]) -> Option<(Vec<Pair>, Pair)> {
+        if sizes_differ_within_blocks(&self.observed) {
+            return None;
+        }
+        let blocks = self.observed.blocks(arms, &self.totals)?;
+        let mut constant = [0.0; 2];
+        let term = |(&block, total): (&usize, &Pair)| {
+            let Block { cells: [control, treated], weight } = blocks[block];
+            if weight == 0.0 {
+                return [0.0; 2];
+            }
+            constant = [0, 1].map(|series| constant[series] + weight * total[series] / control.units);
+            total.map(|total| weight * total * (1.0 / treated.units + 1.0 / control.units))
+        };
+        let terms = self.base.block_of_cluster().iter().zip(&self.totals).map(term).collect();
+        Some((terms, constant))
     }
 
     fn pooled<'s>(&'s self, arms: &'s [bool]) -> Option<PooledMeans<'s>> {
@@ -166,10 +187,15 @@ impl<'a> Sample<'a> {
 }
 
 /// Within one block, or with clusters of one size in each, the two estimators are the same.
-fn estimators_differ(Clusters { base, sizes }: &Clusters) -> bool {
+fn estimators_differ(clusters: &Clusters) -> bool {
+    let base = clusters.base;
+    base.is_clustered() && base.block_sizes().len() > clusters.groups.count() && sizes_differ_within_blocks(clusters)
+}
+
+fn sizes_differ_within_blocks(Clusters { base, sizes, .. }: &Clusters) -> bool {
     let mut size_in_block = vec![None; base.block_sizes().len()];
     let is_unusual = |(&block, &size): (&usize, &f64)| *size_in_block[block].get_or_insert(size) != size;
-    base.is_clustered() && base.is_blocked() && base.block_of_cluster().iter().zip(sizes).any(is_unusual)
+    base.block_of_cluster().iter().zip(sizes).any(is_unusual)
 }
 
 /// How far two means can move apart if the outcome was stored in 32 bits, as Stata does by default.

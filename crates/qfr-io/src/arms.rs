@@ -1,4 +1,4 @@
-//! Telling the treated from the controls.
+//! Telling the arms apart by their labels.
 
 use indexmap::IndexMap;
 
@@ -27,7 +27,8 @@ const PAIRS: [(&str, &str); 13] = [
     ("treatment", "comparison"),
 ];
 
-fn key(label: &str) -> String {
+/// Labels with the same key are the same arm.
+pub(crate) fn key(label: &str) -> String {
     match number::parse(label) {
         Some((value, _)) => number::show(value),
         None => fold(label),
@@ -49,7 +50,7 @@ pub(crate) fn read(labels: &Labels, control: Option<&str>, origin: Origin<'_>) -
     }
     if let Some(&(first, size)) = arms.values().rev().min_by_key(|(_, size)| size).filter(|_| arms.len() > 2) {
         let problem = format!(
-            "({}) is a third arm, and only two can be compared; the labels are {all}. To leave an arm out, use --where",
+            "({}) is a third arm; the labels are {all}. Correct it, or if there are more than two arms, name the control with --control",
             counted(size, "unit")
         );
         return Err(origin.cell(first, label_at(first), problem));
@@ -73,4 +74,67 @@ pub(crate) fn read(labels: &Labels, control: Option<&str>, origin: Origin<'_>) -
     })?;
     let treated = labels.codes.iter().map(|&code| keys[code as usize] != names[control_arm]).collect();
     Ok((treated, [control_arm, 1 - control_arm].map(|arm| label_at(arms[arm].0).to_owned())))
+}
+
+/// Each row's arm among `known` labels. A value label's code may stand for it. Every row has a label.
+pub(crate) fn among(labels: &Labels, known: &[String], origin: Origin<'_>) -> Result<Vec<u8>> {
+    let keys: Vec<String> = known.iter().map(|label| key(label)).collect();
+    let arm_of = |(code, level): (usize, &String)| {
+        let by_code = || {
+            keys.iter().position(|key| labels.label_codes.get(level).is_some_and(|&code| *key == number::show(code)))
+        };
+        let arm = keys.iter().position(|known| *known == key(level)).or_else(by_code);
+        arm.map(|arm| arm as u8).ok_or_else(|| {
+            origin.cell(labels.first_with(code), level, format!("is not one of the arms, {}", listed(known)))
+        })
+    };
+    let arms = labels.levels.iter().enumerate().map(arm_of).collect::<Result<Vec<u8>>>()?;
+    Ok(labels.codes.iter().map(|&code| arms[code as usize]).collect())
+}
+
+/// The labels of three or more arms, with `control` first and the others in order. `None` if there
+/// are only two, or one has a single row and so is more likely a slip.
+pub(crate) fn several(labels: &Labels, control: &str, origin: Origin<'_>) -> Result<Option<Vec<String>>> {
+    let mut rows = vec![0; labels.levels.len()];
+    labels.codes.iter().for_each(|&code| rows[code as usize] += 1);
+    let mut arms = IndexMap::<String, (&String, usize)>::new();
+    for (level, rows) in labels.levels.iter().zip(rows) {
+        arms.entry(key(level)).or_insert((level, 0)).1 += rows;
+    }
+    if arms.len() < 3 || arms.values().any(|&(_, rows)| rows < 2) {
+        return Ok(None);
+    }
+    let mut names: Vec<String> = arms.values().map(|(level, _)| (*level).clone()).collect();
+    let code = |level: &String| labels.label_codes.get(level).copied().or(number::parse(level).map(|(value, _)| value));
+    names.sort_by(|a, b| {
+        code(a).zip(code(b)).map_or(code(a).is_none().cmp(&code(b).is_none()), |(a, b)| a.total_cmp(&b))
+    });
+    let by_code = || names.iter().position(|level| code(level).is_some_and(|code| number::show(code) == key(control)));
+    let Some(position) = names.iter().position(|level| key(level) == key(control)).or_else(by_code) else {
+        return Err(origin.column(format!(
+            "--control {} is not one of its labels, {}",
+            quoted(control),
+            listed(&names)
+        )));
+    };
+    names[..=position].rotate_right(1);
+    Ok(Some(names))
+}
+
+/// Each row's share, which is strictly between 0 and 1. Every row has a label.
+pub(crate) fn shares(labels: &Labels, origin: Origin<'_>) -> Result<Vec<f64>> {
+    let value = |text: &str| number::parse(text.trim()).map(|(value, _)| value);
+    let share_of = |(code, level): (usize, &String)| {
+        let share = match (level.strip_suffix('%'), level.split_once('/')) {
+            (Some(percent), _) => value(percent).map(|percent| percent / 100.0),
+            (_, Some((part, whole))) => value(part).zip(value(whole)).map(|(part, whole)| part / whole),
+            _ => value(level),
+        };
+        let problem = "is not a share between 0 and 1, such as 0.25, 25% or 1/4";
+        share
+            .filter(|&share| 0.0 < share && share < 1.0)
+            .ok_or_else(|| origin.cell(labels.first_with(code), level, problem))
+    };
+    let shares = labels.levels.iter().enumerate().map(share_of).collect::<Result<Vec<f64>>>()?;
+    Ok(labels.codes.iter().map(|&code| shares[code as usize]).collect())
 }

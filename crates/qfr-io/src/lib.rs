@@ -2,6 +2,7 @@
 // Some kinds of cell and some limits belong to one format.
 #![cfg_attr(not(all(feature = "xlsx", feature = "stata", feature = "spss", feature = "parquet")), allow(dead_code))]
 
+mod arm_names;
 mod arms;
 mod cell;
 mod coefficients;
@@ -23,6 +24,7 @@ mod source;
 mod table;
 mod units;
 
+pub use arm_names::ArmNames;
 pub use coefficients::{read_matrix, read_vector};
 pub use columns::Columns;
 pub use covariate::Covariate;
@@ -30,7 +32,7 @@ pub use encoding::Encoding;
 pub use error::{Error, Place, Result};
 pub use join::Join;
 pub use options::{Decimal, ReadOptions};
-pub use output::{OutputDir, check_file, write_assignments, write_file};
+pub use output::{OutputDir, check_file, write_arms, write_assignments, write_file};
 pub use qfr_engine as engine;
 use qfr_engine::wording;
 pub use record::Record;

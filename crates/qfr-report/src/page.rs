@@ -4,7 +4,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use qfr_engine::Design;
 pub(crate) use qfr_engine::wording::counted;
 
-use crate::words;
+use crate::{names, words};
 
 pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// A table of up to this many rows is kept on one sheet of paper.
@@ -40,6 +40,16 @@ pub(crate) fn design_facts(design: &Design, digest: Option<&str>, more: Markup) 
             }
             (more)
             @if let Some(digest) = digest { dt { "Digest" } dd { code { (digest) } } }
+        }
+    }
+}
+
+/// The arms' labels, if they were given any.
+pub(crate) fn arm_facts(labels: &[String]) -> Markup {
+    html! {
+        @if let [control, others @ ..] = labels {
+            dt { "Arms" }
+            dd { (names::readable(control)) " (the control)" @for label in others { ", " (names::readable(label)) } }
         }
     }
 }

@@ -1,7 +1,8 @@
 //! Numbers and designs in words, the same on a page as in a terminal.
 
-use qfr_engine::{Acceptance, BaseDesign, Criterion, Design};
-use qfr_inference::Findings;
+use qfr_engine::wording::counted;
+use qfr_engine::{Acceptance, BaseDesign, Constraint, Criterion, Design, Effects};
+use qfr_inference::{ArmSummary, DrawSource, Estimand, Findings, Joint};
 
 /// `value` to four significant digits, or all the digits of its whole part.
 pub fn number(value: f64) -> String {
@@ -49,7 +50,14 @@ pub fn base_design(base: &BaseDesign) -> String {
     let [treated, clusters, units, blocks] =
         [base.block_treated().iter().sum(), base.clusters(), base.units(), base.block_sizes().len()]
             .map(|value| count(value as u64));
-    let mut text = if base.is_clustered() {
+    let mut text = if base.arms() > 2 {
+        let randomized = if base.is_clustered() {
+            format!("{clusters} clusters ({units} units in all)")
+        } else {
+            format!("{units} units")
+        };
+        format!("{randomized} in {} arms of {}", base.arms(), arm_sizes(base))
+    } else if base.is_clustered() {
         format!("{treated} of {clusters} clusters treated ({units} units in all)")
     } else {
         format!("{treated} of {units} units treated")
@@ -59,6 +67,26 @@ pub fn base_design(base: &BaseDesign) -> String {
         text += &format!(", within {blocks} {kind}");
     }
     text
+}
+
+/// As in "40, 30 and 30", "25 each" or, for many arms, "18 to 19".
+fn arm_sizes(base: &BaseDesign) -> String {
+    let sizes: Vec<u64> = base.arm_sizes().into_iter().map(|size| size as u64).collect();
+    let least = sizes.iter().copied().min().unwrap_or(0);
+    let most = sizes.iter().copied().max().unwrap_or(0);
+    match sizes.len() {
+        _ if least == most => format!("{} each", count(least)),
+        ..=8 => series(&sizes.into_iter().map(count).collect::<Vec<_>>()),
+        _ => format!("{} to {}", count(least), count(most)),
+    }
+}
+
+/// As in "a, b and c".
+pub(crate) fn series(parts: &[String]) -> String {
+    match parts {
+        [earlier @ .., last] if !earlier.is_empty() => format!("{} and {last}", earlier.join(", ")),
+        _ => parts.concat(),
+    }
 }
 
 /// The criterion, as in "ridge (λ = 4.000) on the top 3 of 8 principal components".
@@ -80,11 +108,40 @@ pub fn rule(design: &Design) -> String {
     if design.threshold().is_infinite() {
         return "every assignment is accepted".to_owned();
     }
-    format!(
-        "accept when the imbalance Q is at most {}, by the criterion {}",
-        number(design.threshold()),
-        criterion(design)
-    )
+    format!("accept when {}, by the criterion {}", limits(design, "is"), criterion(design))
+}
+
+/// As in "the imbalance Q is at most 6.312", with `verb` for "is".
+pub(crate) fn limits(design: &Design, verb: &str) -> String {
+    let limit = |constraint: &Constraint| {
+        let scope = match constraint.effects() {
+            Effects::Main => " of the main effects",
+            Effects::Interactions => " of the interactions",
+            _ => "",
+        };
+        format!("the imbalance Q{scope} {verb} at most {}", number(constraint.threshold()))
+    };
+    series(&design.constraints().iter().map(limit).collect::<Vec<_>>())
+}
+
+/// An assignment's imbalance, as in "Q = 5.102". With two limits, Q is the larger share of a limit that is used.
+pub fn imbalance(design: &Design, imbalance: f64) -> String {
+    match design.constraints().len() {
+        1 => format!("Q = {}", number(imbalance)),
+        _ => format!("each Q at most {} of its limit", percent(imbalance)),
+    }
+}
+
+/// How the assignment was found, as in "at candidate 52".
+pub fn found(design: &Design, candidates: u64) -> String {
+    match design.pool() {
+        Some(pool) => format!(
+            "in a pool of {}, worth about {} independent draws",
+            count(pool.size() as u64),
+            count(pool.effective_size() as u64)
+        ),
+        None => format!("at candidate {}", count(candidates)),
+    }
 }
 
 /// The share accepted and how it is known, as in "1% of assignments (measured on 200,000)".
@@ -93,6 +150,9 @@ pub fn acceptance(acceptance: Acceptance) -> String {
         Acceptance::Enumerated(accepted, of) => format!(" (exactly {} of all {})", count(accepted), count(of)),
         Acceptance::Sampled(_, of) => format!(" (measured on {})", count(of)),
         Acceptance::Nominal(_) => " (nominal: from the large-sample law, not measured)".to_owned(),
+        Acceptance::Split(_, error) => {
+            format!(" (estimated by splitting, with a relative standard error of {:.0}%)", 100.0 * error)
+        }
         _ => String::new(),
     };
     format!("{} of assignments{source}", percent(acceptance.probability()))
@@ -101,12 +161,78 @@ pub fn acceptance(acceptance: Acceptance) -> String {
 /// A row for the treated and one for the controls: the arm, its units, their mean and standard
 /// deviation, and for an outcome of 0 or 1 their events.
 pub fn arm_rows(findings: &Findings) -> [Vec<String>; 2] {
-    let size = findings.by_arm.iter().filter_map(|arm| arm.sd).fold(0.0, f64::max);
-    [("treated", 1), ("control", 0)].map(|(name, arm)| {
-        let arm = &findings.by_arm[arm];
-        let sd = arm.sd.map_or("–".to_owned(), |sd| number_beside(sd, size));
-        let mut cells = vec![name.to_owned(), count(arm.units as u64), number_beside(arm.mean, size), sd];
-        cells.extend(arm.events.map(|events| count(events as u64)));
-        cells
-    })
+    let size = largest_sd(&findings.by_arm);
+    [("treated", 1), ("control", 0)].map(|(name, arm)| arm_row(name, &findings.by_arm[arm], size))
+}
+
+/// The same rows for any number of arms, in their own order and under their own labels.
+pub fn labelled_arm_rows(labels: &[String], by_arm: &[ArmSummary]) -> Vec<Vec<String>> {
+    let size = largest_sd(by_arm);
+    labels.iter().zip(by_arm).map(|(label, arm)| arm_row(label, arm, size)).collect()
+}
+
+fn largest_sd(by_arm: &[ArmSummary]) -> f64 {
+    by_arm.iter().filter_map(|arm| arm.sd).fold(0.0, f64::max)
+}
+
+fn arm_row(name: &str, arm: &ArmSummary, size: f64) -> Vec<String> {
+    let sd = arm.sd.map_or("–".to_owned(), |sd| number_beside(sd, size));
+    let mut cells = vec![name.to_owned(), count(arm.units as u64), number_beside(arm.mean, size), sd];
+    cells.extend(arm.events.map(|events| count(events as u64)));
+    cells
+}
+
+/// The name of a comparison, of its treated side and of its control side, given the arms' `labels`
+/// and any `factors`. The names are like "cash vs control", "cash" and "cash:training".
+pub fn comparison(estimand: Estimand, labels: &[String], factors: &[String]) -> [String; 3] {
+    match estimand {
+        Estimand::Arms { control, treatment, .. } => {
+            let [treatment, control] = [treatment, control].map(|arm| arm_label(labels, arm.into()));
+            [format!("{treatment} vs {control}"), treatment, control]
+        }
+        Estimand::Factorial { factors: bits, .. } => {
+            let name_of =
+                |position: usize| factors.get(position).cloned().unwrap_or(format!("factor {}", position + 1));
+            let involved: Vec<String> = (0..8).filter(|position| (bits >> position) & 1 == 1).map(name_of).collect();
+            let name = involved.join(":");
+            // An interaction's sides are the cells in which the product of its factors, coded ±1, has each sign.
+            let sides = if estimand.is_interaction() { ["+1", "-1"] } else { ["1", "0"] };
+            let [on, off] = sides.map(|level| format!("{name}={level}"));
+            [name, on, off]
+        }
+        _ => ["comparison", "treatment", "control"].map(String::from),
+    }
+}
+
+/// An arm that was given no label is known by its number.
+pub(crate) fn arm_label(labels: &[String], arm: usize) -> String {
+    labels.get(arm).cloned().unwrap_or_else(|| if arm == 0 { "control".to_owned() } else { format!("arm {arm}") })
+}
+
+/// The assignments that a randomization test used, as in "10,000 assignments drawn from the design".
+pub fn reference(sampler: DrawSource, draws: usize) -> String {
+    let assignments = counted(draws, "assignment");
+    match sampler {
+        DrawSource::Listing => format!("the full list of {}", counted(draws, "acceptable assignment")),
+        DrawSource::Pool => format!("{assignments} of the pool from which the trial's own was picked"),
+        DrawSource::Chain => {
+            format!("{assignments} from a chain of swaps through the trial's own (Besag and Clifford 1989)")
+        }
+        _ => format!("{assignments} drawn from the design"),
+    }
+}
+
+/// The result of the test that no arm differs from any other, in a sentence.
+pub fn joint(joint: &Joint) -> String {
+    let method = match joint.sampler {
+        Some(sampler) => format!("a randomization test of a Wald statistic on {}", reference(sampler, joint.draws)),
+        None => "Welch's F, which ignores any rule".to_owned(),
+    };
+    format!("The test that no arm differs from any other gives {}, by {method}.", p_equals(joint.p_value))
+}
+
+/// As in "p = 0.0312" or "p < 0.0001".
+pub(crate) fn p_equals(value: f64) -> String {
+    let text = p_value(value);
+    text.strip_prefix('<').map_or_else(|| format!("p = {text}"), |bound| format!("p < {bound}"))
 }

@@ -3,8 +3,10 @@
 use std::io::Write;
 use std::path::Path;
 
+use qfr_engine::wording::quoted;
 use qfr_engine::{Design, Diagnostics, Draw, Law, Stage, ThresholdMethod};
-use qfr_io::{OutputDir, Record, write_assignments};
+use qfr_inference::DrawSource;
+use qfr_io::{ArmNames, OutputDir, Record, write_arms};
 use qfr_report::DesignReport;
 use serde::Serialize;
 
@@ -13,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::input::check_not_input;
 use crate::load::{ROW_COLUMN, TREATMENT_COLUMN};
 use crate::summary::seed_as_text;
-use crate::{AssignSettings, Control, Data, Notes, RuleSummary, chances};
+use crate::{AssignSettings, ColumnBalance, Control, Data, Notes, RuleSummary, chances, scarcity};
 
 const FILES: [&str; 3] = ["assignment.csv", "design.json", "report.html"];
 
@@ -23,8 +25,10 @@ const FILES: [&str; 3] = ["assignment.csv", "design.json", "report.html"];
 pub struct Assigned {
     /// The number of units.
     pub units: usize,
-    /// The number of units treated.
+    /// The number of units outside the control arm.
     pub treated: usize,
+    /// Each arm, with the control first.
+    pub arms: Vec<ArmSize>,
     /// The number of blocks, which is 1 if there are none.
     pub blocks: usize,
     /// The number of clusters, which is that of the units if there are none.
@@ -42,7 +46,12 @@ pub struct Assigned {
     pub threshold_method: Option<ThresholdMethod>,
     /// The assignment's imbalance Q.
     pub imbalance: f64,
-    /// The candidates drawn, up to and including this one.
+    /// Whether it was drawn by rejection or picked from a pool.
+    pub sampler: DrawSource,
+    /// That pool.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pool: Option<PoolSummary>,
+    /// The candidates drawn, up to and including this one, or the size of the pool.
     pub candidates: u64,
     /// The seed.
     #[serde(serialize_with = "seed_as_text")]
@@ -72,16 +81,26 @@ pub struct Assigned {
     pub report: String,
 }
 
-/// How the arms differ on one encoded column.
+/// One arm of the trial.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
-pub struct ColumnBalance {
-    /// Its name.
-    pub column: String,
-    /// The treated mean less the control mean, in standard deviations.
-    pub standardized_difference: f64,
-    /// The predicted variance of that difference, over its variance without the rule.
-    pub variance_ratio: f64,
+pub struct ArmSize {
+    /// Its label.
+    pub name: String,
+    /// The number of units in it.
+    pub units: usize,
+}
+
+/// The pool from which the assignment was picked.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct PoolSummary {
+    /// The number of assignments in it, with any mirror images.
+    pub size: usize,
+    /// About how many independent draws they are worth.
+    pub effective_draws: f64,
+    /// The swaps proposed between them.
+    pub chain_steps: u64,
 }
 
 /// Draws the assignment. If the settings name a folder, it is written there with its record and report.
@@ -98,6 +117,7 @@ fn run(data: &Data, settings: &AssignSettings, job: &mut Job) -> Result<Assigned
     let rule_settings = &settings.design.rule;
     rule_settings.single_accept()?;
     rule_settings.check_all_used(false)?;
+    settings.sampler.check()?;
     let mut output = None;
     if let Some(folder) = &settings.out {
         for name in FILES {
@@ -108,17 +128,17 @@ fn run(data: &Data, settings: &AssignSettings, job: &mut Job) -> Result<Assigned
     let seed = settings.seed.map_or_else(system_seed, Ok)?;
 
     let loaded = settings.design.load(data, seed, job)?;
-    check_id_column(loaded.units.id_column(), job)?;
+    check_headers(loaded.units.id_column(), &loaded.names, job)?;
     let rule = rule_settings.bind(&loaded, &settings.design.table, job)?;
-    let design = rule.build(rule.chosen(ThresholdMethod::Auto)?, job)?;
-    let draw = job.stage(Stage::Preparing, || design.assign(seed, job.run))?;
+    let design = rule.build(settings.sampler.for_design(rule.chosen(ThresholdMethod::Auto)?), job)?;
+    let draw = job.stage(Stage::Preparing, || design.assign_arms(seed, job.run))?;
     let randomness = chances::diagnostics(&design, job)?;
-    warn_of_few_assignments(&design, job);
+    scarcity::warn(&design, &draw, &loaded.names, job)?;
     chances::warn_if_uneven(&design, randomness.as_ref(), job);
 
     let imputation = loaded.encoding.imputation();
     let assigned = job.stage(Stage::Reporting, || {
-        let record = Record::new(loaded.units, &design, seed, &draw)?;
+        let record = Record::with_arms(loaded.units, &design, seed, &draw, &loaded.names, &loaded.block_shares)?;
         let mut assigned = Assigned::new(design, &draw, record, randomness, job.notes())?;
         assigned.report = assigned.render(&draw, imputation.as_deref())?;
         Ok::<_, Error>(assigned)
@@ -133,7 +153,19 @@ fn system_seed() -> Result<u64> {
     getrandom::u64().map_err(|cause| Error::System(format!("the system gave no random seed ({cause}); pass --seed")))
 }
 
-fn check_id_column(name: Option<&str>, job: &mut Job) -> Result<()> {
+/// The columns of assignment.csv must have different names.
+fn check_headers(name: Option<&str>, names: &ArmNames, job: &mut Job) -> Result<()> {
+    let is_taken = |factor: &&String| {
+        [name.unwrap_or(ROW_COLUMN), TREATMENT_COLUMN]
+            .iter()
+            .any(|header| header.to_lowercase() == factor.to_lowercase())
+    };
+    if let Some(factor) = names.factors().iter().find(is_taken) {
+        return Err(Error::Mismatch(format!(
+            "a factor cannot be called {}, since assignment.csv has another column of that name",
+            quoted(factor)
+        )));
+    }
     match name {
         None => job.notice(
             "no-id",
@@ -150,19 +182,6 @@ fn check_id_column(name: Option<&str>, job: &mut Job) -> Result<()> {
     Ok(())
 }
 
-fn warn_of_few_assignments(design: &Design, job: &mut Job) {
-    let acceptable = 10f64.powf(design.log10_acceptable()).round();
-    // With equal arms an assignment's mirror image is always as extreme.
-    let always_extreme = if design.experiment().base().has_equal_arms() { 2.0 } else { 1.0 };
-    if acceptable < 20.0 * always_extreme {
-        let message = format!(
-            "only {acceptable} assignments are acceptable, so no two-sided p-value can reach 0.05 and a 95% randomization \
-             interval will be unbounded; use a larger --accept or more units"
-        );
-        job.warn("few-assignments", message);
-    }
-}
-
 impl Assigned {
     /// Writes `assignment.csv`, `design.json` and `report.html` in `folder`, together or not at all.
     ///
@@ -175,16 +194,20 @@ impl Assigned {
 
     fn new(design: Design, draw: &Draw, record: Record, randomness: Option<Diagnostics>, notes: Notes) -> Result<Self> {
         let (experiment, prediction) = (design.experiment(), design.prediction());
-        let differences = experiment.standardized_differences(draw.assignment())?;
-        let columns = experiment.columns().iter().zip(differences).zip(prediction.variance_ratios());
-        let balance = columns.map(|((column, standardized_difference), variance_ratio)| ColumnBalance {
-            column: column.clone(),
-            standardized_difference,
-            variance_ratio,
+        let labels = record.arm_names().labels().to_vec();
+        let size = |(arm, name): (u8, &String)| ArmSize {
+            name: name.clone(),
+            units: draw.arms().iter().filter(|&&own| own == arm).count(),
+        };
+        let pool = design.pool().map(|pool| PoolSummary {
+            size: pool.size(),
+            effective_draws: pool.effective_size(),
+            chain_steps: pool.recipe().steps,
         });
         Ok(Self {
             units: experiment.base().units(),
             treated: draw.assignment().iter().filter(|&&treated| treated).count(),
+            arms: (0..).zip(&labels).map(size).collect(),
             blocks: experiment.base().block_sizes().len(),
             clusters: experiment.base().clusters(),
             columns: experiment.columns().len(),
@@ -193,12 +216,14 @@ impl Assigned {
             rule: RuleSummary::of(&design),
             threshold_method: design.threshold_method(),
             imbalance: draw.imbalance(),
+            sampler: if pool.is_some() { DrawSource::Pool } else { DrawSource::Rejection },
+            pool,
             candidates: draw.candidates(),
             seed: record.seed(),
             digest: record.digest().to_owned(),
             treatment_chance: chances::range(&design, randomness.as_ref()),
             nu: prediction.nu().to_vec(),
-            balance: balance.collect(),
+            balance: ColumnBalance::of_each_column(&design, draw, &labels)?,
             notes,
             record,
             design,
@@ -212,6 +237,10 @@ impl Assigned {
         let ids = units.to_design_order(units.ids());
         let cluster_labels = units.cluster_labels().map(|labels| units.to_design_order(labels));
         let mut report = DesignReport::new(&self.design, draw).ids(&ids).seed(self.seed).digest(&self.digest);
+        let names = self.record.arm_names();
+        if names.is_named() {
+            report = report.arms(names.labels(), names.factors());
+        }
         if let Some(labels) = &cluster_labels {
             report = report.cluster_labels(labels);
         }
@@ -225,14 +254,20 @@ impl Assigned {
     }
 
     fn write(&self, mut output: OutputDir, job: &Job) -> Result<()> {
-        let (units, treated) = (self.record.units(), self.record.assignment());
+        let (units, arms, names) = (self.record.units(), self.record.arms(), self.record.arm_names());
+        let mut headers = vec![TREATMENT_COLUMN.to_owned()];
+        headers.extend_from_slice(names.factors());
+        // A cell shows a factor's level, which is 0 or 1, or else an arm.
+        let texts = [vec!["0".to_owned(), "1".to_owned()], names.cells()].concat();
+        let cell = |row: usize, column: usize| match column.checked_sub(1) {
+            Some(factor) => usize::from((arms[row] >> factor) & 1),
+            None => 2 + usize::from(arms[row]),
+        };
         let id_column = units.id_column().unwrap_or(ROW_COLUMN);
         let [assignment_file, record_file, report_file] = FILES;
         job.stage(Stage::Writing, move || {
             output.write(assignment_file, |file| {
-                write_assignments(job.cancellable(file), id_column, units.ids(), &[TREATMENT_COLUMN], |row, _| {
-                    treated[row]
-                })
+                write_arms(job.cancellable(file), id_column, units.ids(), &headers, &texts, cell)
             })?;
             output.write(record_file, |file| self.record.write(job.cancellable(file)))?;
             output.write(report_file, |file| job.cancellable(file).write_all(self.report.as_bytes()))?;

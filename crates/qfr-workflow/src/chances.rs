@@ -13,20 +13,33 @@ pub(crate) fn diagnostics(design: &Design, job: &Job) -> Result<Option<Diagnosti
     }
 }
 
-/// The least and the greatest chance. With equal arms every chance is a half, and needs no draws.
+/// The least and the greatest chance. With equal arms every chance is the same, and needs no draws.
 pub(crate) fn range(design: &Design, diagnostics: Option<&Diagnostics>) -> Option<[f64; 2]> {
-    if design.experiment().base().has_equal_arms() {
-        Some([0.5; 2])
+    if design.has_equal_chances() {
+        Some([design.experiment().base().treated_share(); 2])
     } else {
         diagnostics.map(Diagnostics::chance_range)
     }
+}
+
+/// Whether some block is far enough from equal arms for a rule to move a unit's chance much.
+pub(crate) fn can_be_uneven(design: &Design) -> bool {
+    let base = design.experiment().base();
+    let equal_share = 1.0 / base.arms() as f64;
+    let is_uneven = |(block, &size): (usize, &usize)| {
+        let mut treated_arms = base.block_counts(block).iter().skip(1);
+        treated_arms.any(|&count| (count as f64 / size as f64 - equal_share).abs() > 0.1 * equal_share)
+    };
+    design.threshold().is_finite() && base.block_sizes().iter().enumerate().any(is_uneven)
 }
 
 pub(crate) fn warn_if_uneven(design: &Design, diagnostics: Option<&Diagnostics>, job: &mut Job) {
     let Some(diagnostics) = diagnostics.filter(|diagnostics| diagnostics.chances_are_uneven()) else { return };
     let base = design.experiment().base();
     let [low, high] = diagnostics.chance_range();
-    let (cause, remedy) = if base.is_blocked() && (base.treated_share() - 0.5).abs() <= 0.05 {
+    let (cause, remedy) = if base.has_equal_arms() {
+        ("a pool of more than two arms", "more --chain-steps")
+    } else if base.is_blocked() && base.arms() == 2 && (base.treated_share() - 0.5).abs() <= 0.05 {
         ("blocks that do not split in half", "blocks of even size")
     } else {
         ("unequal arms", "equal arms")

@@ -106,11 +106,16 @@ pub fn compare(data: impl Into<Data>, settings: &CompareSettings, control: &Cont
 
 fn run(data: &Data, settings: &CompareSettings, job: &mut Job) -> Result<Compared> {
     let rule_settings = &settings.design.rule;
-    if rule_settings.threshold.is_some() {
-        return Err(usage("criteria measure Q on different scales, so compare takes --accept, not --threshold"));
+    if rule_settings.threshold.is_some() || !rule_settings.effect_threshold.is_empty() {
+        return Err(usage(
+            "criteria measure Q on different scales, so compare takes --accept, not --threshold or --effect-threshold",
+        ));
     }
     rule_settings.check_consistent()?;
-    let accept = rule_settings.single_accept()?.unwrap_or(USUAL_ACCEPT);
+    let accept = match rule_settings.effect_accept[..] {
+        [main, interactions] => main * interactions,
+        _ => rule_settings.single_accept()?.unwrap_or(USUAL_ACCEPT),
+    };
     let loaded = settings.design.load(data, settings.seed, job)?;
     let rule = rule_settings.bind(&loaded, &settings.design.table, job)?;
     let predicts = rule.beta.is_some() || settings.outcome != OutcomeSettings::default();

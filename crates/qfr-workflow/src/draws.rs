@@ -4,19 +4,21 @@ use std::io::{self, Write};
 
 use qfr_engine::Stage;
 use qfr_engine::wording::count;
-use qfr_io::{check_file, write_assignments, write_file};
+use qfr_inference::{Analysis, DrawSource};
+use qfr_io::{check_file, write_arms, write_file};
 use serde::Serialize;
 
 use crate::control::Job;
 use crate::error::{Error, Result};
 use crate::input::check_not_input;
 use crate::load::ROW_COLUMN;
+use crate::sampler::is_from_first_release;
 use crate::summary::seed_as_text;
 use crate::{Control, DrawsSettings, Notes, StoredDesign};
 
 const USUAL_DRAWS: u64 = 10_000;
 const MOST_DRAWS: u64 = 10_000_000;
-const MOST_CELLS: u64 = 4_000_000_000;
+const MOST_BITS: u64 = 4_000_000_000;
 
 /// The result of [`draws`].
 #[derive(Debug, Clone, Serialize)]
@@ -24,7 +26,9 @@ const MOST_CELLS: u64 = 4_000_000_000;
 pub struct Drawn {
     /// The number of acceptable assignments.
     pub draws: usize,
-    /// The candidates up to the last one used.
+    /// Where they came from.
+    pub sampler: DrawSource,
+    /// The candidates up to the last one used, or the steps that a chain proposed.
     pub candidates: u64,
     /// The seed.
     #[serde(serialize_with = "seed_as_text")]
@@ -39,7 +43,10 @@ pub struct Drawn {
     /// Each row's position in design order.
     #[serde(skip)]
     positions: Vec<usize>,
-    /// For each draw, a bit for each unit in design order.
+    /// How the file shows each arm.
+    #[serde(skip)]
+    cells: Vec<String>,
+    /// For each draw, each unit's arm in design order, in as few bits as the arms need.
     #[serde(skip)]
     bits: Vec<Vec<u8>>,
 }
@@ -54,6 +61,7 @@ pub fn draws(design: impl Into<StoredDesign>, settings: &DrawsSettings, control:
 }
 
 fn run(design: StoredDesign, settings: &DrawsSettings, job: &mut Job) -> Result<Drawn> {
+    settings.sampler.check()?;
     if let Some(path) = &settings.out {
         check_not_input(path, design.path())?;
         check_file(path, settings.force)?;
@@ -62,23 +70,38 @@ fn run(design: StoredDesign, settings: &DrawsSettings, job: &mut Job) -> Result<
     let units = record.units();
     let seed = settings.seed.unwrap_or(record.seed());
     let wanted = settings.count.unwrap_or(USUAL_DRAWS);
-    let most = MOST_DRAWS.min(MOST_CELLS / units.ids().len().max(1) as u64);
+    let cells = record.arm_names().cells();
+    let width = bits_per_unit(cells.len());
+    let most = MOST_DRAWS.min(MOST_BITS / (width * units.ids().len()).max(1) as u64);
     if wanted > most {
         let most = count(most);
         return Err(Error::Mismatch(format!("--count {wanted} is over the limit of {most} draws for this many units")));
     }
 
-    let design = job.stage(Stage::Preparing, || record.design())?;
-    let draws = design.draws(seed, wanted as usize, job.run, pack)?;
+    let design = job.stage(Stage::Preparing, || record.design_with(job.run))?;
+    let mut analysis = Analysis::of_arms(&design, &units.to_design_order(record.arms()))?.seed(seed);
+    analysis = settings.sampler.for_test(analysis, is_from_first_release(&record));
+    if let Some(count) = settings.count {
+        analysis = analysis.draws(count as usize);
+    }
+    let draws = analysis.reference_draws(job.run, |drawn| pack(&drawn.unit_arms(), width))?;
+    job.add_all(&draws.diagnostics);
+    if draws.sampler == DrawSource::Chain {
+        let message = "the draws come from a chain through the trial's own assignment, so they are not independent. A p-value \
+                       that counts that assignment as one more draw is exact";
+        job.notice("chain-draws", message);
+    }
     let drawn = Drawn {
-        draws: draws.values().len(),
-        candidates: draws.candidates(),
+        draws: draws.values.len(),
+        sampler: draws.sampler,
+        candidates: draws.candidates,
         seed,
         notes: job.notes(),
         id_column: units.id_column().unwrap_or(ROW_COLUMN).to_owned(),
         ids: units.ids().to_vec(),
         positions: units.positions(),
-        bits: draws.into_values(),
+        cells,
+        bits: draws.values,
     };
     if let Some(path) = &settings.out {
         job.stage(Stage::Writing, || write_file(path, settings.force, |file| drawn.write_csv(job.cancellable(file))))?;
@@ -86,8 +109,14 @@ fn run(design: StoredDesign, settings: &DrawsSettings, job: &mut Job) -> Result<
     Ok(drawn)
 }
 
-fn pack(assignment: &[bool]) -> Vec<u8> {
-    assignment.chunks(8).map(|arms| arms.iter().rev().fold(0, |byte, &arm| (byte << 1) | u8::from(arm))).collect()
+/// A power of two, so that no unit spans two bytes.
+fn bits_per_unit(arms: usize) -> usize {
+    (arms.next_power_of_two().ilog2() as usize).next_power_of_two()
+}
+
+fn pack(arms: &[u8], width: usize) -> Vec<u8> {
+    let byte = |arms: &[u8]| arms.iter().enumerate().fold(0, |byte, (place, &arm)| byte | (arm << (place * width)));
+    arms.chunks(8 / width).map(byte).collect()
 }
 
 impl Drawn {
@@ -96,13 +125,14 @@ impl Drawn {
         &self.ids
     }
 
-    /// Whether the unit in `row` is treated in `draw`. Both count from zero.
+    /// The arm of the unit in `row` in `draw`. All three count from zero, and arm 0 is the control.
     ///
     /// # Panics
     /// If there is no such row or draw.
-    pub fn is_treated(&self, row: usize, draw: usize) -> bool {
-        let position = self.positions[row];
-        (self.bits[draw][position / 8] >> (position % 8)) & 1 == 1
+    pub fn arm(&self, row: usize, draw: usize) -> usize {
+        let width = bits_per_unit(self.cells.len());
+        let first_bit = self.positions[row] * width;
+        usize::from(self.bits[draw][first_bit / 8] >> (first_bit % 8)) % (1 << width)
     }
 
     /// Writes the ID column and then a column for each draw, as ri2's permutation matrix has them.
@@ -111,6 +141,6 @@ impl Drawn {
     /// Those of `writer`.
     pub fn write_csv(&self, writer: impl Write) -> io::Result<()> {
         let names: Vec<String> = (1..=self.draws).map(|draw| format!("draw_{draw}")).collect();
-        write_assignments(writer, &self.id_column, &self.ids, &names, |row, draw| self.is_treated(row, draw))
+        write_arms(writer, &self.id_column, &self.ids, &names, &self.cells, |row, draw| self.arm(row, draw))
     }
 }

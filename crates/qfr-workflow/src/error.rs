@@ -67,6 +67,12 @@ pub(crate) fn check_exclusive((first, has_first): (&str, bool), (second, has_sec
     if has_first && has_second { Err(usage(format!("{first} cannot be used with {second}"))) } else { Ok(()) }
 }
 
+/// Refuses any two of `settings` that were both given.
+pub(crate) fn check_at_most_one(settings: &[(&str, bool)]) -> Result<()> {
+    let mut given = settings.iter().filter(|(_, is_given)| *is_given);
+    given.next().zip(given.next()).map_or(Ok(()), |(&first, &second)| check_exclusive(first, second))
+}
+
 /// Refuses a setting that was given without the one that it needs.
 pub(crate) fn check_needs((setting, is_given): (&str, bool), (needed, has_needed): (&str, bool)) -> Result<()> {
     if is_given && !has_needed {
@@ -80,9 +86,11 @@ pub(crate) fn check_needs((setting, is_given): (&str, bool), (needed, has_needed
 fn hint(error: &DesignError) -> &'static str {
     match error {
         DesignError::TooManyCandidates { .. } | DesignError::TooFewFound { .. } => {
-            "; raise --max-candidates, ask for fewer draws, or use a looser rule. qfr-infer --method asymptotic needs no draws"
+            "; try --sampler chain, raise --max-candidates, ask for fewer draws, or use a looser rule. qfr-infer --method asymptotic needs no draws"
         }
         DesignError::NoneFound { .. } => "; use a larger --threshold or --accept, or raise --max-candidates",
+        DesignError::OutOfReach { .. } => "; use a larger --threshold or --accept",
+        DesignError::SizesDoNotAddUp { .. } => "; correct --sizes, or give --shares",
         DesignError::NoneAcceptable { .. } => "; use a larger --threshold, or let --accept choose one",
         DesignError::NothingToBalance => "; choose other --covariates, or use --accept 1",
         DesignError::ClusterSpansBlocks { .. } | DesignError::ClusterSpansArms { .. } => {

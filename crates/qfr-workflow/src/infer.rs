@@ -2,16 +2,17 @@
 
 use std::io::Write;
 
+use qfr_engine::Stage;
 use qfr_engine::wording::named;
-use qfr_engine::{BaseDesign, Stage};
-use qfr_inference::{Analysis, Error as InferenceError, Findings};
+use qfr_inference::{Analysis, Error as InferenceError, Method};
 use qfr_io::{check_file, write_file};
 
 use crate::control::Job;
-use crate::error::{Error, Result, check_needs, usage};
+use crate::error::{Error, Result, check_exclusive, check_needs, usage};
+use crate::inferred::Found;
 use crate::input::check_not_input;
 use crate::trial::{Trial, check_nothing_stated};
-use crate::{Control, Data, InferSettings, Inferred, StoredDesign, chances};
+use crate::{Control, Data, InferSettings, Inferred, StoredDesign, arms, chances};
 
 const USUAL_LEVEL: f64 = 0.95;
 
@@ -35,6 +36,11 @@ fn run(data: &Data, design: Option<StoredDesign>, settings: &InferSettings, job:
         return Err(usage("name the outcome columns with --outcome"));
     }
     check_needs(("--control", settings.control.is_some()), ("--treatment", settings.treatment.is_some()))?;
+    settings.sampler.check()?;
+    check_exclusive(
+        ("--sampler or --chain-steps", settings.sampler.is_chosen()),
+        ("--method asymptotic, which draws no assignments", settings.method == Method::Asymptotic),
+    )?;
     if let Some(path) = &settings.report {
         let record = design.as_ref().and_then(StoredDesign::path);
         check_not_input(path, settings.rule.files().chain(record).chain(data.path()))?;
@@ -57,7 +63,7 @@ fn run(data: &Data, design: Option<StoredDesign>, settings: &InferSettings, job:
     };
     let seed = settings.seed.unwrap_or(trial.seed);
     let findings = job.stage(Stage::Fitting, || analyse(&trial, settings, level, seed, job))?;
-    if trial.design.threshold().is_finite() && has_uneven_block(trial.design.experiment().base()) {
+    if chances::can_be_uneven(&trial.design) {
         let diagnostics = chances::diagnostics(&trial.design, job)?;
         chances::warn_if_uneven(&trial.design, diagnostics.as_ref(), job);
     }
@@ -72,14 +78,16 @@ fn run(data: &Data, design: Option<StoredDesign>, settings: &InferSettings, job:
     Ok(inferred)
 }
 
-fn analyse(trial: &Trial, settings: &InferSettings, level: f64, seed: u64, job: &Job) -> Result<Vec<Findings>> {
-    let mut analysis = Analysis::new(&trial.design, &trial.assignment)?
+fn analyse(trial: &Trial, settings: &InferSettings, level: f64, seed: u64, job: &Job) -> Result<Found> {
+    let estimands = arms::estimands(&trial.names, settings.compare)?;
+    let mut analysis = Analysis::of_arms(&trial.design, &trial.arms)?
         .method(settings.method)
         .level(level)
         .null(settings.null)
         .alternative(settings.alternative)
         .missing_outcomes(settings.missing_outcomes)
         .seed(seed);
+    analysis = settings.sampler.for_test(analysis, trial.is_from_first_release);
     if let Some(draws) = settings.draws {
         analysis = analysis.draws(usize::try_from(draws).unwrap_or(usize::MAX));
     }
@@ -94,7 +102,12 @@ fn analyse(trial: &Trial, settings: &InferSettings, level: f64, seed: u64, job: 
         )?;
         analysis = analysis.cluster_estimator(estimator);
     }
-    analysis.run(&trial.outcomes, job.run).map_err(|error| match &error {
+    let found = if estimands.is_empty() {
+        analysis.run(&trial.outcomes, job.run).map(Found::TwoArms)
+    } else {
+        analysis.compare(&trial.outcomes, &estimands, job.run).map(Found::MoreArms)
+    };
+    found.map_err(|error| match &error {
         InferenceError::MissingOutcomes { units, .. } => {
             let advice = match &trial.id_hint {
                 Some(hint) => format!("It seems that {hint}"),
@@ -104,10 +117,4 @@ fn analyse(trial: &Trial, settings: &InferSettings, level: f64, seed: u64, job: 
         }
         _ => error.into(),
     })
-}
-
-/// With about half of every block treated, no rule can move a unit's chance far.
-fn has_uneven_block(base: &BaseDesign) -> bool {
-    let mut blocks = base.block_treated().iter().zip(base.block_sizes());
-    blocks.any(|(&treated, &size)| (treated as f64 / size as f64 - 0.5).abs() > 0.05)
 }

@@ -1,9 +1,10 @@
-//! The result of an analysis, and its shape in JSON.
+//! The result of an analysis.
 
 use qfr_engine::{Design, Note};
-use qfr_inference::{Alternative, ArmSummary, Asymptotic, Estimate, Findings, Randomization, Recommended};
-use qfr_report::AnalysisReport;
-use serde::{Serialize, Serializer};
+use qfr_inference::{Alternative, ArmFindings, ArmSummary, Estimand, Findings, Joint};
+use qfr_io::ArmNames;
+use qfr_report::{AnalysisReport, words};
+use serde::Serialize;
 
 use crate::summary::seed_as_text;
 use crate::trial::Trial;
@@ -15,7 +16,7 @@ use crate::{InferSettings, Notes, RuleSummary};
 pub struct Inferred {
     /// The number of units randomized.
     pub units: usize,
-    /// The number of them treated.
+    /// The number of them outside the control arm.
     pub treated: usize,
     /// The number of blocks, which is 1 if there are none.
     pub blocks: usize,
@@ -45,18 +46,88 @@ pub struct Inferred {
     /// The design.
     #[serde(skip)]
     pub design: Design,
+    #[serde(skip)]
+    names: ArmNames,
+    #[serde(skip)]
+    found: Found,
+}
+
+/// The findings on each outcome, as the analysis gave them.
+#[derive(Debug, Clone)]
+pub(crate) enum Found {
+    TwoArms(Vec<Findings>),
+    MoreArms(Vec<ArmFindings>),
 }
 
 /// What was found about one outcome, with the labels that its table used.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct OutcomeResult {
-    /// The estimates, intervals and notes.
-    pub findings: Findings,
+    /// The outcome's name.
+    pub name: String,
     /// The label that counts as 1, if one does.
     pub event: Option<String>,
-    /// The labels of the control and the treated arm.
-    pub arm_labels: [String; 2],
+    /// The arms' labels, with the control first.
+    pub arm_labels: Vec<String>,
+    /// The outcome in each of them.
+    pub by_arm: Vec<ArmSummary>,
+    /// The comparisons. Two arms have just one.
+    pub comparisons: Vec<ComparisonResult>,
+    /// The test that no arm differs from any other, if there are more than two.
+    pub joint: Option<Joint>,
+    /// Notes on that test. Each comparison has its own.
+    pub diagnostics: Vec<Note>,
+}
+
+/// One comparison of arms, or one effect of a factorial.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct ComparisonResult {
+    /// Its name.
+    pub name: String,
+    /// The label of its treated side.
+    pub treatment: String,
+    /// The label of its control side.
+    pub control: String,
+    /// The recommended p-value, adjusted for this outcome's other comparisons by Holm's method.
+    pub adjusted_p_value: f64,
+    /// The estimates, intervals and notes.
+    pub findings: Findings,
+}
+
+impl Found {
+    fn labelled(&self, trial: &Trial) -> Vec<OutcomeResult> {
+        let comparison = |estimand: Estimand, adjusted_p_value: f64, findings: &Findings| {
+            let [name, treatment, control] = words::comparison(estimand, &trial.arm_labels, trial.names.factors());
+            ComparisonResult { name, treatment, control, adjusted_p_value, findings: findings.clone() }
+        };
+        let of_two_arms = |(findings, event): (&Findings, &Option<String>)| OutcomeResult {
+            name: findings.name.clone(),
+            event: event.clone(),
+            arm_labels: trial.arm_labels.clone(),
+            by_arm: findings.by_arm.to_vec(),
+            comparisons: vec![comparison(Estimand::against_control(2)[0], findings.recommended.p_value, findings)],
+            joint: None,
+            diagnostics: Vec::new(),
+        };
+        let of_more_arms = |(findings, event): (&ArmFindings, &Option<String>)| OutcomeResult {
+            name: findings.name.clone(),
+            event: event.clone(),
+            arm_labels: trial.arm_labels.clone(),
+            by_arm: findings.by_arm.clone(),
+            comparisons: findings
+                .comparisons
+                .iter()
+                .map(|one| comparison(one.estimand, one.adjusted_p_value, &one.findings))
+                .collect(),
+            joint: Some(findings.joint.clone()),
+            diagnostics: findings.diagnostics.clone(),
+        };
+        match self {
+            Self::TwoArms(outcomes) => outcomes.iter().zip(&trial.events).map(of_two_arms).collect(),
+            Self::MoreArms(outcomes) => outcomes.iter().zip(&trial.events).map(of_more_arms).collect(),
+        }
+    }
 }
 
 impl Inferred {
@@ -65,14 +136,14 @@ impl Inferred {
         settings: &InferSettings,
         level: f64,
         seed: u64,
-        findings: Vec<Findings>,
+        found: Found,
         notes: Notes,
     ) -> Self {
         let base = trial.design.experiment().base();
-        let outcome = |(findings, event)| OutcomeResult { findings, event, arm_labels: trial.arm_labels.clone() };
+        let outcomes = found.labelled(&trial);
         Self {
-            units: trial.assignment.len(),
-            treated: trial.assignment.iter().filter(|&&treated| treated).count(),
+            units: trial.arms.len(),
+            treated: trial.arms.iter().filter(|&&arm| arm > 0).count(),
             blocks: base.block_sizes().len(),
             clusters: base.clusters(),
             level,
@@ -82,88 +153,28 @@ impl Inferred {
             rule_on_trust: trial.digest.is_none(),
             digest: trial.digest,
             seed,
-            outcomes: findings.into_iter().zip(trial.events).map(outcome).collect(),
+            outcomes,
             notes,
             design: trial.design,
+            names: trial.names,
+            found,
         }
     }
 
     /// The HTML report.
     pub fn report(&self) -> String {
-        let findings: Vec<Findings> = self.outcomes.iter().map(|outcome| outcome.findings.clone()).collect();
-        let report = AnalysisReport::new(&self.design, &findings).notes(&self.notes.notes);
+        let mut report = match &self.found {
+            Found::TwoArms(findings) => AnalysisReport::new(&self.design, findings),
+            Found::MoreArms(findings) => AnalysisReport::of_arms(&self.design, findings),
+        };
+        let labels = &self.outcomes[0].arm_labels;
+        if labels != ArmNames::default().labels() {
+            report = report.arms(labels, self.names.factors());
+        }
+        report = report.notes(&self.notes.notes);
         match &self.digest {
             Some(digest) => report.digest(digest).render(),
             None => report.render(),
         }
-    }
-}
-
-#[derive(Serialize)]
-struct OutcomeJson<'a> {
-    name: &'a str,
-    event: Option<&'a str>,
-    estimate: f64,
-    observed: CountsJson,
-    missing: CountsJson,
-    by_arm: Vec<ArmJson<'a>>,
-    recommended: &'a Recommended,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    neyman: Option<&'a Estimate>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    adjusted: Option<&'a Estimate>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    asymptotic: Option<AsymptoticJson<'a>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    randomization: Option<&'a Randomization>,
-    notes: &'a [String],
-    diagnostics: &'a [Note],
-}
-
-#[derive(Serialize)]
-struct CountsJson {
-    treated: usize,
-    control: usize,
-}
-
-#[derive(Serialize)]
-struct ArmJson<'a> {
-    arm: &'a str,
-    #[serde(flatten)]
-    summary: &'a ArmSummary,
-}
-
-#[derive(Serialize)]
-struct AsymptoticJson<'a> {
-    estimate: f64,
-    #[serde(flatten)]
-    law: &'a Asymptotic,
-}
-
-impl Serialize for OutcomeResult {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let findings = &self.findings;
-        let counts = |[control, treated]: [usize; 2]| CountsJson { treated, control };
-        let json = OutcomeJson {
-            name: &findings.name,
-            event: self.event.as_deref(),
-            estimate: findings.estimate,
-            observed: counts(findings.observed),
-            missing: counts(findings.missing),
-            by_arm: self
-                .arm_labels
-                .iter()
-                .zip(&findings.by_arm)
-                .map(|(arm, summary)| ArmJson { arm, summary })
-                .collect(),
-            recommended: &findings.recommended,
-            neyman: findings.neyman.as_ref(),
-            adjusted: findings.adjusted.as_ref(),
-            asymptotic: findings.asymptotic.as_ref().map(|law| AsymptoticJson { estimate: findings.estimate, law }),
-            randomization: findings.randomization.as_ref(),
-            notes: &findings.notes,
-            diagnostics: &findings.diagnostics,
-        };
-        json.serialize(serializer)
     }
 }

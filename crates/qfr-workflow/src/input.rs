@@ -96,7 +96,7 @@ impl StoredDesign {
 
     pub(crate) fn open(self, job: &Job) -> Result<Record> {
         match self {
-            Self::File(path) => job.stage(Stage::Reading, || Record::read(path)),
+            Self::File(path) => job.stage(Stage::Reading, || Record::read_any(path)),
             Self::Record(record) => Ok(*record),
         }
     }

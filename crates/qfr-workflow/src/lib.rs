@@ -1,6 +1,8 @@
 #![doc = include_str!("../README.md")]
 
+mod arms;
 mod assign;
+mod balance;
 mod chances;
 mod compare;
 mod control;
@@ -10,27 +12,33 @@ mod infer;
 mod inferred;
 mod input;
 mod load;
+mod outcome_json;
 mod outlook;
 mod plan;
 mod rule;
+mod sampler;
+mod scarcity;
 mod settings;
 mod summary;
+mod timing;
 mod trial;
 mod verify;
 
-pub use assign::{Assigned, ColumnBalance, assign};
+pub use assign::{ArmSize, Assigned, PoolSummary, assign};
+pub use balance::{ArmDifference, ColumnBalance};
 pub use compare::{Compared, ComparedCriterion, Recommendation, compare};
 pub use control::Control;
 pub use draws::{Drawn, draws};
 pub use error::Error;
 pub use infer::infer;
-pub use inferred::{Inferred, OutcomeResult};
+pub use inferred::{ComparisonResult, Inferred, OutcomeResult};
 pub use input::{Data, StoredDesign};
-pub use plan::{PlanRow, Planned, plan};
+pub use plan::{PlanRow, Planned, PlannedComparison, Sensitivity, plan};
 pub use qfr_io::Columns;
 pub use settings::{
-    ArmSettings, AssignSettings, CompareSettings, CriterionName, DesignSettings, DrawsSettings, InferSettings,
-    OutcomeSettings, PlanSettings, RuleSettings, TableSettings, UnitSettings, VerifySettings,
+    ArmSettings, AssignSettings, CompareSettings, Comparisons, CriterionName, DesignSettings, DrawsSettings,
+    InferSettings, OutcomeSettings, PlanSettings, RuleSettings, SamplerSettings, TableSettings, UnitSettings,
+    VerifySettings,
 };
 pub use summary::{Notes, RuleSummary};
 pub use verify::{Verified, verify};

@@ -1,11 +1,11 @@
 //! From a table to an experiment, with an account of how it was understood.
 
 use qfr_engine::wording::{count, named};
-use qfr_engine::{BaseDesign, BaseDesignBuilder, Experiment, Stage};
-use qfr_io::{Encoding, ReadOptions, Request, Table, Units};
+use qfr_engine::{BaseDesign, Experiment, Stage};
+use qfr_io::{ArmNames, Encoding, ReadOptions, Request, Table, Units};
 
 use crate::control::Job;
-use crate::error::{Result, check_exclusive, usage};
+use crate::error::{Result, usage};
 use crate::{Data, DesignSettings, TableSettings, UnitSettings};
 
 /// The ID column's header in files written for units that had none.
@@ -18,6 +18,9 @@ pub(crate) struct Loaded {
     pub units: Units,
     pub encoding: Encoding,
     pub experiment: Experiment,
+    pub names: ArmNames,
+    /// Each unit's treated share in the file's order, if a column gave them.
+    pub block_shares: Vec<f64>,
 }
 
 impl TableSettings {
@@ -74,40 +77,36 @@ impl UnitSettings {
 impl DesignSettings {
     /// The experiment that these settings declare. `seed` rounds blocks that do not divide evenly.
     pub(crate) fn load(&self, data: &Data, seed: u64, job: &mut Job) -> Result<Loaded> {
-        check_exclusive(("--treated", self.arms.treated.is_some()), ("--share", self.arms.share.is_some()))?;
+        let names = self.arms.names(&self.units)?;
+        self.rule.check_fits(&names)?;
         if self.units.covariates.is_empty() && !self.rule.accepts_all() {
             return Err(usage(
                 "name the columns to balance with --covariates, or use --accept 1 for plain randomization",
             ));
         }
-        let (units, _) = self.units.read(data, &self.table, Request::new(), job)?;
-        let base = self.allocate(units.base()).build(seed)?;
-        Loaded::new(units, base, job)
-    }
-
-    fn allocate(&self, base: BaseDesignBuilder) -> BaseDesignBuilder {
-        match (self.arms.treated, self.arms.share) {
-            (Some(count), _) => base.treated(count),
-            (None, Some(share)) => base.share(share),
-            (None, None) => base,
-        }
+        let (units, table) = self.units.read(data, &self.table, self.arms.request(Request::new()), job)?;
+        let block_shares = self.arms.block_shares(&table)?;
+        drop(table);
+        let base = self.arms.allocate(&units, &names, &block_shares, seed)?;
+        Ok(Loaded { block_shares, ..Loaded::new(units, base, names, job)? })
     }
 }
 
 impl Loaded {
-    pub fn new(units: Units, base: BaseDesign, job: &mut Job) -> Result<Self> {
+    pub fn new(units: Units, base: BaseDesign, names: ArmNames, job: &mut Job) -> Result<Self> {
         let (encoding, covariates) = job.stage(Stage::Preparing, || units.encode())?;
         job.account(&account(units.ids().len(), encoding.account()));
         job.add_all(encoding.notes());
         if !base.pooled_blocks().is_empty() {
             let pooled = named(base.pooled_blocks());
+            let all = if base.arms() == 2 { "both" } else { "all" };
             let message =
-                format!("some blocks are too small to be sure of both arms, so these are pooled into one: {pooled}");
+                format!("some blocks are too small to be sure of {all} arms, so these are pooled into one: {pooled}");
             job.notice("blocks-pooled", message);
         }
         let experiment = job.stage(Stage::Preparing, || Experiment::new(covariates, base))?;
         note_rank(&experiment, job);
-        Ok(Self { units, encoding, experiment })
+        Ok(Self { units, encoding, experiment, names, block_shares: Vec::new() })
     }
 }
 

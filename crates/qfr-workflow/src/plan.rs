@@ -1,18 +1,17 @@
 //! Precision, power and cost as the rule gets stricter.
 
-use std::hint::black_box;
-use std::time::{Duration, Instant};
-
-use qfr_engine::{Design, DesignBuilder, Run, Stage, ThresholdMethod};
-use qfr_inference::Power;
+use qfr_engine::{Design, Pool, Sampling, Stage, ThresholdMethod};
+use qfr_inference::{Estimand, Outlook, Power};
+use qfr_io::ArmNames;
+use qfr_report::words;
 use serde::Serialize;
 
 use crate::control::Job;
 use crate::error::Result;
-use crate::{Control, Data, Notes, PlanSettings, RuleSummary, chances};
+use crate::timing::inference_seconds;
+use crate::{Control, Data, Notes, PlanSettings, RuleSummary, arms, chances};
 
 const USUAL_ACCEPTS: [f64; 5] = [1.0, 0.1, 0.01, 0.001, 0.0001];
-const USUAL_DRAWS: f64 = 10_000.0;
 
 /// The result of [`plan`].
 #[derive(Debug, Clone, Serialize)]
@@ -36,21 +35,22 @@ pub struct Planned {
     pub notes: Notes,
 }
 
-/// What one strictness gives and costs. Each pair is the best case, then the worst.
+/// What one strictness gives and costs.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct PlanRow {
     /// The rule.
     #[serde(flatten)]
     pub rule: RuleSummary,
-    /// The large-sample standard error.
-    pub std_error: [f64; 2],
-    /// The chance of detecting the effect asked about.
-    pub power: Option<[f64; 2]>,
-    /// The smallest effect that is detected 80% of the time.
-    pub detectable_effect: [f64; 2],
-    /// Whether those two come from simulating the test, and not from a normal approximation.
-    pub power_is_simulated: bool,
+    /// What it can detect. With more than two arms, in the least precise of `comparisons`.
+    #[serde(flatten)]
+    pub sensitivity: Sensitivity,
+    /// Each comparison, if there are more than two arms.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub comparisons: Vec<PlannedComparison>,
+    /// The size of the pool, if the assignment would be picked from one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pool_size: Option<usize>,
     /// The logarithm of the number of acceptable assignments.
     pub log10_acceptable: f64,
     /// About how long the usual randomization test would take on this machine.
@@ -60,6 +60,31 @@ pub struct PlanRow {
     /// The design itself.
     #[serde(skip)]
     pub design: Design,
+}
+
+/// What a comparison can detect. Each pair is the best case, then the worst.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Sensitivity {
+    /// The large-sample standard error.
+    pub std_error: [f64; 2],
+    /// The chance of detecting the effect asked about.
+    pub power: Option<[f64; 2]>,
+    /// The smallest effect that is detected 80% of the time.
+    pub detectable_effect: [f64; 2],
+    /// Whether those two come from simulating the test, and not from a normal approximation.
+    pub power_is_simulated: bool,
+}
+
+/// One comparison among more than two arms.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct PlannedComparison {
+    /// Its name.
+    pub name: String,
+    /// What it can detect, with no adjustment for the other comparisons.
+    #[serde(flatten)]
+    pub sensitivity: Sensitivity,
 }
 
 /// Shows precision, power and cost at each of several acceptance probabilities.
@@ -74,30 +99,45 @@ pub fn plan(data: impl Into<Data>, settings: &PlanSettings, control: &Control) -
 fn run(data: &Data, settings: &PlanSettings, job: &mut Job) -> Result<Planned> {
     let rule_settings = &settings.design.rule;
     rule_settings.check_all_used(true)?;
+    settings.sampler.check()?;
     let loaded = settings.design.load(data, settings.seed, job)?;
+    let estimands = arms::estimands(&loaded.names, settings.compare)?;
     let rule = rule_settings.bind(&loaded, &settings.design.table, job)?;
     let assumed = settings.outcome.assume(&rule, &loaded.experiment, job)?;
 
-    let chosen = rule.chosen(ThresholdMethod::Auto)?;
-    let accepts = if rule_settings.accept.is_empty() { &USUAL_ACCEPTS[..] } else { &rule_settings.accept };
-    let builders = match rule_settings.threshold {
-        Some(_) => vec![chosen],
-        None => accepts.iter().map(|&accept| chosen.clone().accept(accept)).collect(),
+    let chosen = settings.sampler.for_design(rule.chosen(ThresholdMethod::Auto)?);
+    // With no rule there is nothing to pool, and that row is what the others are compared with.
+    let accepting = |&accept: &f64| match accept {
+        1.0 => chosen.clone().accept(accept).sampling(Sampling::Rejection),
+        _ => chosen.clone().accept(accept),
+    };
+    let builders = match &rule_settings.accept[..] {
+        [] if rule_settings.states_strictness() => vec![chosen.clone()],
+        [] => USUAL_ACCEPTS.iter().map(accepting).collect(),
+        accepts => accepts.iter().map(accepting).collect(),
     };
     let mut rows = Vec::new();
     for builder in builders {
         let design = job.stage(Stage::Preparing, || builder.clone().build(job.run))?;
-        let cases = job.stage(Stage::Simulating, || Power::range(&design, &assumed.outlook, job.run))?;
-        let has_equal_arms = design.experiment().base().has_equal_arms();
-        let diagnostics = if has_equal_arms { None } else { chances::diagnostics(&design, job)? };
+        let planned =
+            |&estimand| PlannedComparison::new(&design, &assumed.outlook, estimand, &loaded.names, settings.effect);
+        let comparisons = estimands.iter().map(planned).collect::<Result<Vec<_>>>()?;
+        let sensitivities = comparisons.iter().map(|comparison| &comparison.sensitivity);
+        let sensitivity = match sensitivities.max_by(|a, b| a.std_error[1].total_cmp(&b.std_error[1])) {
+            Some(least_precise) => least_precise.clone(),
+            None => {
+                let cases = job.stage(Stage::Simulating, || Power::range(&design, &assumed.outlook, job.run))?;
+                Sensitivity::new(&cases, settings.effect)
+            }
+        };
+        let diagnostics = if design.has_equal_chances() { None } else { chances::diagnostics(&design, job)? };
         rows.push(PlanRow {
             rule: RuleSummary::of(&design),
-            std_error: cases.each_ref().map(Power::std_error),
-            power: settings.effect.map(|effect| cases.each_ref().map(|case| case.at(effect))),
-            detectable_effect: cases.each_ref().map(Power::detectable_effect),
-            power_is_simulated: cases[0].is_simulated(),
+            sensitivity,
+            comparisons,
+            pool_size: design.pool().map(Pool::size),
             log10_acceptable: design.log10_acceptable(),
-            inference_seconds: inference_seconds(&design, builder),
+            inference_seconds: inference_seconds(&design, builder, settings.sampler.sampling()),
             treatment_chance: chances::range(&design, diagnostics.as_ref()),
             design,
         });
@@ -113,24 +153,27 @@ fn run(data: &Data, settings: &PlanSettings, job: &mut Job) -> Result<Planned> {
     })
 }
 
-/// Times a short run of the sampler, and scales it to the candidates that the test will need.
-fn inference_seconds(design: &Design, builder: DesignBuilder) -> Option<f64> {
-    let (accept, run) = (design.acceptance().probability(), Run::default());
-    // A strict rule costs no more a candidate than one that is quick to time.
-    let looser = || {
-        builder.accept(0.01).threshold_method(ThresholdMethod::Asymptotic).measure_acceptance(false).build(&run).ok()
-    };
-    let timed = if accept >= 0.005 { design.clone() } else { looser()? };
-    let needed = design.enumerable_assignments().map_or(USUAL_DRAWS / accept, |total| total as f64);
-    let mut count = 2;
-    loop {
-        let start = Instant::now();
-        let draws = timed
-            .draws(0, count, &run, |assignment| black_box(assignment.iter().filter(|&&treated| treated).count()))
-            .ok()?;
-        if count > 2 && start.elapsed() > Duration::from_millis(15) {
-            return Some(start.elapsed().as_secs_f64() / draws.candidates() as f64 * needed);
+impl Sensitivity {
+    fn new(cases: &[Power; 2], effect: Option<f64>) -> Self {
+        Self {
+            std_error: cases.each_ref().map(Power::std_error),
+            power: effect.map(|effect| cases.each_ref().map(|case| case.at(effect))),
+            detectable_effect: cases.each_ref().map(Power::detectable_effect),
+            power_is_simulated: cases[0].is_simulated(),
         }
-        count *= 3;
+    }
+}
+
+impl PlannedComparison {
+    fn new(
+        design: &Design,
+        outlook: &Outlook,
+        estimand: Estimand,
+        names: &ArmNames,
+        effect: Option<f64>,
+    ) -> Result<Self> {
+        let [name, ..] = words::comparison(estimand, names.labels(), names.factors());
+        let cases = Power::of_comparison(design, outlook, estimand)?;
+        Ok(Self { name, sensitivity: Sensitivity::new(&cases, effect) })
     }
 }

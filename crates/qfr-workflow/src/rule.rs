@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use ndarray::Array2;
 use qfr_engine::{Components, Covariates, Criterion, Design, DesignBuilder, Experiment, Pilot, Stage, ThresholdMethod};
-use qfr_io::{read_matrix, read_vector};
+use qfr_io::{ArmNames, read_matrix, read_vector};
 
 use crate::control::Job;
-use crate::error::{Error, Result, check_exclusive, check_needs, usage};
+use crate::error::{Error, Result, check_at_most_one, check_exclusive, check_needs, usage};
 use crate::load::Loaded;
 use crate::{CriterionName as Name, Data, RuleSettings, TableSettings};
 
@@ -36,14 +36,46 @@ impl RuleSettings {
     }
 
     pub(crate) fn accepts_all(&self) -> bool {
-        self.accept == [1.0]
+        self.accept == [1.0] || self.effect_accept == [1.0, 1.0]
+    }
+
+    /// The ways to say how strict the rule is, and whether each was given.
+    fn strictnesses(&self) -> [(&'static str, bool); 4] {
+        [
+            ("--accept", !self.accept.is_empty()),
+            ("--threshold", self.threshold.is_some()),
+            ("--effect-accept", !self.effect_accept.is_empty()),
+            ("--effect-threshold", !self.effect_threshold.is_empty()),
+        ]
+    }
+
+    pub(crate) fn states_strictness(&self) -> bool {
+        self.strictnesses().iter().any(|(_, is_given)| *is_given)
+    }
+
+    /// Refuses a rule that means nothing for these arms.
+    pub(crate) fn check_fits(&self, names: &ArmNames) -> Result<()> {
+        let is_factorial = ("two or more --factors", names.factors().len() > 1);
+        self.strictnesses()[2..].iter().try_for_each(|&setting| check_needs(setting, is_factorial))?;
+        check_exclusive(
+            ("--criterion joint-test", self.criterion == Some(Name::JointTest)),
+            ("more than two arms", names.labels().len() > 2),
+        )
     }
 
     /// Refuses settings that contradict one another.
     pub(crate) fn check_consistent(&self) -> Result<()> {
-        let threshold = ("--threshold", self.threshold.is_some());
-        check_exclusive(("--accept", !self.accept.is_empty()), threshold)?;
-        check_exclusive(("--threshold-method", self.threshold_method.is_some()), threshold)?;
+        let strictnesses @ [_, threshold, _, effect_threshold] = self.strictnesses();
+        check_at_most_one(&strictnesses)?;
+        check_at_most_one(&[("--threshold-method", self.threshold_method.is_some()), threshold, effect_threshold])?;
+        for (flag, values) in [("--effect-accept", &self.effect_accept), ("--effect-threshold", &self.effect_threshold)]
+        {
+            if ![0, 2].contains(&values.len()) {
+                return Err(usage(format!(
+                    "{flag} takes two numbers: one for the main effects, and one for the interactions"
+                )));
+            }
+        }
         let pilot = ("--pilot", self.pilot.is_some());
         check_exclusive(("--beta", self.beta.is_some()), pilot)?;
         check_exclusive(("--prior-covariance", self.prior_covariance.is_some()), pilot)?;
@@ -165,6 +197,12 @@ impl Rule<'_> {
         }
         if let Some(threshold) = settings.threshold {
             builder = builder.threshold(threshold);
+        }
+        if let [main, interactions] = settings.effect_accept[..] {
+            builder = builder.effect_accept(main, interactions);
+        }
+        if let [main, interactions] = settings.effect_threshold[..] {
+            builder = builder.effect_thresholds(main, interactions);
         }
         match settings.components.clone() {
             Some(Components::Weighted(None)) => builder.components(Components::Weighted(self.beta.clone())),

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use qfr_engine::{Components, ThresholdMethod};
+use qfr_engine::{Components, Sampling, ThresholdMethod};
 use qfr_inference::{Alternative, ClusterEstimator, Method, MissingOutcomes, Statistic};
 use qfr_io::{Decimal, MissingCovariates};
 use serde::{Deserialize, Serialize};
@@ -48,7 +48,7 @@ pub struct UnitSettings {
     pub clusters: Vec<String>,
 }
 
-/// How many go to each arm. The default treats half, rounded down.
+/// The arms, and how many go to each. The default is two, and treats half, rounded down.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -57,6 +57,38 @@ pub struct ArmSettings {
     pub treated: Option<usize>,
     /// The share to treat, in place of `treated`.
     pub share: Option<f64>,
+    /// A column with each block's share to treat.
+    pub share_column: Option<String>,
+    /// The arms' labels, with the control first.
+    pub arms: Vec<String>,
+    /// Two-level factors, fully crossed. For a trial randomized elsewhere, their columns.
+    pub factors: Vec<String>,
+    /// The number in each arm. A factorial's first factor changes fastest.
+    pub sizes: Vec<usize>,
+    /// The arms' relative sizes, in place of `sizes`. The default is equal ones.
+    pub shares: Vec<f64>,
+}
+
+/// Which of three or more arms are compared.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Comparisons {
+    /// Each arm against the control.
+    Control,
+    /// Every pair.
+    All,
+}
+
+/// How acceptable assignments are found.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SamplerSettings {
+    /// The sampler, [`Sampling::Auto`] by default.
+    pub sampler: Option<Sampling>,
+    /// The swaps that the chain proposes between draws. It implies the chain.
+    pub chain_steps: Option<u64>,
 }
 
 /// How imbalance is measured. [`Criterion`](qfr_engine::Criterion) defines each.
@@ -109,6 +141,10 @@ pub struct RuleSettings {
     pub accept: Vec<f64>,
     /// The largest acceptable imbalance, in place of `accept`.
     pub threshold: Option<f64>,
+    /// For a factorial, the share to accept on its main effects and then that on its interactions.
+    pub effect_accept: Vec<f64>,
+    /// Those two thresholds themselves.
+    pub effect_threshold: Vec<f64>,
     /// How `accept` becomes a threshold.
     pub threshold_method: Option<ThresholdMethod>,
 }
@@ -163,6 +199,10 @@ pub struct PlanSettings {
     pub design: DesignSettings,
     /// The outcome.
     pub outcome: OutcomeSettings,
+    /// The sampler.
+    pub sampler: SamplerSettings,
+    /// The comparisons whose power to give, if there are more than two arms.
+    pub compare: Option<Comparisons>,
     /// The effect whose power to give.
     pub effect: Option<f64>,
     /// The seed that rounds blocks which do not divide evenly.
@@ -176,6 +216,8 @@ pub struct PlanSettings {
 pub struct AssignSettings {
     /// The design.
     pub design: DesignSettings,
+    /// The sampler. With the chain, the assignment is picked from a pool.
+    pub sampler: SamplerSettings,
     /// The seed. The default is one from the system, which is recorded.
     pub seed: Option<u64>,
     /// The folder for `assignment.csv`, `design.json` and `report.html`. Without one, nothing is written.
@@ -202,8 +244,10 @@ pub struct VerifySettings {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct DrawsSettings {
-    /// How many acceptable assignments to draw, 10,000 by default.
+    /// How many acceptable assignments to draw, 10,000 by default, or the whole of a pool.
     pub count: Option<u64>,
+    /// The sampler.
+    pub sampler: SamplerSettings,
     /// The seed of the draws. The default is the record's, on a stream of their own.
     pub seed: Option<u64>,
     /// The CSV file to write. Without one, nothing is written.
@@ -221,6 +265,8 @@ pub struct InferSettings {
     pub table: TableSettings,
     /// Its columns. With a stored design, only `id` may be set.
     pub units: UnitSettings,
+    /// The arms of a trial randomized elsewhere. Any sizes are checked against the table.
+    pub arms: ArmSettings,
     /// The rule of a trial randomized elsewhere.
     pub rule: RuleSettings,
     /// The outcome columns, as names or globs.
@@ -231,6 +277,10 @@ pub struct InferSettings {
     pub treatment: Option<String>,
     /// The control arm's label.
     pub control: Option<String>,
+    /// Which arms to compare, if there are more than two. A factorial gives its effects by default.
+    pub compare: Option<Comparisons>,
+    /// The sampler of the randomization test.
+    pub sampler: SamplerSettings,
     /// Which intervals to compute.
     pub method: Method,
     /// The randomization test's statistic. The default depends on whether the arms are equal.

@@ -1,6 +1,6 @@
 //! The parts that several results share.
 
-use qfr_engine::{Design, Note};
+use qfr_engine::{Acceptance, Design, Note};
 use serde::Serialize;
 
 /// What the user should know about a run.
@@ -24,6 +24,13 @@ pub struct RuleSummary {
     pub accept: f64,
     /// Whether that share comes from the large-sample law alone.
     pub accept_is_nominal: bool,
+    /// The standard error of that share, relative to it, if splitting estimated it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub accept_relative_error: Option<f64>,
+    /// A factorial's thresholds on its main effects and on its interactions. With two that are finite,
+    /// `threshold` is 1, and the imbalance is the larger ratio of one's own to its threshold.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub effect_thresholds: Option<[f64; 2]>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -39,6 +46,11 @@ impl RuleSummary {
             threshold: design.threshold(),
             accept: design.acceptance().probability(),
             accept_is_nominal: design.acceptance().is_nominal(),
+            accept_relative_error: match design.acceptance() {
+                Acceptance::Split(_, error) => Some(error),
+                _ => None,
+            },
+            effect_thresholds: design.effect_thresholds(),
         }
     }
 }

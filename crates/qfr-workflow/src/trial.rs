@@ -3,12 +3,13 @@
 use qfr_engine::wording::named;
 use qfr_engine::{Design, Stage, ThresholdMethod};
 use qfr_inference::Outcome;
-use qfr_io::{Join, Record, Request, Table, Units};
+use qfr_io::{ArmNames, Join, Record, Request, Table, Units};
 
 use crate::control::Job;
 use crate::error::{Error, Result, check_exclusive, usage};
 use crate::load::{Loaded, ROW_COLUMN, TREATMENT_COLUMN};
-use crate::{Data, InferSettings, RuleSettings, UnitSettings};
+use crate::sampler::is_from_first_release;
+use crate::{ArmSettings, Data, InferSettings, RuleSettings, UnitSettings, arms};
 
 const WHY_ARMS_DIFFER: &str =
     "Check that --design is the record of this trial. If it is, and those units did not get their assigned arm";
@@ -17,13 +18,15 @@ const WHY_ARMS_DIFFER: &str =
 pub(crate) struct Trial {
     pub design: Design,
     pub ids: Vec<String>,
-    pub assignment: Vec<bool>,
+    pub arms: Vec<u8>,
     pub outcomes: Vec<Outcome>,
     pub seed: u64,
     /// `None` where the rule is taken on trust.
     pub digest: Option<String>,
-    /// The control's label and the treatment's.
-    pub arm_labels: [String; 2],
+    pub is_from_first_release: bool,
+    pub names: ArmNames,
+    /// The arms as the table calls them, with the control first.
+    pub arm_labels: Vec<String>,
     /// For each outcome, the label that counts as 1.
     pub events: Vec<Option<String>>,
     /// Why some IDs may not have matched.
@@ -38,8 +41,8 @@ impl Trial {
         let join = table.join(&ids);
         check_ids(&join, &data.name(), job)?;
 
-        let assignment = units.to_design_order(&record.assignment());
-        let contradiction = |column: &str, arms: Vec<bool>| {
+        let (assignment, names) = (units.to_design_order(record.arms()), record.arm_names());
+        let contradiction = |column: &str, arms: Vec<u8>| {
             let differs = |&unit: &usize| join.rows()[unit].is_some_and(|row| arms[row] != assignment[unit]);
             let differing = named((0..ids.len()).filter(differs).map(|unit| &ids[unit]));
             let column = named([column]);
@@ -47,27 +50,31 @@ impl Trial {
                 format!("column {column} is not the recorded assignment for ID {differing}. {WHY_ARMS_DIFFER}")
             })
         };
-        let mut arm_labels = ["control", "treatment"].map(String::from);
+        let mut arm_labels = names.labels().to_vec();
         if let Some(column) = &settings.treatment {
             let arms;
-            (arms, arm_labels) = read_arms(&table, column, settings, job)?;
+            (arms, arm_labels) = arms::read_known(&table, column, settings.control.as_deref(), &names)?;
+            note_labels(column, &arm_labels, job);
             if let Some(problem) = contradiction(column, arms) {
                 return Err(Error::Mismatch(format!(
                     "{problem}, leave out --treatment to analyse the arms as assigned"
                 )));
             }
-        } else if let Some(problem) =
-            table.arms(TREATMENT_COLUMN, None).ok().and_then(|arms| contradiction(TREATMENT_COLUMN, arms))
+        } else if let Some(problem) = arms::read_known(&table, TREATMENT_COLUMN, None, &names)
+            .ok()
+            .and_then(|(arms, _)| contradiction(TREATMENT_COLUMN, arms))
         {
             job.warn("arms-differ", format!("{problem}, read on: the results are for the arms as assigned"));
         }
 
         let joined = |values: &[f64]| join.rows().iter().map(|row| row.map_or(f64::NAN, |row| values[row])).collect();
         Ok(Self {
-            design: job.stage(Stage::Preparing, || record.design())?,
+            design: job.stage(Stage::Preparing, || record.design_with(job.run))?,
             outcomes: table.numbers().iter().map(|(name, values)| Outcome::new(name, joined(values))).collect(),
             ids,
-            assignment,
+            arms: assignment,
+            is_from_first_release: is_from_first_release(&record),
+            names,
             seed: record.seed(),
             digest: Some(record.digest().into()),
             arm_labels,
@@ -77,16 +84,21 @@ impl Trial {
     }
 
     pub fn stated(data: &Data, settings: &InferSettings, job: &mut Job) -> Result<Self> {
-        let treatment = check_stated(settings)?;
-        let request = Request::new().numbers(&settings.outcome).events(&settings.event).arms(treatment);
-        let (units, table) = settings.units.read(data, &settings.table, request, job)?;
-        let (arms, arm_labels) = read_arms(&table, treatment, settings, job)?;
-        let assignment = units.to_design_order(&arms);
+        check_stated(settings)?;
+        let stated_names = settings.arms.names(&settings.units)?;
+        let request = Request::new().numbers(&settings.outcome).events(&settings.event);
+        let request = settings.treatment.iter().chain(&settings.arms.factors).fold(request, Request::arms);
+        let (units, table) = settings.units.read(data, &settings.table, settings.arms.request(request), job)?;
+        let (arms, names, arm_labels) = read_stated_arms(&table, stated_names, settings, job)?;
+        settings.rule.check_fits(&names)?;
+        let arms = units.to_design_order(&arms);
         let outcomes =
             table.numbers().iter().map(|(name, values)| Outcome::new(name, units.to_design_order(values))).collect();
         let ids = units.to_design_order(units.ids());
-        let base = units.base().observed(&assignment)?;
-        let loaded = Loaded::new(units, base, job)?;
+        let base = units.base().observed_arms(&arms, arm_labels.len());
+        let base = base.map_err(|error| arms::name_empty_arm(error, &names))?;
+        settings.arms.check_observed(&base, &arms::in_design_order(&units, &settings.arms.block_shares(&table)?))?;
+        let loaded = Loaded::new(units, base, names.clone(), job)?;
 
         let is_covariate = |name: &String| loaded.encoding.account().iter().any(|(covariate, _)| covariate == name);
         if let Some((name, _)) = table.numbers().iter().find(|(name, _)| is_covariate(name)) {
@@ -98,7 +110,19 @@ impl Trial {
         let rule = settings.rule.bind(&loaded, &settings.table, job)?;
         let design = rule.build(rule.chosen(ThresholdMethod::Asymptotic)?.measure_acceptance(false), job)?;
         let events = table.events().to_vec();
-        Ok(Self { design, ids, assignment, outcomes, seed: 0, digest: None, arm_labels, events, id_hint: None })
+        Ok(Self {
+            design,
+            ids,
+            arms,
+            outcomes,
+            seed: 0,
+            digest: None,
+            is_from_first_release: false,
+            names,
+            arm_labels,
+            events,
+            id_hint: None,
+        })
     }
 }
 
@@ -109,18 +133,25 @@ pub(crate) fn check_nothing_stated(settings: &InferSettings) -> Result<()> {
         ("--design", true),
         ("--covariates, --categorical, --missing, --blocks or --clusters", states_units),
     )?;
+    check_exclusive(("--design", true), ("--arms, --factors or their sizes", settings.arms != ArmSettings::default()))?;
     check_exclusive(("--design", true), ("a criterion or a threshold", settings.rule != RuleSettings::default()))
 }
 
-/// The treatment column, if the settings state a whole rule.
-fn check_stated(settings: &InferSettings) -> Result<&String> {
+/// Refuses settings that do not state the arms and a whole rule.
+fn check_stated(settings: &InferSettings) -> Result<()> {
     let rule = &settings.rule;
-    let Some(treatment) = &settings.treatment else {
+    let has_factors = !settings.arms.factors.is_empty();
+    check_exclusive(
+        ("--treatment", settings.treatment.is_some()),
+        ("--factors, whose columns give the arms", has_factors),
+    )?;
+    if settings.treatment.is_none() && !has_factors {
         return Err(usage(
             "give --design for a trial designed with qfr-design, or --treatment and the rule for one randomized elsewhere",
         ));
-    };
-    if rule.single_accept()?.is_none() && rule.threshold.is_none() {
+    }
+    rule.single_accept()?;
+    if !rule.states_strictness() {
         return Err(usage(
             "state the rule that was used: --criterion with --threshold or --accept, or --accept 1 if the trial was not \
              rerandomized",
@@ -132,17 +163,52 @@ fn check_stated(settings: &InferSettings) -> Result<&String> {
     if !rule.accepts_all() && settings.units.covariates.is_empty() {
         return Err(usage("name the --covariates that the trial balanced"));
     }
-    rule.check_all_used(false)?;
-    Ok(treatment)
+    rule.check_all_used(false)
 }
 
-fn read_arms(table: &Table, column: &str, settings: &InferSettings, job: &mut Job) -> Result<(Vec<bool>, [String; 2])> {
-    let (arms, labels) = table.labelled_arms(column, settings.control.as_deref())?;
-    if labels != ["0", "1"] {
-        let [column, control, treated] = [column, &labels[0], &labels[1]].map(|text| named([text]));
-        job.notice("arm-labels", format!("in column {column}, {treated} is the treated arm and {control} the control"));
+/// Each row's arm, the arms' names, and their labels in the table.
+fn read_stated_arms(
+    table: &Table,
+    stated: ArmNames,
+    settings: &InferSettings,
+    job: &mut Job,
+) -> Result<(Vec<u8>, ArmNames, Vec<String>)> {
+    let Some(column) = &settings.treatment else {
+        let mut cells = vec![0; table.ids().len()];
+        for (position, factor) in settings.arms.factors.iter().enumerate() {
+            let (levels, labels) = table.labelled_arms(factor, None)?;
+            note_labels(factor, &labels, job);
+            cells.iter_mut().zip(levels).for_each(|(cell, is_on)| *cell |= u8::from(is_on) << position);
+        }
+        let labels = stated.labels().to_vec();
+        return Ok((cells, stated, labels));
+    };
+    let control = settings.control.as_deref();
+    let names = match control.filter(|_| !stated.is_named()) {
+        Some(control) => table.several_arms(column, control)?.unwrap_or(stated),
+        None => stated,
+    };
+    if names.is_named() {
+        // A label that was stated must be in the table, so 0 and 1 cannot stand in for it.
+        table.arms_among(column, &names)?;
     }
-    Ok((arms, labels))
+    let (arms, labels) = arms::read_known(table, column, control, &names)?;
+    note_labels(column, &labels, job);
+    Ok((arms, names, labels))
+}
+
+/// Wherever a label becomes an arm, the output says which.
+fn note_labels(column: &str, labels: &[String], job: &mut Job) {
+    let (column, control, others) = (named([column]), named(&labels[..1]), named(&labels[1..]));
+    match labels.len() {
+        _ if labels == ["0", "1"] => {}
+        2 => job
+            .notice("arm-labels", format!("in column {column}, {others} is the treated arm and {control} the control")),
+        _ => job.notice(
+            "arm-labels",
+            format!("in column {column}, {control} is the control, and the other arms are {others}"),
+        ),
+    }
 }
 
 fn check_ids(join: &Join, file: &str, job: &mut Job) -> Result<()> {

@@ -2,13 +2,13 @@
 
 use qfr_engine::Stage;
 use qfr_engine::wording::named;
-use qfr_io::Request;
+use qfr_io::{ArmNames, Request, Table};
 use serde::Serialize;
 
 use crate::control::Job;
 use crate::error::{Result, check_needs};
 use crate::load::{ROW_COLUMN, TREATMENT_COLUMN};
-use crate::{Control, Data, Notes, StoredDesign, TableSettings, VerifySettings};
+use crate::{Control, Data, Notes, StoredDesign, TableSettings, VerifySettings, arms};
 
 /// The result of [`verify`].
 #[derive(Debug, Clone, Serialize)]
@@ -74,15 +74,16 @@ fn run(
     if let Some(assignment) = assignment {
         let column = settings.treatment.as_deref().unwrap_or(TREATMENT_COLUMN);
         let request = Request::new().id(units.id_column().unwrap_or(ROW_COLUMN)).arms(column);
+        let names = record.arm_names();
+        let request = request.optional_labels(names.factors());
         let options = if data.is_some() { settings.table.for_other_table(None)? } else { settings.table.options()? };
         let table = assignment.read(&options, &request, job)?;
-        let (arms, labels) = table.labelled_arms(column, settings.control.as_deref())?;
-        differences.extend(record.assignment_differences(&table, &arms));
-        let [control, treated] = labels.map(|label| named([label]));
-        checks.push(format!(
-            "{} has the recorded arms, with {treated} as treated and {control} as control.",
-            assignment.name()
-        ));
+        let (arms, labels) = arms::read_known(&table, column, settings.control.as_deref(), &names)?;
+        differences.extend(record.arm_differences(&table, &arms));
+        differences.extend(factor_differences(&table, &arms, &names));
+        let [control, treated] = [0, 1].map(|arm| named([&labels[arm]]));
+        let reading = if labels.len() == 2 { format!("{treated} as treated and ") } else { String::new() };
+        checks.push(format!("{} has the recorded arms, with {reading}{control} as control.", assignment.name()));
     }
     Ok(Verified {
         matches: differences.is_empty(),
@@ -91,4 +92,19 @@ fn run(
         checks,
         notes: job.notes(),
     })
+}
+
+/// One sentence for each row whose 0/1 column of a factor, where the table has one, contradicts its arm.
+fn factor_differences(table: &Table, arms: &[u8], names: &ArmNames) -> Vec<String> {
+    let mut differences = Vec::new();
+    for (position, factor) in names.factors().iter().enumerate() {
+        let Ok(levels) = table.arms(factor, None) else { continue };
+        for ((id, &arm), is_on) in table.ids().iter().zip(arms).zip(levels) {
+            if is_on != ((arm >> position) & 1 == 1) {
+                let [id, factor, label] = [id, factor, &names.labels()[usize::from(arm)]].map(|text| named([text]));
+                differences.push(format!("unit {id}: column {factor} does not agree with its arm, {label}"));
+            }
+        }
+    }
+    differences
 }

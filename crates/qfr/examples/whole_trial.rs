@@ -24,7 +24,7 @@ fn main() -> Result<(), Error> {
     let mut settings = InferSettings::default();
     settings.outcome = vec!["score".into()];
     let inferred = infer(outcomes, Some(assigned.record.into()), &settings, &Control::default())?;
-    let result = &inferred.outcomes[0].findings.recommended;
+    let result = &inferred.outcomes[0].comparisons[0].findings.recommended;
     println!("The effect is {:.2}, with the 95% interval {:.2?}.", result.estimate, result.interval);
     Ok(())
 }

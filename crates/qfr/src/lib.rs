@@ -2,13 +2,15 @@
 
 pub use ndarray;
 pub use qfr_engine::{
-    Acceptance, BaseDesign, BaseDesignBuilder, Components, Covariates, Criterion, Design, DesignBuilder, Diagnostics,
-    Draw, Draws, Error as DesignError, Experiment, LinkedPair, Note, Pilot, Precision, Prediction, Progress, Run,
-    SAMPLER_VERSION, Severity, Stage, ThresholdMethod,
+    Acceptance, Assignment, BaseDesign, BaseDesignBuilder, ClusterSums, Components, Constraint, Covariates, Criterion,
+    Design, DesignBuilder, Diagnostics, Draw, Draws, Effects, Error as DesignError, Experiment, LinkedPair, Note,
+    Pilot, Pool, PoolRecipe, Precision, Prediction, Progress, Run, SAMPLER_VERSION, Sampling, Severity, Stage,
+    ThresholdMethod, Walk,
 };
 pub use qfr_inference::{
-    Alternative, Analysis, ArmSummary, Asymptotic, ClusterEstimator, Error as InferenceError, Estimate, Findings,
-    Method, MissingOutcomes, Outcome, Outlook, Power, Randomization, Recommended, Statistic,
+    Alternative, Analysis, ArmFindings, ArmSummary, Asymptotic, ClusterEstimator, Comparison, DrawSource,
+    Error as InferenceError, Estimand, Estimate, Findings, Joint, Method, MissingOutcomes, Outcome, Outlook, Power,
+    Randomization, Recommended, ReferenceDraws, Statistic,
 };
 #[cfg(feature = "csv")]
 pub use qfr_io as io;

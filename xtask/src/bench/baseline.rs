@@ -7,6 +7,10 @@ use anyhow::{Context, Result, bail};
 
 use crate::workspace::{self, succeed};
 
+const SECONDS: f64 = 1.0;
+/// Large enough that glibc keeps the memory that NumPy frees.
+const KEPT_BYTES: &str = "1000000000";
+
 pub struct Baseline {
     python: PathBuf,
     pub version: String,
@@ -41,14 +45,15 @@ impl Baseline {
     }
 
     /// Candidates a second on one core, with equal arms.
-    pub fn rate(&self, units: usize, columns: usize, threshold: f64, seconds: f64) -> Result<f64> {
+    pub fn rate(&self, units: usize, columns: usize, arms: usize, threshold: f64) -> Result<f64> {
         let mut command = Command::new(&self.python);
         command.arg(workspace::root().join("benches/baseline.py"));
         command
-            .args([units, columns, units / 2].map(|count| count.to_string()))
-            .args([threshold, seconds].map(|value| value.to_string()));
+            .args([units, columns, arms].map(|count| count.to_string()))
+            .args([threshold, SECONDS].map(|value| value.to_string()));
         // NumPy gets one thread, and the best kernel that its own OpenBLAS knows.
         command.env("OPENBLAS_NUM_THREADS", "1").env_remove("OPENBLAS_CORETYPE").env_remove("OPENBLAS_L2_SIZE");
+        command.env("MALLOC_TRIM_THRESHOLD_", KEPT_BYTES).env("MALLOC_MMAP_THRESHOLD_", KEPT_BYTES);
         Ok(output(&mut command)?.split(' ').next().context("the baseline printed nothing")?.parse()?)
     }
 }

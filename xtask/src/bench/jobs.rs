@@ -5,8 +5,6 @@ use anyhow::Result;
 use super::rig::Rig;
 use crate::workspace;
 
-const LARGE_DRAWS: usize = 100;
-
 pub fn everyday(rig: &Rig) -> Result<()> {
     std::fs::copy(workspace::root().join("docs/examples/nsw.csv"), rig.folder.join("nsw.csv"))?;
     let (tall, wide) = (rig.write_csv(500, 250)?, rig.write_csv(200, 5000)?);
@@ -36,19 +34,13 @@ pub fn large(rig: &Rig) -> Result<()> {
         let assign =
             |table: &str| format!("qfr-design assign {table} --id id --covariates x* --seed 1 --out large --force");
         let infer = |flags: &str| format!("qfr-infer {csv} --design large/design.json --outcome y {flags}");
-        let lines = [
-            assign(&parquet),
-            assign(&csv),
-            infer("--method asymptotic"),
-            infer(&format!("--method randomization --draws {LARGE_DRAWS}")),
-        ];
+        let lines = [assign(&parquet), assign(&csv), infer("--method asymptotic"), infer("")];
         rows.push(lines.iter().map(|line| rig.time(line, "", true)).collect::<Result<Vec<_>>>()?);
         [csv, parquet].into_iter().try_for_each(|table| std::fs::remove_file(rig.folder.join(table)))?;
     }
     std::fs::remove_dir_all(rig.folder.join("large"))?;
     println!("\n| 50 covariates | 100,000 units | a million | ratio | peak at a million |\n|---|---|---|---|---|");
-    let names =
-        ["`assign`, Parquet", "`assign`, CSV", "`qfr-infer`, asymptotic", &format!("`qfr-infer`, {LARGE_DRAWS} draws")];
+    let names = ["`assign`, Parquet", "`assign`, CSV", "`qfr-infer`, asymptotic", "`qfr-infer`, defaults"];
     for ((name, small), large) in names.iter().zip(&rows[0]).zip(&rows[1]) {
         let peak = large.mebibytes.map_or("–".into(), |mebibytes| format!("{mebibytes:.0} MiB"));
         println!(

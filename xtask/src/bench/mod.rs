@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: whole commands against NumPy in one run, then each crate's hot path.
 
 mod baseline;
+mod chains;
 mod jobs;
 mod rates;
 mod rig;
@@ -23,7 +24,9 @@ pub struct Options {
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Part {
-    /// Draws a second against NumPy, and under other settings
+    /// Effective draws a second by the chain, strict rules, and three arms
+    Chains,
+    /// Independent draws a second against NumPy, and under other settings
     Rates,
     /// The time of everyday jobs
     Jobs,
@@ -34,8 +37,11 @@ enum Part {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let runs =
-        |part| options.only.map_or(!options.quick || matches!(part, Part::Rates | Part::Jobs), |only| only == part);
+    let runs = |part| {
+        options
+            .only
+            .map_or(!options.quick || matches!(part, Part::Chains | Part::Rates | Part::Jobs), |only| only == part)
+    };
     let rig = Rig::new(options.quick)?;
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     println!(
@@ -44,10 +50,16 @@ pub fn run(options: &Options) -> Result<()> {
         qfr::Kernel::current().name(),
         qfr::solver_name()
     );
-    if runs(Part::Rates) {
+    if runs(Part::Rates) || runs(Part::Chains) {
         let baseline = Baseline::set_up(&rig.folder)
-            .inspect_err(|cause| println!("No NumPy baseline, so no ratios to it: {cause:#}."));
-        rates::run(&rig, baseline.ok().as_ref())?;
+            .inspect_err(|cause| println!("No NumPy baseline, so no ratios to it: {cause:#}."))
+            .ok();
+        if runs(Part::Rates) {
+            rates::run(&rig, baseline.as_ref())?;
+        }
+        if runs(Part::Chains) {
+            chains::run(&rig, baseline.as_ref())?;
+        }
     }
     if runs(Part::Jobs) {
         jobs::everyday(&rig)?;

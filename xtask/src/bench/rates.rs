@@ -1,4 +1,4 @@
-//! Acceptable draws a second through the whole of `qfr-infer --method randomization`.
+//! Independent draws a second through the whole of `qfr-infer --method randomization`.
 
 use anyhow::{Context, Result};
 use qfr::report::words::count;
@@ -6,7 +6,7 @@ use qfr::report::words::count;
 use super::baseline::Baseline;
 use super::rig::Rig;
 
-const SIZES: [(usize, usize); 4] = [(100, 10), (500, 50), (500, 250), (5000, 50)];
+pub const SIZES: [(usize, usize); 4] = [(100, 10), (500, 50), (500, 250), (5000, 50)];
 const MAHALANOBIS: &str = "--criterion mahalanobis";
 
 /// A change from Mahalanobis with equal arms on one thread of the fastest kernel.
@@ -42,7 +42,7 @@ impl Variant {
 pub fn run(rig: &Rig, baseline: Option<&Baseline>) -> Result<()> {
     let version = baseline.map_or("absent", |baseline| &baseline.version);
     println!(
-        "\nAcceptable draws a second at 1% accepted; best of {}; NumPy {version}. Later columns are ratios to qfr's.\n",
+        "\nIndependent draws a second at 1% accepted; best of {}; NumPy {version}. Later columns are ratios to qfr's.\n",
         rig.passes
     );
     let names: Vec<&str> = VARIANTS[1..].iter().map(|variant| variant.name).collect();
@@ -74,7 +74,7 @@ pub fn run(rig: &Rig, baseline: Option<&Baseline>) -> Result<()> {
             for &index in &variants {
                 let variant = &VARIANTS[index];
                 let line = format!(
-                    "qfr-infer {table} --design {}/design.json --outcome y --method randomization --statistic difference {}",
+                    "qfr-infer {table} --design {}/design.json --outcome y --method randomization --statistic difference --sampler rejection {}",
                     folder(variant),
                     variant.analysis
                 );
@@ -88,7 +88,7 @@ pub fn run(rig: &Rig, baseline: Option<&Baseline>) -> Result<()> {
                 }
             }
             if let Some(baseline) = baseline {
-                numpy = numpy.max(accept * baseline.rate(units, columns, threshold, 0.5)?);
+                numpy = numpy.max(accept * baseline.rate(units, columns, 2, threshold)?);
             }
         }
         let shown = |value: f64, text: String| if value > 0.0 { text } else { "–".to_owned() };

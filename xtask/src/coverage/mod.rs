@@ -24,7 +24,10 @@ pub struct Options {
     /// The number of settings to draw at random
     #[arg(long, default_value_t = 300)]
     settings: u64,
-    /// The number of the first of them
+    /// The number of further ones with three or four arms, or two factors
+    #[arg(long, default_value_t = 100)]
+    arm_settings: u64,
+    /// The number of the first of each
     #[arg(long, default_value_t = 0)]
     first: u64,
     /// Repeats of each of those
@@ -53,6 +56,8 @@ enum Part {
     Rerun,
     /// The power that plan promises
     Power,
+    /// The random settings with more than two arms
+    Arms,
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -67,15 +72,18 @@ pub fn run(options: &Options) -> Result<()> {
     let runs = |part| options.only.is_none_or(|only| only == part);
     let mut file = csv::Writer::from_path(&options.out)?;
     let mut measure = |part: Part, number: u64, setting: Setting, repeats: u64| -> Result<Row> {
-        let row = (Label { part, number }, setting, study(&setting, repeats, 4 * number + part as u64)?);
+        let row = (Label { part, number }, setting, study(&setting, repeats, 8 * number + part as u64)?);
         file.serialize(&row)?;
         file.flush()?;
         Ok(row)
     };
-    if runs(Part::Search) {
-        let numbers = options.first..options.first + options.settings;
-        let search =
-            numbers.map(|number| measure(Part::Search, number, Setting::random(number), options.search_repeats));
+    for part in [Part::Search, Part::Arms].into_iter().filter(|&part| runs(part)) {
+        let (count, setting): (u64, fn(u64) -> Setting) = match part {
+            Part::Arms => (options.arm_settings, Setting::random_with_more_arms),
+            _ => (options.settings, Setting::random),
+        };
+        let numbers = options.first..options.first + count;
+        let search = numbers.map(|number| measure(part, number, setting(number), options.search_repeats));
         let mut rows = search.collect::<Result<Vec<Row>>>()?;
         // The rerun replaces the first figure, which was chosen for being low.
         rows.sort_by(|a, b| a.2.recommended.total_cmp(&b.2.recommended));
@@ -119,7 +127,7 @@ fn print_verdict(rows: &[Row]) {
         ("It is over 10% wider than it need be", count(&is_wide)),
         ("The plain randomization interval falls short", count(&|row| !holds(row.plain_randomization, row.repeats))),
     ];
-    println!("| of {} settings | |\n|---|--:|", rows.len());
+    println!("\n| of {} settings | |\n|---|--:|", rows.len());
     verdicts.iter().for_each(|(verdict, count)| println!("| {verdict} | {count} |"));
 }
 

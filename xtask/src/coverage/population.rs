@@ -5,7 +5,7 @@ use qfr::ndarray::{Array1, Array2, Axis};
 use qfr::{BaseDesign, Covariates, Experiment};
 use qfr_trials::Dice;
 
-use super::setting::{Dropout, Setting, Shape, Structure};
+use super::setting::{Arms, Dropout, Setting, Shape, Structure};
 
 const BLOCK_SIZES: [usize; 12] = [2, 3, 4, 4, 5, 6, 7, 8, 10, 12, 20, 40];
 const UNEQUAL_CLUSTER_SIZES: [usize; 3] = [4, 8, 32];
@@ -16,11 +16,13 @@ const SHARED_IN_CLUSTERS: f64 = 0.2;
 /// The effect on the mean in standard deviations: for everyone, or else for the largest clusters alone.
 const EFFECT: f64 = 0.3;
 const EFFECT_IN_LARGE_CLUSTERS: f64 = 1.0;
+/// Odd arms are like the treated and even ones like the controls. From arm 2 on, each adds this much more.
+const EFFECT_OF_LATER_ARMS: f64 = 2.0;
 
 pub struct Population {
     pub experiment: Experiment,
-    /// Each unit's outcome under control and under treatment; NaN if it drops out of either arm.
-    potential: [Vec<f64>; 2],
+    /// Each unit's outcome under each arm; NaN if it drops out of every one.
+    potential: Vec<Vec<f64>>,
     dropout: Dropout,
 }
 
@@ -58,18 +60,21 @@ impl Population {
             noise.mapv_inplace(|value| value / (-(dice.uniform() * dice.uniform()).ln()).sqrt());
         }
 
-        let mut potential = [Vec::new(), Vec::new()];
+        let mut potential = vec![Vec::new(); setting.arms.count()];
         for (unit, &cluster) in clusters.iter().enumerate() {
             let is_lost = match setting.dropout {
                 Dropout::Random => dice.chance(0.2),
                 Dropout::ByCovariate => signal[unit] < -0.84,
                 Dropout::None | Dropout::ByArm => false,
             };
-            for (treated, outcomes) in [false, true].into_iter().zip(&mut potential) {
+            for (arm, outcomes) in potential.iter_mut().enumerate() {
                 let is_large = sizes[cluster] > EQUAL_CLUSTER_SIZE;
                 // Where shares are opposite, the arm that is treated at the share has the treated arm's spread.
                 let is_mirrored = setting.structure == Structure::OppositeShares && blocks[unit] % 2 == 1;
-                let value = outcome(setting, [signal[unit], noise[unit]], treated, is_large, is_mirrored);
+                let mut value = outcome(setting, [signal[unit], noise[unit]], arm % 2 == 1, is_large, is_mirrored);
+                if arm >= 2 && setting.shape != Shape::Binary {
+                    value += EFFECT_OF_LATER_ARMS * (arm - 1) as f64;
+                }
                 outcomes.push(if is_lost { f64::NAN } else { value });
             }
         }
@@ -78,29 +83,34 @@ impl Population {
         Ok(Self { experiment, potential, dropout: setting.dropout })
     }
 
-    /// The outcomes that `assignment` shows, and the average effect that they estimate.
-    pub fn observe(&self, assignment: &[bool], seed: u64) -> (Vec<f64>, f64) {
-        let mut observed: Vec<f64> =
-            (0..assignment.len()).map(|unit| self.potential[usize::from(assignment[unit])][unit]).collect();
-        let counts = self.counted_units(assignment, &observed);
-        let effects: Vec<f64> = counts.iter().map(|&unit| self.potential[1][unit] - self.potential[0][unit]).collect();
-        if self.dropout == Dropout::ByArm {
-            let mut dice = Dice::new(!seed);
-            for (value, &treated) in observed.iter_mut().zip(assignment) {
-                *value = if dice.chance(if treated { 0.5 } else { 0.05 }) { f64::NAN } else { *value };
-            }
-        }
-        (observed, effects.iter().sum::<f64>() / effects.len() as f64)
+    /// The outcomes that `arms` shows.
+    pub fn observe(&self, arms: &[u8], seed: u64) -> Vec<f64> {
+        let mut dice = Dice::new(!seed);
+        let shown = |(unit, &arm): (usize, &u8)| {
+            let is_lost = self.dropout == Dropout::ByArm && dice.chance(if arm == 1 { 0.5 } else { 0.05 });
+            if is_lost { f64::NAN } else { self.potential[usize::from(arm)][unit] }
+        };
+        arms.iter().enumerate().map(shown).collect()
     }
 
-    /// The units whose effect is estimated: those observed, less any whose block lost its other arm.
-    fn counted_units(&self, assignment: &[bool], observed: &[f64]) -> Vec<usize> {
+    /// The average effect that is estimated: the arms' potential outcomes, each times its weight.
+    pub fn effect(&self, arms: &[u8], weights: &[f64]) -> f64 {
+        let of_unit = |unit: usize| {
+            weights.iter().zip(&self.potential).map(|(weight, outcomes)| weight * outcomes[unit]).sum::<f64>()
+        };
+        let units = self.counted_units(arms, weights);
+        units.iter().map(|&unit| of_unit(unit)).sum::<f64>() / units.len() as f64
+    }
+
+    /// The units whose effect is estimated: those that stay, less any whose block lost an arm that is compared.
+    fn counted_units(&self, arms: &[u8], weights: &[f64]) -> Vec<usize> {
         let base = self.experiment.base();
         let block_of = |unit: usize| base.block_of_cluster()[base.cluster_of_unit()[unit]];
-        let present = || (0..observed.len()).filter(|&unit| !observed[unit].is_nan());
-        let mut has_arm = vec![[base.is_clustered(); 2]; base.block_sizes().len()];
-        present().for_each(|unit| has_arm[block_of(unit)][usize::from(assignment[unit])] = true);
-        present().filter(|&unit| has_arm[block_of(unit)] == [true; 2]).collect()
+        let present = || (0..arms.len()).filter(|&unit| !self.potential[0][unit].is_nan());
+        let is_needless: Vec<bool> = weights.iter().map(|&weight| weight == 0.0 || base.is_clustered()).collect();
+        let mut has_arm = vec![is_needless; base.block_sizes().len()];
+        present().for_each(|unit| has_arm[block_of(unit)][usize::from(arms[unit])] = true);
+        present().filter(|&unit| !has_arm[block_of(unit)].contains(&false)).collect()
     }
 }
 
@@ -133,6 +143,11 @@ fn blocks(setting: &Setting, dice: &mut Dice) -> Vec<usize> {
 
 fn base_design(setting: &Setting, blocks: &[usize], clusters: &[usize], seed: u64) -> Result<BaseDesign> {
     let builder = BaseDesign::builder(blocks.len()).blocks(blocks).clusters(clusters);
+    if setting.arms != Arms::Two {
+        let mut shares = vec![(1.0 - setting.share) / (setting.arms.count() - 1) as f64; setting.arms.count()];
+        shares[1] = setting.share;
+        return Ok(builder.shares(shares).build(seed)?);
+    }
     if setting.structure != Structure::OppositeShares {
         return Ok(builder.share(setting.share).build(seed)?);
     }

@@ -41,11 +41,23 @@ pub enum Dropout {
     ByArm,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Arms {
+    Two,
+    Three,
+    Four,
+    /// Two factors.
+    Factorial,
+}
+
 #[derive(Debug, Clone, Copy, Serialize)]
 pub struct Setting {
+    pub arms: Arms,
     pub structure: Structure,
     /// The number of units, or of clusters if there are any.
     pub randomized: usize,
+    /// The treated share. With more arms, the share of arm 1, and the others are equal.
     pub share: f64,
     pub columns: usize,
     pub is_mahalanobis: bool,
@@ -65,6 +77,7 @@ pub struct Setting {
 }
 
 const USUAL: Setting = Setting {
+    arms: Arms::Two,
     structure: Structure::Complete,
     randomized: 500,
     share: 0.5,
@@ -80,6 +93,16 @@ const USUAL: Setting = Setting {
     risk: 0.0,
     dropout: Dropout::None,
 };
+
+impl Arms {
+    pub fn count(self) -> usize {
+        match self {
+            Self::Two => 2,
+            Self::Three => 3,
+            Self::Four | Self::Factorial => 4,
+        }
+    }
+}
 
 impl Structure {
     pub fn has_clusters(self) -> bool {
@@ -144,6 +167,7 @@ impl Setting {
             _ => &[1.0, 1.0, 1.0, 0.1, 0.1, 0.1, 0.01, 0.01, 0.01, 0.001],
         };
         Self {
+            arms: Arms::Two,
             structure,
             randomized,
             share,
@@ -159,6 +183,19 @@ impl Setting {
             risk: if is_binary { dice.pick(&[0.015, 0.05, 0.2, 0.5]) } else { 0.0 },
             dropout: dice.pick(&[Dropout::None, Dropout::None, Dropout::Random, Dropout::ByCovariate, Dropout::ByArm]),
         }
+    }
+
+    /// The same crossing for three or four arms, or two factors, in the structures that have room for them.
+    pub fn random_with_more_arms(seed: u64) -> Self {
+        let has_room = |setting: &Self| {
+            use Structure::*;
+            matches!(setting.structure, Complete | Blocks | Clusters | BlockedClusters) && setting.randomized >= 60
+        };
+        let two_arms = ((seed + 1) << 32..).map(Self::random).find(has_room).expect("the seeds never end");
+        let mut dice = Dice::new(!seed);
+        let arms = dice.pick(&[Arms::Three, Arms::Four, Arms::Factorial]);
+        let share = dice.pick(&[1.0, 1.0, 0.6, 2.0]) / arms.count() as f64;
+        Self { arms, share, accept: two_arms.accept.max(0.01), ..two_arms }
     }
 
     /// The design, the rule and the outcome, each in a few words.
@@ -190,6 +227,12 @@ impl Setting {
             Dropout::ByCovariate => ", dropout by covariate",
             Dropout::ByArm => ", dropout by arm",
         };
-        [format!("{design}, {:.0}% treated", 100.0 * self.share), rule, outcome]
+        let percent = 100.0 * self.share;
+        let allocation = match self.arms {
+            Arms::Two => format!("{percent:.0}% treated"),
+            Arms::Factorial => format!("2 × 2, one cell {percent:.0}%"),
+            arms => format!("{} arms, one {percent:.0}%", arms.count()),
+        };
+        [format!("{design}, {allocation}"), rule, outcome]
     }
 }

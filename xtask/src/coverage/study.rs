@@ -1,12 +1,14 @@
 //! Repeats one setting, and sums up how each interval did.
 
 use anyhow::Result;
-use qfr::{Analysis, ClusterEstimator, Criterion, Design, Method, MissingOutcomes, Outcome, Run, Severity, Statistic};
+use qfr::{
+    Analysis, ClusterEstimator, Criterion, Design, Estimand, Method, MissingOutcomes, Outcome, Run, Severity, Statistic,
+};
 use rayon::prelude::*;
 use serde::Serialize;
 
 use super::population::Population;
-use super::setting::Setting;
+use super::setting::{Arms, Setting};
 
 pub const ASSIGNMENTS_PER_POPULATION: u64 = 25;
 /// 0.05 × 200 is whole, so the test's level is exactly 5%.
@@ -71,22 +73,32 @@ fn population_repeats(setting: &Setting, seed: u64) -> Result<Vec<Repeat>> {
     let mut repeats = Vec::new();
     for repeat in 0..ASSIGNMENTS_PER_POPULATION {
         let seed = seed * ASSIGNMENTS_PER_POPULATION + repeat;
-        let draw = design.assign(seed, &run)?;
-        let (observed, effect) = population.observe(draw.assignment(), seed);
-        let outcomes = [Outcome::new("y", observed)];
+        let draw = design.assign_arms(seed, &run)?;
+        let outcomes = [Outcome::new("y", population.observe(draw.arms(), seed))];
         let analysis =
-            Analysis::new(&design, draw.assignment())?.seed(seed).draws(DRAWS).missing_outcomes(MissingOutcomes::Drop);
+            Analysis::of_arms(&design, draw.arms())?.seed(seed).draws(DRAWS).missing_outcomes(MissingOutcomes::Drop);
+        // Repeats take the comparisons in turn.
+        let estimands = estimands(setting.arms);
+        let (estimand, weights) = &estimands[seed as usize % estimands.len()];
+        let analyse = |analysis: &Analysis| match setting.arms {
+            Arms::Two => analysis.run(&outcomes, &run).map(|mut findings| findings.remove(0)),
+            _ => analysis
+                .compare(&outcomes, &[*estimand], &run)
+                .map(|mut all| all.remove(0).comparisons.remove(0).findings),
+        };
         // Dropout can empty a small arm, and then there is no interval to judge.
-        let findings = match analysis.run(&outcomes, &run) {
+        let findings = match analyse(&analysis) {
             Err(qfr::InferenceError::EmptyArm { .. }) => continue,
-            findings => findings?.remove(0),
+            findings => findings?,
         };
         let mut plain = findings.randomization.clone();
-        if findings.is_pooled || plain.as_ref().is_some_and(|test| test.statistic != Some(plain_statistic)) {
+        let differs = findings.is_pooled || plain.as_ref().is_some_and(|test| test.statistic != Some(plain_statistic));
+        if setting.arms == Arms::Two && differs {
             let analysis = analysis.method(Method::Randomization).adjust(false).statistic(plain_statistic);
-            let again = analysis.cluster_estimator(ClusterEstimator::WithinBlocks).run(&outcomes, &run);
-            plain = again.ok().and_then(|mut findings| findings.remove(0).randomization);
+            let again = analyse(&analysis.cluster_estimator(ClusterEstimator::WithinBlocks));
+            plain = again.ok().and_then(|findings| findings.randomization);
         }
+        let effect = population.effect(draw.arms(), weights);
         // A 0/1 outcome's ends often fall exactly on the effect.
         let judge = |[low, high]: [f64; 2]| (low - 1e-9 <= effect && effect <= high + 1e-9, high - low);
         let warnings = findings.diagnostics.iter().filter(|note| note.severity == Severity::Warning);
@@ -100,6 +112,17 @@ fn population_repeats(setting: &Setting, seed: u64) -> Result<Vec<Repeat>> {
         });
     }
     Ok(repeats)
+}
+
+/// Each comparison, with the weight that it gives to each arm.
+fn estimands(arms: Arms) -> Vec<(Estimand, Vec<f64>)> {
+    if arms == Arms::Factorial {
+        let weights = [[-0.5, 0.5, -0.5, 0.5], [-0.5, -0.5, 0.5, 0.5], [1.0, -1.0, -1.0, 1.0]];
+        return Estimand::factorial(4).into_iter().zip(weights.map(Vec::from)).collect();
+    }
+    let weights =
+        |treated: usize| (0..arms.count()).map(|arm| f64::from(arm == treated) - f64::from(arm == 0)).collect();
+    Estimand::against_control(arms.count()).into_iter().zip((1..).map(weights)).collect()
 }
 
 fn summarize(repeats: &[Repeat]) -> Summary {

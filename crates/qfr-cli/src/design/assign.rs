@@ -8,13 +8,15 @@ use qfr::workflow::{AssignSettings, Assigned, ColumnBalance, assign};
 
 use super::Declaration;
 use crate::console::table;
-use crate::flags::RunFlags;
+use crate::flags::{RunFlags, SamplerFlags};
 
 const MOST_SHOWN: usize = 30;
+const MOST_ARMS_SHOWN: usize = 4;
 const EXAMPLES: &str = "Examples:
   qfr-design assign units.csv --id id --covariates age,educ,income --seed 42 --out trial
   qfr-design assign units.xlsx --id id --covariates \"x*\" --criterion mahalanobis --accept 0.001 --out trial
-  qfr-design assign pupils.dta --id id --covariates score,age --clusters school --blocks region --out trial";
+  qfr-design assign pupils.dta --id id --covariates score,age --clusters school --blocks region --out trial
+  qfr-design assign units.csv --id id --covariates age,educ --arms control,cash,training --shares 2,1,1 --out trial";
 
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
@@ -31,6 +33,8 @@ pub struct Options {
     #[command(flatten)]
     declaration: Declaration,
     #[command(flatten)]
+    sampler: SamplerFlags,
+    #[command(flatten)]
     run: RunFlags,
 }
 
@@ -38,6 +42,7 @@ pub fn run(options: Options) -> Result<()> {
     let mut settings = AssignSettings::default();
     let table;
     (table, settings.design) = options.declaration.split();
+    settings.sampler = options.sampler.into();
     settings.seed = options.seed;
     settings.out = Some(options.out.clone());
     settings.force = options.force;
@@ -49,11 +54,16 @@ fn text(assigned: &Assigned, folder: &Path) -> String {
     let (design, base) = (&assigned.design, assigned.design.experiment().base());
     let mut lines =
         vec![format!("Design     {}", words::base_design(base)), format!("Rule       {}", words::rule(design))];
+    if assigned.record.arm_names().is_named() {
+        let arms: Vec<String> =
+            assigned.arms.iter().map(|arm| format!("{} ({})", arm.name, words::count(arm.units as u64))).collect();
+        lines.insert(1, format!("Arms       {}; the first is the control", arms.join(", ")));
+    }
     if design.threshold().is_finite() {
         lines.push(format!("Accepts    {}", words::acceptance(design.acceptance())));
-        let imbalance = words::number(assigned.imbalance);
-        lines.push(format!("Drawn      Q = {imbalance}, at candidate {}", words::count(assigned.candidates)));
-        if !base.has_equal_arms() {
+        let imbalance = words::imbalance(design, assigned.imbalance);
+        lines.push(format!("Drawn      {imbalance}, {}", words::found(design, assigned.candidates)));
+        if !design.has_equal_chances() {
             lines.push(format!("Chances    {}", chances(assigned.randomness.as_ref())));
         }
     }
@@ -66,16 +76,36 @@ fn text(assigned: &Assigned, folder: &Path) -> String {
         balance.truncate(MOST_SHOWN);
     }
     if !balance.is_empty() {
-        let row = |column: &ColumnBalance| {
-            let difference = words::number_beside(column.standardized_difference, 1.0);
-            vec![column.column.clone(), difference, format!("{:.1}%", 100.0 * column.variance_ratio)]
-        };
-        let header = ["covariate", "treated - control (SDs)", "variance left by the rule"];
-        lines.push(table(&header, balance.into_iter().map(row)) + "\n");
+        lines.push(balance_table(&balance, assigned) + "\n");
     }
     lines.push(format!("Wrote assignment.csv, design.json and report.html in {}.", folder.display()));
     lines.push("Keep design.json for the analysis. It holds the participants' covariates.".into());
     lines.join("\n")
+}
+
+fn balance_table(balance: &[&ColumnBalance], assigned: &Assigned) -> String {
+    let control = &assigned.arms[0].name;
+    let shows_each_arm = (3..=MOST_ARMS_SHOWN).contains(&assigned.arms.len());
+    let differences: Vec<String> = match assigned.arms.len() {
+        2 => vec!["treated - control (SDs)".into()],
+        _ if shows_each_arm => assigned.arms[1..].iter().map(|arm| format!("{} - {control} (SDs)", arm.name)).collect(),
+        _ => vec![format!("furthest arm - {control} (SDs)")],
+    };
+    let mut header = vec!["covariate"];
+    header.extend(differences.iter().map(String::as_str));
+    header.push("variance left by the rule");
+    let row = |column: &&ColumnBalance| {
+        let show = |difference: f64| words::number_beside(difference, 1.0);
+        let mut cells = vec![column.column.clone()];
+        if shows_each_arm {
+            cells.extend(column.by_arm.iter().map(|arm| show(arm.standardized_difference)));
+        } else {
+            cells.push(show(column.standardized_difference));
+        }
+        cells.push(format!("{:.1}%", 100.0 * column.variance_ratio));
+        cells
+    };
+    table(&header, balance.iter().map(row))
 }
 
 /// The range of units' chances of treatment, and how well it is known.

@@ -2,17 +2,19 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use qfr::DrawSource;
 use qfr::report::words::count;
 use qfr::workflow::{DrawsSettings, draws};
 
 use crate::console::write_stdout;
-use crate::flags::{RunFlags, whole_number};
+use crate::flags::{RunFlags, SamplerFlags, whole_number};
 
 const EXAMPLES: &str = "Example:
   qfr-design draws trial/design.json --count 10000 --out draws.csv
 
-The file has the ID column and then a 0/1 column for each draw, as ri2's permutation matrix does.
-They are the draws that qfr-infer uses, unless it lists every assignment.";
+The file has the ID column and then a column for each draw, as ri2's permutation matrix does. Its
+cells are 0 and 1, or the arms' labels. For two arms they are the draws that qfr-infer uses, unless
+it lists every assignment.";
 
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
@@ -20,7 +22,7 @@ pub struct Options {
     /// The design.json that assign wrote
     #[arg(value_name = "RECORD")]
     design: PathBuf,
-    /// How many acceptable assignments to draw [default: 10000]
+    /// How many acceptable assignments to draw [default: 10000, or the whole of a pool]
     #[arg(long, value_name = "M", value_parser = whole_number)]
     count: Option<u64>,
     /// The CSV file to write [default: standard output]
@@ -33,12 +35,15 @@ pub struct Options {
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
     #[command(flatten)]
+    sampler: SamplerFlags,
+    #[command(flatten)]
     run: RunFlags,
 }
 
 pub fn run(options: Options) -> Result<()> {
     let mut settings = DrawsSettings::default();
     settings.count = options.count;
+    settings.sampler = options.sampler.into();
     settings.seed = options.seed;
     settings.out = options.out;
     settings.force = options.force;
@@ -46,6 +51,11 @@ pub fn run(options: Options) -> Result<()> {
     let Some(path) = &settings.out else { return write_stdout(|out| drawn.write_csv(out)) };
     options.run.show(&drawn, |drawn| {
         let (draws, candidates) = (count(drawn.draws as u64), count(drawn.candidates));
-        format!("Wrote {draws} acceptable assignments, from {candidates} candidates, to {}.", path.display())
+        let source = match drawn.sampler {
+            DrawSource::Pool => "the design's pool".to_owned(),
+            DrawSource::Chain => format!("a chain of {candidates} proposed swaps"),
+            _ => format!("{candidates} candidates"),
+        };
+        format!("Wrote {draws} acceptable assignments, from {source}, to {}.", path.display())
     })
 }

@@ -12,7 +12,8 @@ use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
 use qfr::workflow::{DesignSettings, OutcomeSettings};
 
-use crate::flags::{FormatFlags, UnitFlags, fraction, number_that};
+use crate::arms::ArmFlags;
+use crate::flags::{FormatFlags, UnitFlags, number_that};
 use crate::rule::RuleFlags;
 
 const EXAMPLES: &str = "Examples:
@@ -71,12 +72,8 @@ struct Declaration {
     table: PathBuf,
     #[command(flatten)]
     units: UnitFlags,
-    /// How many units to treat, or clusters if there are any [default: half, rounded down]
-    #[arg(long, value_name = "N", conflicts_with = "share", value_parser = treated_count)]
-    treated: Option<usize>,
-    /// The share to treat, in place of --treated
-    #[arg(long, value_name = "P", value_parser = fraction)]
-    share: Option<f64>,
+    #[command(flatten)]
+    arms: ArmFlags,
     #[command(flatten)]
     rule: RuleFlags,
     #[command(flatten)]
@@ -89,8 +86,7 @@ impl Declaration {
         let mut settings = DesignSettings::default();
         settings.table = self.format.into();
         settings.units = self.units.into();
-        settings.arms.treated = self.treated;
-        settings.arms.share = self.share;
+        settings.arms = self.arms.into();
         settings.rule = self.rule.into();
         (self.table, settings)
     }
@@ -122,8 +118,4 @@ impl From<OutcomeFlags> for OutcomeSettings {
 
 fn from_zero_to_one(text: &str) -> Result<f64, String> {
     number_that(text, |value| (0.0..=1.0).contains(&value), "a number from 0 to 1")
-}
-
-fn treated_count(text: &str) -> Result<usize, &'static str> {
-    text.trim().parse().map_err(|_| "expected a whole number; for a fraction of the units, use --share")
 }

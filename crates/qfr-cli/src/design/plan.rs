@@ -1,11 +1,12 @@
 use anyhow::Result;
 use clap::Args;
 use qfr::report::words::{self, number};
-use qfr::workflow::{PlanRow, PlanSettings, Planned, plan};
+use qfr::workflow::{PlanRow, PlanSettings, Planned, Sensitivity, plan};
 
 use super::{Declaration, OutcomeFlags};
+use crate::arms::ComparisonFlag;
 use crate::console::{accepted, range, table};
-use crate::flags::{RunFlags, finite};
+use crate::flags::{RunFlags, SamplerFlags, finite};
 
 const EXAMPLES: &str = "Examples:
   qfr-design plan units.csv --id id --covariates age,educ,income --r-squared 0.4 --effect 0.2
@@ -25,6 +26,10 @@ pub struct Options {
     #[arg(long, value_name = "E", value_parser = finite)]
     effect: Option<f64>,
     #[command(flatten)]
+    compare: ComparisonFlag,
+    #[command(flatten)]
+    sampler: SamplerFlags,
+    #[command(flatten)]
     run: RunFlags,
 }
 
@@ -34,27 +39,61 @@ pub fn run(options: Options) -> Result<()> {
     (table, settings.design) = options.declaration.split();
     settings.outcome = options.outcome.into();
     settings.effect = options.effect;
+    settings.sampler = options.sampler.into();
+    settings.compare = options.compare.into();
     settings.seed = options.seed;
     options.run.show(&plan(table, &settings, &options.run.control())?, text)
 }
 
-/// The columns that apply, under their headings.
-fn cells(row: &PlanRow) -> Vec<(&'static str, String)> {
-    let unmeasured = || "not measured".to_owned();
-    let share = |value: f64| format!("{value:.2}");
+/// Cells under their headings.
+type Cells = Vec<(&'static str, String)>;
+
+fn share(value: f64) -> String {
+    format!("{value:.2}")
+}
+
+fn sensitivity_cells(sensitivity: &Sensitivity) -> Cells {
     let mut cells = vec![
-        ("accepts", accepted(row.rule.accept, row.rule.accept_is_nominal)),
-        ("threshold", number(row.rule.threshold)),
-        ("std. error", range(row.std_error, number)),
-        ("detectable effect", range(row.detectable_effect, number)),
+        ("std. error", range(sensitivity.std_error, number)),
+        ("detectable effect", range(sensitivity.detectable_effect, number)),
     ];
-    cells.extend(row.power.map(|power| ("power", range(power, share))));
+    cells.extend(sensitivity.power.map(|power| ("power", range(power, share))));
+    cells
+}
+
+/// One line for each comparison at each strictness.
+fn comparison_cells(rows: &[PlanRow]) -> Vec<Cells> {
+    let mut lines = Vec::new();
+    for row in rows {
+        for comparison in &row.comparisons {
+            let accepts = accepted(row.rule.accept, row.rule.accept_is_nominal);
+            let labels = vec![("comparison", comparison.name.clone()), ("accepts", accepts)];
+            lines.push([labels, sensitivity_cells(&comparison.sensitivity)].concat());
+        }
+    }
+    lines
+}
+
+fn headed_table(rows: Vec<Cells>) -> String {
+    let header: Vec<&str> = rows[0].iter().map(|cell| cell.0).collect();
+    table(&header, rows.into_iter().map(|cells| cells.into_iter().map(|cell| cell.1).collect())) + "\n"
+}
+
+fn cells(row: &PlanRow, shows_chances: bool) -> Cells {
+    let unmeasured = || "not measured".to_owned();
+    let threshold =
+        row.rule.effect_thresholds.map_or(number(row.rule.threshold), |both| both.map(number).join(" and "));
+    let mut cells = vec![("accepts", accepted(row.rule.accept, row.rule.accept_is_nominal)), ("threshold", threshold)];
+    if row.comparisons.is_empty() {
+        cells.extend(sensitivity_cells(&row.sensitivity));
+    }
     let log10 = row.log10_acceptable;
     let assignments =
         if log10 < 9.0 { words::count(10f64.powf(log10).round() as u64) } else { format!("10^{log10:.0}") };
-    cells.push(("assignments", assignments));
+    let pooled = if row.pool_size.is_some() { "a pool of " } else { "" };
+    cells.push(("assignments", format!("{pooled}{assignments}")));
     cells.push(("inference takes", row.inference_seconds.map_or_else(unmeasured, duration)));
-    if !row.design.experiment().base().has_equal_arms() {
+    if shows_chances {
         cells.push((
             "chance of treatment",
             row.treatment_chance.map_or_else(unmeasured, |chances| range(chances, share)),
@@ -76,7 +115,7 @@ fn duration(seconds: f64) -> String {
 fn text(planned: &Planned) -> String {
     let Planned { rows, effect, .. } = planned;
     let design = &rows[rows.len() - 1].design;
-    let header: Vec<&str> = cells(&rows[0]).into_iter().map(|cell| cell.0).collect();
+    let shows_chances = rows.iter().any(|row| !row.design.has_equal_chances());
     let base = design.experiment().base();
     let mut spread = match (planned.icc, base.is_clustered()) {
         (Some(icc), _) => format!(" between units, with an intracluster correlation of {icc}"),
@@ -89,13 +128,21 @@ fn text(planned: &Planned) -> String {
     let mut lines = vec![
         format!("{}; criterion {}.", words::base_design(base), words::criterion(design)),
         format!("Outcome: standard deviation {}{spread}, R² {:.2}.\n", number(planned.outcome_sd), planned.r_squared),
-        table(&header, rows.iter().map(|row| cells(row).into_iter().map(|cell| cell.1).collect())) + "\n",
+        headed_table(rows.iter().map(|row| cells(row, shows_chances)).collect()),
+    ];
+    if base.arms() > 2 {
+        lines.push(headed_table(comparison_cells(rows)));
+        lines.push(
+            "Each comparison stands alone here, with no adjustment for the others. Times are for one test.".into(),
+        );
+    }
+    lines.extend([
         "The detectable effect is found 80% of the time by a two-sided test at 5%.".into(),
         effect
             .map_or("Give --effect to see its power.".into(), |effect| format!("Power is for an effect of {effect}.")),
         "Assignments are the number that the rule accepts. Times are for qfr-infer's usual 10,000 draws on this machine.".into(),
-    ];
-    lines.push(match rows.iter().filter(|row| row.power_is_simulated).count() {
+    ]);
+    lines.push(match rows.iter().filter(|row| row.sensitivity.power_is_simulated).count() {
         0 => "Power comes from a normal approximation.".into(),
         simulated if simulated == rows.len() => {
             "Power comes from simulating the recommended test, and is good to about 0.03.".into()
@@ -105,7 +152,7 @@ fn text(planned: &Planned) -> String {
                 .into()
         }
     });
-    if rows.iter().any(|row| row.detectable_effect[1].is_infinite()) {
+    if rows.iter().any(|row| row.sensitivity.detectable_effect[1].is_infinite()) {
         lines.push(
             "Where the detectable effect is ∞, the rule leaves too few assignments for a p-value to reach 0.05.".into(),
         );
@@ -113,7 +160,7 @@ fn text(planned: &Planned) -> String {
     if !planned.knows_beta {
         lines.push("Ranges run from the best case to the worst, over the ways that the outcome could depend on the covariates.".into());
     }
-    if !base.has_equal_arms() {
+    if shows_chances {
         lines.push("Chances of treatment are the least and greatest in up to 4,000 draws, so noise alone spreads them by a few points.".into());
     }
     lines.join("\n")

@@ -8,8 +8,9 @@ use anyhow::Result;
 use clap::Parser;
 use qfr::workflow::{InferSettings, infer};
 
+use crate::arms::{ArmFlags, ComparisonFlag};
 use crate::console::to_stderr;
-use crate::flags::{FormatFlags, RunFlags, UnitFlags, choices, finite, fraction, whole_number};
+use crate::flags::{FormatFlags, RunFlags, SamplerFlags, UnitFlags, choices, finite, fraction, whole_number};
 use crate::rule::RuleFlags;
 
 const EXAMPLES: &str = "Examples:
@@ -36,7 +37,7 @@ pub struct Command {
     /// The column of arms; with --design, it is checked against the record
     #[arg(long, value_name = "COL")]
     treatment: Option<String>,
-    /// The control arm's label, where it is not plain
+    /// The control arm's label, where it is not plain or there are three or more arms
     #[arg(long, value_name = "LABEL", requires = "treatment")]
     control: Option<String>,
     /// The value of a two-valued outcome that counts as 1; repeat it for several outcomes
@@ -79,11 +80,17 @@ pub struct Command {
     #[arg(long, value_name = "SHELL", exclusive = true)]
     completions: Option<clap_complete::Shell>,
     #[command(flatten)]
+    compare: ComparisonFlag,
+    #[command(flatten)]
     units: UnitFlags,
+    #[command(flatten)]
+    arms: ArmFlags,
     #[command(flatten)]
     rule: RuleFlags,
     #[command(flatten)]
     format: FormatFlags,
+    #[command(flatten)]
+    sampler: SamplerFlags,
     #[command(flatten)]
     run: RunFlags,
 }
@@ -102,6 +109,9 @@ impl Command {
         let mut settings = InferSettings::default();
         settings.table = self.format.into();
         settings.units = self.units.into();
+        settings.arms = self.arms.into();
+        settings.compare = self.compare.into();
+        settings.sampler = self.sampler.into();
         settings.rule = self.rule.into();
         settings.method = self.method.into();
         settings.alternative = self.alternative.into();

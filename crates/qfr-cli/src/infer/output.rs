@@ -1,8 +1,8 @@
 //! The findings, for a person.
 
 use qfr::report::words::{self, count, number_beside, p_value};
-use qfr::workflow::Inferred;
-use qfr::{Alternative, Estimate, Findings, Randomization, Statistic};
+use qfr::workflow::{ComparisonResult, Inferred, OutcomeResult};
+use qfr::{Alternative, DrawSource, Estimate, Findings, Joint, Note, Randomization, Statistic};
 
 use crate::console::table;
 
@@ -12,9 +12,12 @@ pub fn text(inferred: &Inferred) -> String {
         format!("Design     {}", words::base_design(design.experiment().base())),
         format!("Rule       {}", words::rule(design)),
     ];
-    let [control, treated] = &inferred.outcomes[0].arm_labels;
-    if [control, treated] != ["control", "treatment"] {
-        lines.insert(1, format!("Arms       '{treated}' is treated, and '{control}' is the control"));
+    match &inferred.outcomes[0].arm_labels[..] {
+        [control, treated] if [control, treated] == ["control", "treatment"] => {}
+        [control, treated] => {
+            lines.insert(1, format!("Arms       '{treated}' is treated, and '{control}' is the control"))
+        }
+        labels => lines.insert(1, format!("Arms       {}; the first is the control", labels.join(", "))),
     }
     if design.threshold().is_finite() {
         lines.push(format!("Accepts    {}", words::acceptance(design.acceptance())));
@@ -24,20 +27,85 @@ pub fn text(inferred: &Inferred) -> String {
         None => "Source     the rule is taken on trust, as stated; the results hold only if the trial used it".into(),
     });
     for outcome in &inferred.outcomes {
-        lines.push(outcome_text(&outcome.findings, outcome.event.as_deref(), inferred.outcomes.len()));
+        lines.push(match &outcome.joint {
+            Some(joint) => more_arms(outcome, joint, inferred.outcomes.len()),
+            None => two_arms(outcome, inferred.outcomes.len()),
+        });
     }
     lines.join("\n")
 }
 
-fn outcome_text(findings: &Findings, event: Option<&str>, outcomes: usize) -> String {
-    let size = findings.neyman.as_ref().map_or(findings.estimate, |neyman| neyman.std_error);
-    let show = |value: f64| number_beside(value, size);
-    let row = |method: &str, estimate: f64, std_error: Option<f64>, [low, high]: [f64; 2], p: f64| {
+fn title(outcome: &OutcomeResult) -> String {
+    let event = outcome.event.as_ref().map(|event| format!(" ('{event}' counts as 1)"));
+    format!("\n{}{}", outcome.name, event.unwrap_or_default())
+}
+
+fn two_arms(outcome: &OutcomeResult, outcomes: usize) -> String {
+    let findings = &outcome.comparisons[0].findings;
+    let mut lines = vec![
+        format!("{}: treated - control = {}\n", title(outcome), show(findings, findings.recommended.estimate)),
+        methods_table(findings),
+        format!("Report the recommended row. {}\n", findings.recommended.basis),
+        arms_table(words::arm_rows(findings).into()),
+    ];
+    lines.extend(details(findings, outcomes));
+    lines.join("\n")
+}
+
+/// The recommended results come first, and each comparison's other methods after them.
+fn more_arms(outcome: &OutcomeResult, joint: &Joint, outcomes: usize) -> String {
+    let row = |ComparisonResult { name, adjusted_p_value, findings, .. }: &ComparisonResult| {
+        let best = &findings.recommended;
+        vec![
+            name.clone(),
+            show(findings, best.estimate),
+            span(findings, best.interval),
+            p_value(best.p_value),
+            p_value(*adjusted_p_value),
+        ]
+    };
+    let [level, tested] = headings(&outcome.comparisons[0].findings);
+    let mut lines = vec![
+        format!("{}: the recommended results, which are the ones to report\n", title(outcome)),
+        table(&["comparison", "estimate", &level, &tested, "Holm's p"], outcome.comparisons.iter().map(row)) + "\n",
+        words::joint(joint),
+    ];
+    lines.extend(outcome.diagnostics.iter().map(note));
+    lines.push(format!("\n{}", arms_table(words::labelled_arm_rows(&outcome.arm_labels, &outcome.by_arm))));
+    for ComparisonResult { name, findings, .. } in &outcome.comparisons {
+        lines.push(format!("In detail: {name}\n\n{}\n{}", methods_table(findings), findings.recommended.basis));
+        lines.extend(details(findings, outcomes));
+        lines.push(String::new());
+    }
+    lines.join("\n")
+}
+
+/// An effect, to the precision that its standard error warrants.
+fn show(findings: &Findings, value: f64) -> String {
+    number_beside(value, findings.neyman.as_ref().map_or(findings.estimate, |neyman| neyman.std_error))
+}
+
+fn span(findings: &Findings, [low, high]: [f64; 2]) -> String {
+    format!("{} to {}", show(findings, low), show(findings, high))
+}
+
+/// The headings of the interval and of the p-value.
+fn headings(findings: &Findings) -> [String; 2] {
+    let relation = match findings.alternative {
+        Alternative::Greater => ">",
+        Alternative::Less => "<",
+        _ => "≠",
+    };
+    [format!("{} interval", words::percent(findings.level)), format!("p (effect {relation} {})", findings.null)]
+}
+
+fn methods_table(findings: &Findings) -> String {
+    let row = |method: &str, estimate: f64, std_error: Option<f64>, interval: [f64; 2], p: f64| {
         vec![
             method.to_owned(),
-            show(estimate),
-            std_error.map(show).unwrap_or_default(),
-            format!("{} to {}", show(low), show(high)),
+            show(findings, estimate),
+            std_error.map(|error| show(findings, error)).unwrap_or_default(),
+            span(findings, interval),
             p_value(p),
         ]
     };
@@ -57,25 +125,15 @@ fn outcome_text(findings: &Findings, event: Option<&str>, outcomes: usize) -> St
         findings.neyman.as_ref().map(|part| student("Neyman (ignores any rule)", part)),
         findings.adjusted.as_ref().map(|part| student("Lin (regression-adjusted)", part)),
     ];
-    let (level, null) = (format!("{} interval", words::percent(findings.level)), findings.null);
-    let tested = match findings.alternative {
-        Alternative::Greater => format!("p (effect > {null})"),
-        Alternative::Less => format!("p (effect < {null})"),
-        _ => format!("p (effect ≠ {null})"),
-    };
-    let mut lines = vec![
-        format!(
-            "\n{}{}: treated - control = {}\n",
-            findings.name,
-            event.map(|event| format!(" ('{event}' counts as 1)")).unwrap_or_default(),
-            show(best.estimate)
-        ),
-        table(&["method", "estimate", "std. error", &level, &tested], rows.into_iter().flatten()) + "\n",
-    ];
-    lines.push(format!("Report the recommended row. {}\n", best.basis));
-    lines.push(arms_table(findings) + "\n");
+    let [level, tested] = headings(findings);
+    table(&["method", "estimate", "std. error", &level, &tested], rows.into_iter().flatten()) + "\n"
+}
+
+/// How the test was run, and the notes.
+fn details(findings: &Findings, outcomes: usize) -> Vec<String> {
+    let mut lines = Vec::new();
     if let Some(test) = &findings.randomization {
-        lines.push(how_tested(test, show));
+        lines.push(how_tested(test, |value| show(findings, value)));
         if outcomes > 1 {
             lines.push(format!(
                 "Adjusted for all {outcomes} outcomes (Westfall-Young), its p-value is {}.",
@@ -86,24 +144,24 @@ fn outcome_text(findings: &Findings, event: Option<&str>, outcomes: usize) -> St
     if let Some(law) = findings.asymptotic.as_ref().filter(|law| law.r_squared > 0.0) {
         lines.push(format!("The covariates explain R² = {:.3} of the estimate's variance.", law.r_squared));
     }
-    for note in &findings.diagnostics {
-        let label = if note.severity == qfr::Severity::Warning { "Warning" } else { "Note" };
-        lines.push(format!("{label}: {}", note.message));
-    }
-    lines.join("\n")
+    lines.extend(findings.diagnostics.iter().map(note));
+    lines
 }
 
-fn arms_table(findings: &Findings) -> String {
-    let rows = words::arm_rows(findings);
-    table(&["arm", "units", "mean", "SD", "events"][..rows[0].len()], rows)
+fn note(note: &Note) -> String {
+    let label = if note.severity == qfr::Severity::Warning { "Warning" } else { "Note" };
+    format!("{label}: {}", note.message)
+}
+
+fn arms_table(rows: Vec<Vec<String>>) -> String {
+    table(&["arm", "units", "mean", "SD", "events"][..rows[0].len()], rows) + "\n"
 }
 
 fn how_tested(test: &Randomization, show: impl Fn(f64) -> String) -> String {
     let (statistic, draws) = (test.statistic.map_or("given", Statistic::name), count(test.draws as u64));
     if test.enumerated {
-        return format!(
-            "The randomization test is exact: the {statistic} statistic on all {draws} acceptable assignments."
-        );
+        let which = if test.sampler == DrawSource::Pool { "assignments of the pool" } else { "acceptable assignments" };
+        return format!("The randomization test is exact: the {statistic} statistic on all {draws} {which}.");
     }
     let ends: Vec<String> = test
         .interval_error
@@ -112,9 +170,13 @@ fn how_tested(test: &Randomization, show: impl Fn(f64) -> String) -> String {
         .map(|&error| format!("±{}", show(error)))
         .collect();
     let on_ends = if ends.is_empty() { String::new() } else { format!(", {} on the interval", ends.join(" and ")) };
+    let source = match test.sampler {
+        DrawSource::Chain => format!("a chain, worth about {} independent ones", count(test.effective_draws as u64)),
+        DrawSource::Pool => "the pool".to_owned(),
+        _ => format!("{} candidates", count(test.candidates)),
+    };
     format!(
-        "The randomization test uses the {statistic} statistic on {draws} draws from {} candidates.\nMonte Carlo error: ±{:.4} on its p-value{on_ends}.",
-        count(test.candidates),
+        "The randomization test uses the {statistic} statistic on {draws} draws from {source}.\nMonte Carlo error: ±{:.4} on its p-value{on_ends}.",
         test.p_value_error
     )
 }

@@ -5,15 +5,57 @@ use super::layout::{Block, Layout};
 
 /// The number of assignments, unless it is above `most`.
 pub(crate) fn count(layout: &Layout, most: u64) -> Option<u64> {
-    let times_block = |total: u64, block: &Block| {
-        Some(total * choose(block.size, rarer(block), most)?).filter(|&total| total <= most)
-    };
-    layout.blocks.iter().try_fold(1, times_block)
+    let times_block =
+        |total: u64, (_, counts)| total.checked_mul(multinomial(counts, most)?).filter(|&total| total <= most);
+    layout.blocks_with_counts().try_fold(1, times_block)
+}
+
+/// The ways to fill arms of these sizes, unless there are over `most`.
+fn multinomial(counts: &[usize], most: u64) -> Option<u64> {
+    let mut size = 0;
+    counts.iter().try_fold(1u64, |ways, &count| {
+        size += count;
+        ways.checked_mul(choose(size, count.min(size - count), most)?).filter(|&ways| ways <= most)
+    })
+}
+
+/// The assignment of this `number` among more than two arms, each block in lexicographic order.
+fn unrank_arms(layout: &Layout, mut number: u64, bits: &mut [u32], left: &mut Vec<usize>) {
+    bits.fill(0);
+    for (block, counts) in layout.blocks_with_counts() {
+        let mut ways = multinomial(counts, u64::MAX).unwrap_or(1);
+        let mut rank = number % ways;
+        number /= ways;
+        counts.clone_into(left);
+        for position in 0..block.size {
+            // Of the ways that remain, an arm comes next in proportion to the places that it has left.
+            for (arm, places) in left.iter_mut().enumerate() {
+                let with_arm_next = ways * *places as u64 / (block.size - position) as u64;
+                if rank >= with_arm_next {
+                    rank -= with_arm_next;
+                    continue;
+                }
+                (ways, *places) = (with_arm_next, *places - 1);
+                if arm > 0 {
+                    super::layout::flip(bits, layout.place(block.start + position, arm));
+                }
+                break;
+            }
+        }
+    }
 }
 
 /// Writes `count` assignments into `batch`, from number `first` on.
 pub(crate) fn fill(batch: &mut Batch, layout: &Layout, mut first: u64, count: usize) {
     let mut bits = vec![0; layout.words()];
+    if layout.arms > 2 {
+        let mut left = Vec::new();
+        for candidate in 0..count {
+            unrank_arms(layout, first + candidate as u64, &mut bits, &mut left);
+            batch.write(candidate, &bits);
+        }
+        return;
+    }
     let mut members = Vec::new();
     for block in &layout.blocks {
         let ways = choose(block.size, rarer(block), u64::MAX).unwrap_or(1);
@@ -41,8 +83,7 @@ fn rarer(block: &Block) -> usize {
 }
 
 fn flip(bits: &mut [u32], block: &Block, position: usize) {
-    let slot = block.start + position;
-    bits[slot / 32] ^= 1 << (slot % 32);
+    super::layout::flip(bits, block.start + position);
 }
 
 /// Steps to the next subset, or back to the first and returns false.

@@ -5,6 +5,7 @@
 //! batch sizes, threads and vector widths change nothing.
 
 mod batch;
+mod chain;
 mod layout;
 mod listed;
 mod random;
@@ -23,12 +24,16 @@ use qfr_threshold::Law;
 use crate::form::Form;
 use crate::streams::Stream;
 use crate::{Error, Experiment, Run};
-use layout::Layout;
+pub(crate) use chain::{Chain, Walker};
+pub(crate) use layout::{Layout, is_set};
+pub(crate) use scorer::Contrasts;
 use scorer::Scorer;
 use screen::Screen;
 
 /// Enough for 13 of 26.
 const MOST_LISTED: u64 = 10_500_000;
+/// With more arms each assignment is worked out from its number, which is slower.
+const MOST_LISTED_WITH_MORE_ARMS: u64 = 2_000_000;
 /// Counted seconds that a listing may take, and that any search may take by default.
 const LISTING_BUDGET: f64 = 60.0;
 const SEARCH_BUDGET: f64 = 1800.0;
@@ -46,33 +51,79 @@ pub(crate) enum Source {
 pub(crate) struct Sampler {
     pub experiment: Experiment,
     pub form: Form,
+    /// The large-sample law of the squared length of all the columns.
     pub law: Option<Law>,
+    /// One set for each constraint.
+    contrasts: Vec<Contrasts>,
+    top_weight: f64,
+    /// Whether exchanging the two arms keeps an assignment acceptable.
+    pub has_mirror_images: bool,
     pub layout: Layout,
     /// The number of assignments, if they are few enough to list.
     pub listable: Option<u64>,
-    is_joint_test: bool,
+    pub is_joint_test: bool,
     kernel: Kernel,
     scorer: OnceLock<Scorer>,
     screen: OnceLock<Screen>,
+    /// A threshold, and the share of a short trial that it accepts.
+    probed: OnceLock<(f64, f64)>,
 }
 
 impl Sampler {
-    pub fn new(experiment: Experiment, form: Form, is_joint_test: bool) -> Result<Self, Error> {
-        let law = (!form.weights.is_empty()).then(|| Law::new(&form.weights)).transpose()?;
-        let mut sampler = Self {
-            layout: Layout::new(experiment.base()),
+    pub fn new(
+        experiment: Experiment,
+        form: Form,
+        contrasts: Vec<Contrasts>,
+        law: Option<Law>,
+        is_joint_test: bool,
+    ) -> Self {
+        let base = experiment.base();
+        let sampler = Self {
+            layout: Layout::new(base),
+            has_mirror_images: base.arms() == 2 && base.has_equal_arms(),
+            top_weight: law.iter().flat_map(Law::weights).fold(0.0, |top, &weight| weight.max(top)),
             experiment,
             form,
             law,
+            contrasts,
             listable: None,
             is_joint_test,
             kernel: Kernel::current(),
             scorer: OnceLock::new(),
             screen: OnceLock::new(),
+            probed: OnceLock::new(),
         };
-        sampler.listable = listed::count(&sampler.layout, MOST_LISTED)
-            .filter(|&total| sampler.seconds(total as f64) <= LISTING_BUDGET);
-        Ok(sampler)
+        sampler.with_listing()
+    }
+
+    /// The same rule on a two-arm `experiment` within this one. See [`Scorer::restricted`].
+    pub fn restricted(&self, experiment: Experiment, moves: &[(Option<usize>, usize)], held: &[usize]) -> Self {
+        let layout = Layout::new(experiment.base()).with_held_slot();
+        let by_slot: Vec<_> = layout.cluster_of_slot[..moves.len()].iter().map(|&cluster| moves[cluster]).collect();
+        let sampler = Self {
+            layout,
+            has_mirror_images: false,
+            experiment,
+            form: self.form.clone(),
+            law: self.law.clone(),
+            contrasts: self.contrasts.clone(),
+            scorer: OnceLock::from(self.scorer().restricted(&by_slot, held)),
+            screen: OnceLock::new(),
+            probed: OnceLock::new(),
+            ..*self
+        };
+        sampler.with_listing()
+    }
+
+    fn with_listing(mut self) -> Self {
+        let most = if self.layout.arms == 2 { MOST_LISTED } else { MOST_LISTED_WITH_MORE_ARMS };
+        self.listable = listed::count(&self.layout, most).filter(|&total| self.seconds(total as f64) <= LISTING_BUDGET);
+        self
+    }
+
+    /// The number of columns that a row has in use.
+    pub fn columns(&self) -> usize {
+        self.form.weights.len() * self.contrasts.iter().map(Contrasts::nrows).sum::<usize>()
     }
 
     pub fn law(&self) -> Result<&Law, Error> {
@@ -80,8 +131,9 @@ impl Sampler {
     }
 
     pub fn scorer(&self) -> &Scorer {
-        self.scorer
-            .get_or_init(|| Scorer::new(&self.experiment, &self.form, &self.layout, self.is_joint_test, self.kernel))
+        self.scorer.get_or_init(|| {
+            Scorer::new(&self.experiment, &self.form, &self.contrasts, &self.layout, self.is_joint_test, self.kernel)
+        })
     }
 
     /// The largest Q that counts as equal to `threshold`. Discrete covariates tie exactly, but
@@ -94,7 +146,7 @@ impl Sampler {
     ///
     /// It decides what `auto` does, so it must not follow the clock, the kernel or later tuning.
     pub fn seconds(&self, candidates: f64) -> f64 {
-        let (slots, columns) = (self.layout.slots() as f64, self.form.weights.len() as f64);
+        let (slots, columns) = ((self.layout.slots() * (self.layout.arms - 1)) as f64, self.columns() as f64);
         let per_slot = if self.is_joint_test {
             4.0 + columns + 0.08 * columns * columns
         } else {
@@ -106,6 +158,19 @@ impl Sampler {
     pub fn check_affordable(&self, needed: f64, run: &Run) -> Result<(), Error> {
         let limit = self.candidate_limit(run);
         if needed <= limit as f64 { Ok(()) } else { Err(Error::TooManyCandidates { needed, limit }) }
+    }
+
+    /// Each step of a chain counts as a candidate against a limit that was set. Otherwise the chain
+    /// gets the same counted time as any search.
+    pub fn check_steps(&self, needed: f64, run: &Run) -> Result<(), Error> {
+        let limit = run.max_candidates.unwrap_or((SEARCH_BUDGET / Chain::seconds_per_step(self)) as u64);
+        if needed <= limit as f64 { Ok(()) } else { Err(Error::TooManyCandidates { needed, limit }) }
+    }
+
+    /// Whether rejection can try this many candidates under the usual limit, or under that of `run` if
+    /// it is higher. A lower limit only ever refuses a search, and never changes which one is made.
+    pub fn is_within_reach(&self, needed: f64, run: &Run) -> bool {
+        needed <= self.candidate_limit(run).max(self.candidate_limit(&Run::default())) as f64
     }
 
     fn candidate_limit(&self, run: &Run) -> u64 {

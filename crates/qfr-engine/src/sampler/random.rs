@@ -5,6 +5,8 @@
 //! arm that is short, and flips each of the rest with chance ½, until the count is exact. No step
 //! tells slots apart, so every subset of that size is equally likely. It takes about log₂ n
 //! rounds for any treated share, with no branch on a single candidate.
+//!
+//! With more arms, each but the control is drawn in turn in this way, from the slots still free.
 
 use fearless_simd::prelude::*;
 use rand::{Rng, rngs::ChaCha8Rng};
@@ -29,12 +31,16 @@ pub(crate) fn fill<S: Simd>(simd: S, batch: &mut Batch, layout: &Layout, mut key
             }
             rng.store::<S>(state, part);
         }
-        for block in &layout.blocks[layout.pairs..] {
+        if layout.arms > 2 {
+            draw_arms(simd, layout, &mut scratch, &mut rng, &mut tile);
+        }
+        for block in layout.blocks[layout.pairs..].iter().filter(|_| layout.arms == 2) {
             // The same steps either way, but one word needs no loop.
             if block.size <= 32 {
-                draw(simd, block, &mut [Word::start(1)], &mut rng, &mut tile);
+                draw(simd, block.start, block.treated, &mut [Word::start(block.size)], &mut rng, &mut tile);
             } else {
-                draw(simd, block, &mut scratch[..block.size.div_ceil(32)], &mut rng, &mut tile);
+                let words = start_block(block, &mut scratch);
+                draw(simd, block.start, block.treated, words, &mut rng, &mut tile);
             }
         }
         batch.write_tile(place, &tile);
@@ -72,13 +78,38 @@ impl Word {
     }
 }
 
+/// The words of `block`, with every slot undecided.
 #[inline(always)]
-fn draw<S: Simd>(simd: S, block: &Block, words: &mut [Word], rng: &mut Generators, tile: &mut [Lanes]) {
+fn start_block<'a>(block: &Block, scratch: &'a mut [Word]) -> &'a mut [Word] {
+    let words = &mut scratch[..block.size.div_ceil(32)];
     for (index, word) in words.iter_mut().enumerate() {
         *word = Word::start(block.size - 32 * index);
     }
-    let (zero, wanted) = (S::u32s::splat(simd, 0), S::u32s::splat(simd, block.treated as u32));
-    let (mut all_counts, mut is_any_open) = ([0; LANES], block.treated > 0);
+    words
+}
+
+#[inline(always)]
+fn draw_arms<S: Simd>(simd: S, layout: &Layout, scratch: &mut [Word], rng: &mut Generators, tile: &mut [Lanes]) {
+    let mut free = Vec::new();
+    for (block, counts) in layout.blocks_with_counts() {
+        let words = start_block(block, scratch);
+        free.clear();
+        free.extend(words.iter().map(|word| word.undecided));
+        for (plane, &count) in tile.chunks_mut(layout.plane_words()).zip(&counts[1..]) {
+            draw(simd, block.start, count, words, rng, plane);
+            for (word, free) in words.iter_mut().zip(&mut free) {
+                free.iter_mut().zip(word.treated).for_each(|(free, taken)| *free &= !taken);
+                *word = Word { treated: [0; LANES], undecided: *free };
+            }
+        }
+    }
+}
+
+/// Chooses `count` of the undecided slots of `words`, and sets them in `tile` from slot `start` on.
+#[inline(always)]
+fn draw<S: Simd>(simd: S, start: usize, count: usize, words: &mut [Word], rng: &mut Generators, tile: &mut [Lanes]) {
+    let (zero, wanted) = (S::u32s::splat(simd, 0), S::u32s::splat(simd, count as u32));
+    let (mut all_counts, mut is_any_open) = ([0; LANES], count > 0);
     while is_any_open {
         let mut gaps = zero;
         for part in parts::<S>() {
@@ -88,8 +119,11 @@ fn draw<S: Simd>(simd: S, block: &Block, words: &mut [Word], rng: &mut Generator
             let (mut state, mut counts) = (rng.load(simd, part), zero);
             for word in words.iter_mut() {
                 let treated = load(simd, &word.treated, part);
-                let undecided = load(simd, &word.undecided, part) & (treated ^ short) & open;
-                let treated = treated ^ undecided & next::<S>(&mut state);
+                // Only slots in the arm that has too many stay undecided, and none once the count is exact.
+                let in_larger_arm = treated ^ short;
+                let undecided = load(simd, &word.undecided, part) & in_larger_arm & open;
+                // Each of them changes arms if its random bit is set.
+                let treated = treated ^ (undecided & next::<S>(&mut state));
                 store::<S>(undecided, &mut word.undecided, part);
                 store::<S>(treated, &mut word.treated, part);
                 counts += treated.count_ones();
@@ -100,9 +134,9 @@ fn draw<S: Simd>(simd: S, block: &Block, words: &mut [Word], rng: &mut Generator
         }
         is_any_open = !gaps.simd_eq(zero).all_true();
     }
-    let shift = block.start as u32 % 32;
+    let shift = start as u32 % 32;
     for part in parts::<S>() {
-        let (mut carry, mut targets) = (zero, tile[block.start / 32..].iter_mut());
+        let (mut carry, mut targets) = (zero, tile[start / 32..].iter_mut());
         for (word, target) in words.iter().zip(&mut targets) {
             let treated = load(simd, &word.treated, part);
             store::<S>(load(simd, target, part) | carry | treated << shift, target, part);

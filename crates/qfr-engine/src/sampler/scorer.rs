@@ -1,22 +1,35 @@
 //! The one computation of Q that decides acceptance.
 
+use std::ops::Range;
+
 use ndarray::Array2;
 use qfr_linalg::{Kernel, cross_product, dot, inverse_quadratic_form, product};
+use rayon::prelude::*;
 
 use super::layout::{Layout, is_set};
 use crate::Experiment;
+use crate::experiment::CHUNK;
 use crate::form::Form;
+
+/// One constraint's columns of the rows: its contrasts of the arms, over the root of its threshold
+/// if there are several constraints.
+pub(crate) type Contrasts = Array2<f64>;
 
 /// Eight columns of one row: a cache line.
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(align(64))]
 pub(crate) struct Octet(pub [f64; 8]);
 
-/// A row b for each slot, with A folded in, so that Q = ‖Σ_treated b‖².
+/// A row b for each place of the layout, with A folded in, so that Q = ‖Σ b‖² over the places set.
+///
+/// Each constraint has a range of the columns. With several, Q is the largest of their squared lengths.
 #[derive(Debug)]
 pub(crate) struct Scorer {
     octets: Vec<Octet>,
-    stride: usize,
+    /// The octets in a row, and those of each constraint.
+    pub stride: usize,
+    pub constraints: Vec<Range<usize>>,
+    /// The number of rows, and of columns up to the last that is used.
     pub slots: usize,
     pub columns: usize,
     is_joint_test: bool,
@@ -24,17 +37,75 @@ pub(crate) struct Scorer {
 }
 
 impl Scorer {
-    pub fn new(experiment: &Experiment, form: &Form, layout: &Layout, is_joint_test: bool, kernel: Kernel) -> Self {
-        let (slots, columns) = (layout.slots(), form.weights.len());
-        let stride = columns.div_ceil(8).max(1);
-        let mut octets = vec![Octet::default(); slots * stride];
-        let (folding, mut targets) = (form.folding(experiment), octets.chunks_exact_mut(stride));
-        for chunk in experiment.contributions(&layout.cluster_of_slot) {
-            for (row, target) in product(chunk.view(), folding.view()).rows().into_iter().zip(&mut targets) {
-                row.iter().enumerate().for_each(|(column, &value)| target[column / 8].0[column % 8] = value);
+    pub fn new(
+        experiment: &Experiment,
+        form: &Form,
+        contrasts: &[Contrasts],
+        layout: &Layout,
+        is_joint_test: bool,
+        kernel: Kernel,
+    ) -> Self {
+        let mut constraints: Vec<Range<usize>> = Vec::new();
+        let mut columns = 0;
+        for set in contrasts {
+            let first = constraints.last().map_or(0, |earlier| earlier.end);
+            columns = 8 * first + set.nrows() * form.weights.len();
+            constraints.push(first..columns.div_ceil(8).max(first + 1));
+        }
+        let stride = constraints.last().map_or(1, |last| last.end);
+        let mut octets = vec![Octet::default(); layout.places() * stride];
+        let folding = form.folding(experiment);
+        let base = experiment.base();
+        for (plane, arm) in octets.chunks_mut(32 * layout.plane_words() * stride).zip(1..) {
+            let fill = |(targets, clusters): (&mut [Octet], &[usize])| {
+                for chunk in experiment.contributions(clusters) {
+                    let folded = product(chunk.view(), folding.view());
+                    for ((row, target), &cluster) in
+                        folded.rows().into_iter().zip(targets.chunks_mut(stride)).zip(clusters)
+                    {
+                        let counts = base.block_counts(base.block_of_cluster()[cluster]);
+                        for (set, range) in contrasts.iter().zip(&constraints) {
+                            write_row(row.iter().copied(), set, counts, arm, &mut target[range.clone()]);
+                        }
+                    }
+                }
+            };
+            plane.par_chunks_mut(CHUNK * stride).zip(layout.cluster_of_slot.par_chunks(CHUNK)).for_each(fill);
+        }
+        Self { octets, stride, constraints, slots: layout.places(), columns, is_joint_test, kernel }
+    }
+
+    /// The scorer of a two-arm problem within this one. Each of `moves` is a place that is set under
+    /// control, if any is, and one that is set under treatment. A last slot, which is always treated,
+    /// carries the sum over the `held` places.
+    pub fn restricted(&self, moves: &[(Option<usize>, usize)], held: &[usize]) -> Self {
+        let mut octets = vec![Octet::default(); (moves.len() + 1) * self.stride];
+        let (moving, offset) = octets.split_at_mut(moves.len() * self.stride);
+        let add = |target: &mut [Octet], sign: f64, place: usize| {
+            for (target, octet) in target.iter_mut().zip(self.row(place)) {
+                target.0.iter_mut().zip(octet.0).for_each(|(sum, value)| *sum += sign * value);
+            }
+        };
+        for (target, &(control, treated)) in moving.chunks_mut(self.stride).zip(moves) {
+            add(target, 1.0, treated);
+            if let Some(place) = control {
+                add(target, -1.0, place);
+                add(offset, 1.0, place);
             }
         }
-        Self { octets, stride, slots, columns, is_joint_test, kernel }
+        held.iter().for_each(|&place| add(offset, 1.0, place));
+        Self { octets, slots: moves.len() + 1, constraints: self.constraints.clone(), ..*self }
+    }
+
+    /// Every row, one after another.
+    pub fn rows(&self) -> &[Octet] {
+        &self.octets
+    }
+
+    /// How far rounding can move the length of a sum of rows.
+    pub fn rounding_slack(&self) -> f64 {
+        let total_length: f64 = self.influences().iter().map(|square| square.sqrt()).sum();
+        (self.slots + 8) as f64 * f64::EPSILON * total_length
     }
 
     #[inline(always)]
@@ -52,6 +123,13 @@ impl Scorer {
         if self.is_joint_test {
             return self.wald_statistic(bits);
         }
+        let mut largest = 0.0;
+        self.each_constraint(bits, treated, |imbalance| largest = imbalance.max(largest));
+        largest
+    }
+
+    /// Calls `report` with each constraint's squared length.
+    pub fn each_constraint(&self, bits: &[u32], treated: &mut Vec<usize>, mut report: impl FnMut(f64)) {
         self.kernel.run(
             #[inline(always)]
             || {
@@ -64,16 +142,18 @@ impl Scorer {
                         rest &= rest - 1;
                     }
                 }
-                let mut squares = [0.0; 8];
-                for first in (0..self.stride).step_by(4) {
-                    match self.stride - first {
-                        1 => self.add_squares::<1>(first, treated, &mut squares),
-                        2 => self.add_squares::<2>(first, treated, &mut squares),
-                        3 => self.add_squares::<3>(first, treated, &mut squares),
-                        _ => self.add_squares::<4>(first, treated, &mut squares),
+                for octets in &self.constraints {
+                    let mut squares = [0.0; 8];
+                    for first in octets.clone().step_by(4) {
+                        match octets.end - first {
+                            1 => self.add_squares::<1>(first, treated, &mut squares),
+                            2 => self.add_squares::<2>(first, treated, &mut squares),
+                            3 => self.add_squares::<3>(first, treated, &mut squares),
+                            _ => self.add_squares::<4>(first, treated, &mut squares),
+                        }
                     }
+                    report(squares.iter().sum());
                 }
-                squares.iter().sum()
             },
         )
     }
@@ -112,5 +192,32 @@ impl Scorer {
         }
         let weighted = Array2::from_shape_vec((self.slots, self.columns), rows).expect("one row a slot");
         inverse_quadratic_form(cross_product(weighted.view()).view(), &sum).unwrap_or(f64::INFINITY)
+    }
+}
+
+/// Writes what a cluster adds by being in `arm` and not in control. The rows of a block add up to
+/// zero, so the control arm needs none of its own. Columns go by falling weight, then by contrast.
+fn write_row(
+    folded: impl Iterator<Item = f64>,
+    contrasts: &Contrasts,
+    counts: &[usize],
+    arm: usize,
+    target: &mut [Octet],
+) {
+    if counts.len() == 2 {
+        // Here the experiment has already allowed for the arms' sizes.
+        folded.enumerate().for_each(|(column, value)| target[column / 8].0[column % 8] = value);
+        return;
+    }
+    if counts.contains(&0) {
+        return;
+    }
+    let mut column = 0;
+    for value in folded {
+        for contrast in contrasts.rows() {
+            let factor = contrast[arm] / counts[arm] as f64 - contrast[0] / counts[0] as f64;
+            target[column / 8].0[column % 8] = factor * value;
+            column += 1;
+        }
     }
 }

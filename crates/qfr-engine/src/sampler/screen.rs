@@ -85,8 +85,7 @@ impl Screen {
         let deviation = top_weight.sqrt();
         let reach = (40.0 * limit.sqrt()).clamp(1e-2 * deviation, 3.3 * deviation);
         // The `f64` sums, here and in the scorer, are rounded too.
-        let total_length: f64 = scorer.influences().iter().map(|square| square.sqrt()).sum();
-        let slack = (scorer.slots + 8) as f64 * f64::EPSILON * total_length;
+        let slack = scorer.rounding_slack();
 
         let coarse = stages.coarse.then(|| {
             let (scale, bands, words) = (i16::RANGE / reach, scorer.columns.div_ceil(32), scorer.slots.div_ceil(32));

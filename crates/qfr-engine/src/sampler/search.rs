@@ -102,8 +102,14 @@ impl Sampler {
 
     /// The share of a short trial that `threshold` accepts.
     pub fn probe(&self, threshold: f64, run: &Run) -> Result<f64, Error> {
+        if let Some(&(_, share)) = self.probed.get().filter(|(probed, _)| *probed == threshold) {
+            return Ok(share);
+        }
         let (source, total) = self.trial();
-        Ok(self.imbalances(source, total, self.with_ties(threshold), &run.aside())?.len() as f64 / total as f64)
+        let share =
+            self.imbalances(source, total, self.with_ties(threshold), &run.aside())?.len() as f64 / total as f64;
+        self.probed.get_or_init(|| (threshold, share));
+        Ok(share)
     }
 
     /// The error for a rule that accepted none of `candidates`, with the least Q in sight.
@@ -133,6 +139,11 @@ impl Sampler {
         bits
     }
 
+    /// The screen adds up all the constraints' columns, and each may be at the limit.
+    fn total_limit(&self, limit: f64) -> f64 {
+        limit * self.contrasts.len() as f64
+    }
+
     fn trial(&self) -> (Source, u64) {
         let sample =
             (Source::Random(FIXED_SEED, Stream::Diagnostics), (ROUND_SECONDS / self.seconds(1.0)).max(256.0) as u64);
@@ -158,7 +169,7 @@ impl Sampler {
             let stages = Stages::suiting(scorer);
             // Building tables costs about as much as scoring this many candidates directly.
             let pays = expected >= if stages.coarse { 200.0 } else { 64.0 };
-            let build = || Screen::new(scorer, self.kernel, self.form.weights[0], limit, stages);
+            let build = || Screen::new(scorer, self.kernel, self.top_weight, self.total_limit(limit), stages);
             if pays { Some(self.screen.get_or_init(build)) } else { self.screen.get() }
         });
         Sweep { sampler: self, source, limit, screen, workspaces: Mutex::default() }
@@ -234,7 +245,7 @@ impl Sweep<'_> {
         live.extend(0..(numbers.end - numbers.start) as u32);
         if let Some(screen) = self.screen {
             let scorer = sampler.scorer();
-            dispatch!(sampler.kernel.level(), simd => screen.filter(simd, scorer, batch, self.limit, live, scratch));
+            dispatch!(sampler.kernel.level(), simd => screen.filter(simd, scorer, batch, sampler.total_limit(self.limit), live, scratch));
         }
         let mut hits = Vec::new();
         for &candidate in live.iter().take_while(|_| !run.is_cancelled()) {

@@ -8,7 +8,7 @@ use rand::Rng;
 use super::screen::Stages;
 use super::*;
 use crate::form::Reduced;
-use crate::{BaseDesign, Covariates, Criterion, Stage};
+use crate::{BaseDesign, Covariates, Criterion, Effects, Stage};
 
 const STAGES: [Stages; 3] =
     [Stages { coarse: true, fine: false }, Stages { coarse: false, fine: true }, Stages { coarse: true, fine: true }];
@@ -31,7 +31,8 @@ fn experiment(units: usize, columns: usize, blocks: usize, shape: u8, seed: u64)
 
 fn sampler(experiment: &Experiment, criterion: &Criterion, kernel: Kernel) -> Sampler {
     let form = Reduced::new(criterion, experiment).unwrap().form(experiment.rank(), experiment.rank()).unwrap();
-    Sampler { kernel, ..Sampler::new(experiment.clone(), form, false).unwrap() }
+    let (contrasts, law) = (vec![Effects::All.contrasts(experiment.base()).unwrap()], Law::new(&form.weights).ok());
+    Sampler { kernel, ..Sampler::new(experiment.clone(), form, contrasts, law, false) }
 }
 
 proptest! {
@@ -82,5 +83,36 @@ fn the_screen_lets_few_bad_candidates_through() {
         let scratch = &mut screen::Scratch::default();
         fearless_simd::dispatch!(Kernel::current().level(), simd => screen.filter(simd, sampler.scorer(), &batch, limit, &mut live, scratch));
         assert!(accepted > 100 && live.len() < accepted * 3 / 2, "{} pass for {accepted}", live.len());
+    }
+}
+
+#[test]
+fn a_walk_makes_the_exact_scorers_decisions_with_any_kernel_and_cells() {
+    for seed in 0..24 {
+        let experiment = experiment(
+            30 + 11 * seed as usize,
+            1 + seed as usize * 3 % 40,
+            1 + seed as usize % 3,
+            seed as u8 % 3,
+            seed,
+        );
+        let plain = sampler(&experiment, &Criterion::Euclidean, Kernel::available()[0]);
+        let source = Source::Random(seed, Stream::Draws);
+        // The limit is the start's own Q, so that discrete covariates tie with it often.
+        let start = plain.candidate(source, 0);
+        let limit = plain.scorer().score(&start, &mut Vec::new());
+        let end = |chain: Chain| {
+            let mut walkers = [chain.walker(&start, limit, &mut Stream::Chain.open(seed))];
+            chain.advance(&mut walkers, 2000);
+            walkers[0].bits().to_vec()
+        };
+        let expected = end(Chain::with_cells(&plain, limit, false).always_confirming());
+        assert!(expected != start && plain.scorer().score(&expected, &mut Vec::new()) <= limit);
+        for kernel in Kernel::available() {
+            let sampler = sampler(&experiment, &Criterion::Euclidean, kernel);
+            for uses_integers in [false, true] {
+                assert_eq!(end(Chain::with_cells(&sampler, limit, uses_integers)), expected, "seed {seed}");
+            }
+        }
     }
 }

@@ -5,12 +5,18 @@
 //! means, and a quartic for a studentized statistic. Between roots it is extreme or not throughout.
 
 use rayon::prelude::*;
+use smallvec::SmallVec;
 
+use super::Contrasts;
 use crate::Alternative;
 use crate::blocks::Contrast;
 use crate::roots::sign_changes;
 
-pub(super) struct Comparison {
+/// The ends of the line, zero, and the four roots of a quartic.
+type Edges = SmallVec<[f64; 7]>;
+type Intervals = SmallVec<[[f64; 2]; 3]>;
+
+pub(crate) struct Comparison {
     pub observed_error: f64,
     pub tolerance: f64,
     pub alternative: Alternative,
@@ -36,11 +42,11 @@ impl Comparison {
     }
 
     /// The closed intervals of effects on which a draw is extreme.
-    fn extreme_intervals(&self, contrast: Option<&Contrast>) -> Vec<[f64; 2]> {
-        let mut edges = contrast.map_or_else(Vec::new, |contrast| self.ties(contrast));
+    fn extreme_intervals(&self, contrast: Option<&Contrast>) -> Intervals {
+        let mut edges = contrast.map_or_else(Edges::new, |contrast| self.ties(contrast));
         edges.extend([f64::NEG_INFINITY, 0.0, f64::INFINITY]);
-        edges.sort_by(f64::total_cmp);
-        let mut intervals: Vec<[f64; 2]> = Vec::new();
+        edges.sort_unstable_by(f64::total_cmp);
+        let mut intervals = Intervals::new();
         for pair in edges.windows(2) {
             let inside = match *pair {
                 [f64::NEG_INFINITY, high] => 2.0 * high - 1.0,
@@ -57,7 +63,7 @@ impl Comparison {
         intervals
     }
 
-    fn ties(&self, &Contrast { estimate: [a, b], variance: [yy, yw, ww] }: &Contrast) -> Vec<f64> {
+    fn ties(&self, &Contrast { estimate: [a, b], variance: [yy, yw, ww] }: &Contrast) -> Edges {
         if ww == 0.0 {
             let ratio = yy.sqrt() / self.observed_error;
             return [b - ratio, b + ratio]
@@ -67,7 +73,7 @@ impl Comparison {
                 .collect();
         }
         let square = self.observed_error * self.observed_error;
-        sign_changes(&[square * a * a, -2.0 * square * a * b, square * b * b - yy, 2.0 * yw, -ww])
+        sign_changes(&[square * a * a, -2.0 * square * a * b, square * b * b - yy, 2.0 * yw, -ww]).into()
     }
 }
 
@@ -78,11 +84,10 @@ pub(super) struct ExtremeCounts {
 }
 
 impl ExtremeCounts {
-    pub fn new(draws: &[Box<[Option<Contrast>]>], outcome: usize, comparison: &Comparison) -> Self {
+    pub fn new(draws: &[Contrasts], outcome: usize, comparison: &Comparison) -> Self {
         let intervals = draws.par_iter().flat_map_iter(|draw| comparison.extreme_intervals(draw[outcome].as_ref()));
         let (mut starts, mut ends): (Vec<f64>, Vec<f64>) = intervals.map(|[start, end]| (start, end)).unzip();
-        starts.par_sort_unstable_by(f64::total_cmp);
-        ends.par_sort_unstable_by(f64::total_cmp);
+        rayon::join(|| starts.sort_unstable_by(f64::total_cmp), || ends.sort_unstable_by(f64::total_cmp));
         Self { starts, ends }
     }
 

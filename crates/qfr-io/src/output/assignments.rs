@@ -12,12 +12,32 @@ use crate::formula_guard;
 /// # Errors
 /// Those of `writer`.
 pub fn write_assignments(
-    mut writer: impl Write,
+    writer: impl Write,
     id_column: &str,
     ids: &[String],
     column_names: &[impl AsRef<str>],
     cell: impl Fn(usize, usize) -> bool,
 ) -> io::Result<()> {
+    write_arms(writer, id_column, ids, column_names, &["0", "1"], |row, column| cell(row, column).into())
+}
+
+/// As [`write_assignments`], with `labels[cell(row, column)]` in each cell.
+///
+/// # Errors
+/// Those of `writer`.
+///
+/// # Panics
+/// If `cell` gives a number that has no label.
+pub fn write_arms(
+    mut writer: impl Write,
+    id_column: &str,
+    ids: &[String],
+    column_names: &[impl AsRef<str>],
+    labels: &[impl AsRef<str>],
+    cell: impl Fn(usize, usize) -> usize,
+) -> io::Result<()> {
+    let mut fields = vec![String::from(','); labels.len()];
+    fields.iter_mut().zip(labels).for_each(|(field, label)| push_text(field, label.as_ref()));
     let mut line = String::new();
     push_text(&mut line, id_column);
     for name in column_names {
@@ -29,7 +49,7 @@ pub fn write_assignments(
         writer.write_all(line.as_bytes())?;
         line.clear();
         push_text(&mut line, id);
-        line.extend((0..column_names.len()).map(|column| if cell(row, column) { ",1" } else { ",0" }));
+        line.extend((0..column_names.len()).map(|column| fields[cell(row, column)].as_str()));
     }
     line.push('\n');
     writer.write_all(line.as_bytes())

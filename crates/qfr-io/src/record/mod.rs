@@ -1,47 +1,27 @@
 //! `design.json`: everything needed to redraw and analyse a trial.
 
 mod rule;
+mod stored;
 mod text;
+mod v1;
 
 use std::{fs, io, path::Path};
 
-use qfr_engine::{Design, Draw, Experiment, Run, SAMPLER_VERSION};
-use serde::{Deserialize, Serialize};
+use qfr_engine::{BaseDesign, Design, Draw, Experiment, Run};
+use serde::Deserialize;
 
 use crate::wording::quoted;
-use crate::{Error, Result, Table, Units};
-use rule::Rule;
+use crate::{ArmNames, Error, Result, Table, Units};
+use rule::{Rule, damaged};
+use stored::{Allocation, Stored};
 
 const FORMAT: &str = "qfr-design";
 const NEWEST_VERSION: u64 = 2;
+const NEWEST_SAMPLER: u32 = 2;
 
 /// A stored design with its units, seed and assignment. It holds the participants' covariates.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Record(Stored);
-
-/// The fields of a record. Their order is part of the digest.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Stored {
-    format: String,
-    version: u64,
-    digest: String,
-    software: String,
-    sampler_version: u32,
-    /// Text, since JSON readers round large integers.
-    seed: String,
-    share: f64,
-    rule: Rule,
-    imbalance: Option<f64>,
-    candidates: u64,
-    columns: Vec<String>,
-    pooled_blocks: Vec<String>,
-    block_treated: Vec<usize>,
-    arms: Vec<String>,
-    /// Indices into `arms`, in the file's order.
-    assignment: Vec<u8>,
-    units: Units,
-}
 
 #[derive(Deserialize)]
 struct Heading {
@@ -54,42 +34,84 @@ impl Record {
     /// and [`Units::base`], built with the same seed.
     ///
     /// # Errors
-    /// When the design has other units, or `seed` did not give its base design and `draw`.
+    /// When the design has other units or more than two arms, or `seed` did not give its base design and `draw`.
     pub fn new(units: Units, design: &Design, seed: u64, draw: &Draw) -> Result<Self> {
+        Self::with_arms(units, design, seed, draw, &ArmNames::default(), &[])
+    }
+
+    /// As [`Record::new`], for any arms. `block_shares` has each unit's treated share in the file's
+    /// order if the base design was given those, and is otherwise empty.
+    ///
+    /// # Errors
+    /// As that, or when `names` does not have one label for each arm.
+    pub fn with_arms(
+        units: Units,
+        design: &Design,
+        seed: u64,
+        draw: &Draw,
+        names: &ArmNames,
+        block_shares: &[f64],
+    ) -> Result<Self> {
         let base = design.experiment().base();
-        let share = base.share_asked().filter(|_| [base.units(), draw.assignment().len()] == [units.ids().len(); 2]);
-        let share = share.ok_or_else(|| damaged("the design was not drawn for these units"))?;
-        let has_same_counts = units.base().share(share).build(seed)?.block_treated() == base.block_treated();
-        if !has_same_counts || !design.gave(seed, draw) {
-            return Err(damaged(&format!("seed {seed} did not give this assignment under this design")));
+        if [base.units(), draw.arms().len()] != [units.ids().len(); 2] || names.labels.len() != base.arms() {
+            return Err(damaged("the design was not drawn for these units and arms"));
         }
-        let mut stored = Stored {
+        // Two labels other than the usual ones say by themselves that the arms are named.
+        let labels_say_all = names.factors.is_empty() && names.is_named == (names.labels != ArmNames::default().labels);
+        let allocation = (!labels_say_all || base.share_asked().is_none()).then(|| Allocation {
+            is_named: names.is_named,
+            factors: names.factors.clone(),
+            block_counts: block_counts(base),
+            block_shares: block_shares.to_vec(),
+        });
+        let mut record = Self(Stored {
             format: FORMAT.into(),
-            version: least_version(&units),
+            version: NEWEST_VERSION,
             digest: String::new(),
             software: concat!("qfr ", env!("CARGO_PKG_VERSION")).into(),
-            sampler_version: SAMPLER_VERSION,
+            sampler_version: design.sampler_version(),
             seed: seed.to_string(),
-            share,
+            share: base.share_asked().unwrap_or(base.treated_share()),
             rule: Rule::of(design),
             imbalance: Some(draw.imbalance()).filter(|imbalance| imbalance.is_finite()),
             candidates: draw.candidates(),
             columns: design.experiment().columns().to_vec(),
             pooled_blocks: base.pooled_blocks().to_vec(),
             block_treated: base.block_treated().to_vec(),
-            arms: vec!["control".into(), "treatment".into()],
-            assignment: units.positions().into_iter().map(|position| u8::from(draw.assignment()[position])).collect(),
+            arms: names.labels.clone(),
+            allocation,
+            assignment: units.positions().into_iter().map(|position| draw.arms()[position]).collect(),
             units,
-        };
-        stored.digest = text::digest(&stored);
-        Ok(Self(stored))
+        });
+        if !record.0.is_whole() || block_counts(&record.base()?) != block_counts(base) || !design.gave(seed, draw) {
+            return Err(damaged(&format!("seed {seed} did not give this assignment under this design")));
+        }
+        record.0.version = record.0.least_version();
+        record.0.digest = record.fresh_digest();
+        Ok(record)
     }
 
-    /// Opens a record whole, or not at all.
+    /// Opens a record of two arms whole, or not at all.
+    ///
+    /// # Errors
+    /// As [`Record::read_any`], or when it has more arms, which [`Record::assignment`] cannot express.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let record = Self::read_any(&path)?;
+        match record.0.arms.len() {
+            2 => Ok(record),
+            arms => {
+                let problem =
+                    format!("the design has {arms} arms, and this program takes two; Record::read_any opens it");
+                Err(Error::file(&path.as_ref().display().to_string(), problem))
+            }
+        }
+    }
+
+    /// Opens a record of any number of arms whole, or not at all.
     ///
     /// # Errors
     /// When the file is unreadable, is no record, is cut short or edited, or is from a newer format.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+    pub fn read_any(path: impl AsRef<Path>) -> Result<Self> {
         let file = path.as_ref().display().to_string();
         if path.as_ref().is_dir() {
             return Err(Error::file(&file, "this is a folder; name the design.json in it"));
@@ -104,34 +126,40 @@ impl Record {
     }
 
     fn parse(bytes: &[u8]) -> Result<Self, String> {
-        let mut stored: Stored =
-            serde_json::from_slice(bytes).map_err(|cause| match serde_json::from_slice(bytes) {
-                Ok(Heading { format, version }) => check_heading(format.as_deref(), version)
-                    .err()
-                    .unwrap_or_else(|| format!("the record has been edited or damaged: {cause}")),
-                Err(_) if cause.is_eof() => "the record is cut short; restore it from a copy".into(),
-                Err(_) => format!("this is not a design record, or it is damaged: {cause}"),
+        // Format 1 is read by its own frozen fields. Trying the likely one first saves parsing twice.
+        let seems_newer = bytes[..bytes.len().min(200)].windows(12).any(|text| text == b"\"version\": 2");
+        let as_first = (!seems_newer).then(|| serde_json::from_slice::<v1::Stored<Units>>(bytes).ok()).flatten();
+        let stored: Stored =
+            as_first.map_or_else(|| serde_json::from_slice(bytes), |first| Ok(first.into())).map_err(|cause| {
+                match serde_json::from_slice(bytes) {
+                    Ok(Heading { format, version }) => check_heading(format.as_deref(), version)
+                        .err()
+                        .unwrap_or_else(|| format!("the record has been edited or damaged: {cause}")),
+                    Err(_) if cause.is_eof() => "the record is cut short; restore it from a copy".into(),
+                    Err(_) => format!("this is not a design record, or it is damaged: {cause}"),
+                }
             })?;
         check_heading(Some(&stored.format), Some(stored.version))?;
-        let digest = std::mem::take(&mut stored.digest);
-        if digest != text::digest(&stored) {
+        let mut record = Self(stored);
+        let digest = std::mem::take(&mut record.0.digest);
+        if digest != record.fresh_digest() {
             return Err(
                 "the record does not match its digest, so it has been edited or damaged; restore it from a copy".into(),
             );
         }
-        stored.digest = digest;
-        if stored.sampler_version != 1 {
-            return Err(format!(
-                "the record was drawn by sampler version {}, from a newer qfr; upgrade to open it",
-                stored.sampler_version
-            ));
+        record.0.digest = digest;
+        match record.0.sampler_version {
+            1..=NEWEST_SAMPLER if record.0.is_whole() => Ok(record),
+            1..=NEWEST_SAMPLER => Err("the record's parts do not fit together".into()),
+            version => {
+                Err(format!("the record was drawn by sampler version {version}, from a newer qfr; upgrade to open it"))
+            }
         }
-        let is_whole = stored.seed.parse::<u64>().is_ok()
-            && stored.arms.len() == 2
-            && stored.assignment.iter().all(|&arm| arm < 2)
-            && stored.assignment.len() == stored.units.ids().len()
-            && stored.version >= least_version(&stored.units);
-        if is_whole { Ok(Self(stored)) } else { Err("the record's parts do not fit together".into()) }
+    }
+
+    /// The digest of the fields as they stand, with `digest` itself empty.
+    fn fresh_digest(&self) -> String {
+        if self.0.version == 1 { text::digest(&v1::Stored::from(&self.0)) } else { text::digest(&self.0) }
     }
 
     /// Writes the JSON.
@@ -139,7 +167,12 @@ impl Record {
     /// # Errors
     /// When `writer` fails.
     pub fn write(&self, writer: impl io::Write) -> io::Result<()> {
-        text::write(&self.0, writer)
+        if self.0.version == 1 { text::write(&v1::Stored::from(&self.0), writer) } else { text::write(&self.0, writer) }
+    }
+
+    /// The release that wrote the record, as in `qfr 0.2.0`.
+    pub fn software(&self) -> &str {
+        &self.0.software
     }
 
     /// `sha256:` and 64 hexadecimal digits, which fix everything else in the record.
@@ -157,9 +190,23 @@ impl Record {
         &self.0.units
     }
 
-    /// Whether each unit is treated, in the file's order.
+    /// Whether each unit is treated, in the file's order. With more than two arms, that is outside the control.
     pub fn assignment(&self) -> Vec<bool> {
-        self.0.assignment.iter().map(|&arm| arm == 1).collect()
+        self.0.assignment.iter().map(|&arm| arm > 0).collect()
+    }
+
+    /// Each unit's arm, in the file's order.
+    pub fn arms(&self) -> &[u8] {
+        &self.0.assignment
+    }
+
+    /// What the arms are called.
+    pub fn arm_names(&self) -> ArmNames {
+        let labels = self.0.arms.clone();
+        match &self.0.allocation {
+            Some(allocation) => ArmNames { labels, factors: allocation.factors.clone(), is_named: allocation.is_named },
+            None => ArmNames { is_named: labels != ArmNames::default().labels, labels, factors: Vec::new() },
+        }
     }
 
     /// The design, with its threshold as recorded. Its units are in design order.
@@ -167,17 +214,48 @@ impl Record {
     /// # Errors
     /// When the record's parts do not make the design that it describes.
     pub fn design(&self) -> Result<Design> {
-        let Stored { units, share, columns, block_treated, pooled_blocks, rule, .. } = &self.0;
-        let base = units.base().share(*share).build(self.seed())?;
-        let experiment = Experiment::new(units.encode()?.1, base)?;
+        self.design_with(&Run::default())
+    }
+
+    /// As [`Record::design`], with the progress and cancellation of `run` while any pool is regrown.
+    ///
+    /// # Errors
+    /// As that, or when the run is cancelled.
+    pub fn design_with(&self, run: &Run) -> Result<Design> {
+        let Stored { units, columns, block_treated, pooled_blocks, rule, allocation, .. } = &self.0;
+        let experiment = Experiment::new(units.encode()?.1, self.base()?)?;
         let base = experiment.base();
         if experiment.columns() != columns
             || base.block_treated() != block_treated
             || base.pooled_blocks() != pooled_blocks
+            || allocation.as_ref().is_some_and(|allocation| allocation.block_counts != block_counts(base))
         {
             return Err(damaged("its units and seed do not give the columns and blocks that it lists"));
         }
-        rule.restore(&experiment)
+        rule.restore(&experiment, run)
+    }
+
+    /// The base design that the seed gives.
+    fn base(&self) -> Result<BaseDesign> {
+        let Stored { units, share, arms, allocation, .. } = &self.0;
+        let builder = match allocation {
+            Some(allocation) if !allocation.block_shares.is_empty() => {
+                units.base().block_shares(units.to_design_order(&allocation.block_shares))
+            }
+            Some(allocation) if arms.len() > 2 => {
+                let size = |arm: usize| {
+                    allocation
+                        .block_counts
+                        .iter()
+                        .skip(arm)
+                        .step_by(arms.len())
+                        .fold(0, |sum: usize, &count| sum.saturating_add(count))
+                };
+                units.base().sizes((0..arms.len()).map(size).collect())
+            }
+            _ => units.base().share(*share),
+        };
+        Ok(builder.build(self.seed())?)
     }
 
     /// Redraws from the seed, and gives one sentence for each unit whose arm is not as recorded.
@@ -185,38 +263,44 @@ impl Record {
     /// # Errors
     /// As [`Record::design`], or when the draw passes the limit of `run`.
     pub fn redraw_differences(&self, run: &Run) -> Result<Vec<String>> {
-        let draw = self.design()?.assign(self.seed(), run)?;
-        let redrawn = self.units().positions().into_iter().map(|position| Some(draw.assignment()[position]));
-        Ok(self.arm_differences(redrawn, "the seed gives"))
+        let draw = self.design_with(run)?.assign_arms(self.seed(), run)?;
+        let redrawn = self.units().positions().into_iter().map(|position| Some(draw.arms()[position]));
+        Ok(self.differing_units(redrawn, "the seed gives"))
     }
 
     /// One sentence for each unit that is absent from `table`, new in it, or in another arm.
     /// `arms` has one entry for each row of `table`.
     pub fn assignment_differences(&self, table: &Table, arms: &[bool]) -> Vec<String> {
-        let join = table.join(self.units().ids());
-        let found = join.rows().iter().map(|row| row.and_then(|row| arms.get(row).copied()));
-        [join.differences(), self.arm_differences(found, "the file has")].concat()
+        self.arm_differences(table, &arms.iter().map(|&treated| u8::from(treated)).collect::<Vec<_>>())
     }
 
-    fn arm_differences(&self, found: impl Iterator<Item = Option<bool>>, source: &str) -> Vec<String> {
+    /// As [`Record::assignment_differences`], for any number of arms.
+    pub fn arm_differences(&self, table: &Table, arms: &[u8]) -> Vec<String> {
+        let join = table.join(self.units().ids());
+        let found = join.rows().iter().map(|row| row.and_then(|row| arms.get(row).copied()));
+        [join.differences(), self.differing_units(found, "the file has")].concat()
+    }
+
+    fn differing_units(&self, found: impl Iterator<Item = Option<u8>>, source: &str) -> Vec<String> {
         let Stored { units, assignment, arms, .. } = &self.0;
-        let differing =
-            units.ids().iter().zip(assignment).zip(found).filter(|&((_, &arm), found)| found == Some(arm == 0));
-        let describe = |((id, &arm), _): ((&String, &u8), _)| {
-            format!(
-                "unit {}: the record has {}, {source} {}",
-                quoted(id),
-                arms[usize::from(arm)],
-                arms[usize::from(1 - arm)]
-            )
-        };
-        differing.map(describe).collect()
+        let label = |arm: u8| arms.get(usize::from(arm)).map_or("an unknown arm", String::as_str);
+        let mut differences = Vec::new();
+        for ((id, &recorded), found) in units.ids().iter().zip(assignment).zip(found) {
+            if let Some(found) = found.filter(|&found| found != recorded) {
+                differences.push(format!(
+                    "unit {}: the record has {}, {source} {}",
+                    quoted(id),
+                    label(recorded),
+                    label(found)
+                ));
+            }
+        }
+        differences
     }
 }
 
-/// The oldest format that can express a design on `units`. Format 2 adds how the table was read.
-fn least_version(units: &Units) -> u64 {
-    if units.reading.is_plain() { 1 } else { 2 }
+fn block_counts(base: &BaseDesign) -> Vec<usize> {
+    (0..base.block_sizes().len()).flat_map(|block| base.block_counts(block)).copied().collect()
 }
 
 fn check_heading(format: Option<&str>, version: Option<u64>) -> Result<(), String> {
@@ -227,8 +311,4 @@ fn check_heading(format: Option<&str>, version: Option<u64>) -> Result<(), Strin
         )),
         _ => Err("this is not a design record; qfr-design assign writes one as design.json".into()),
     }
-}
-
-fn damaged(problem: &str) -> Error {
-    Error::file("the record", problem)
 }

@@ -1,36 +1,52 @@
 //! The criterion and threshold, as stored.
 
 use ndarray::Array2;
-use qfr_engine::{Acceptance, Components, Criterion, Design, Experiment, Run};
+use qfr_engine::{Acceptance, Components, Criterion, Design, Experiment, Pool, PoolRecipe, Run};
 use serde::{Deserialize, Serialize};
 
-use super::damaged;
-use crate::Result;
+use crate::{Error, Result};
 
 /// Rules that chose k, λ or β have already been applied: only their results are stored.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Rule {
-    criterion: String,
-    components: Option<usize>,
-    lambda: Option<f64>,
-    power: Option<f64>,
-    weights: Option<Vec<f64>>,
-    beta: Option<Vec<f64>>,
-    matrix: Option<Vec<Vec<f64>>>,
-    threshold: Option<f64>,
-    threshold_method: Option<String>,
-    accept: f64,
+    pub criterion: String,
+    pub components: Option<usize>,
+    pub lambda: Option<f64>,
+    pub power: Option<f64>,
+    pub weights: Option<Vec<f64>>,
+    pub beta: Option<Vec<f64>>,
+    pub matrix: Option<Vec<Vec<f64>>>,
+    pub threshold: Option<f64>,
+    pub threshold_method: Option<String>,
+    pub accept: f64,
     /// The counts behind `accept`; absent where it is nominal or 1.
-    measured: Option<Measured>,
+    pub measured: Option<Measured>,
+    /// The relative standard error of an acceptance that splitting found.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub splitting_error: Option<f64>,
+    /// A factorial's thresholds on its main effects and on its interactions; null for no limit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub effect_thresholds: Option<[Option<f64>; 2]>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pool: Option<StoredPool>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct StoredPool {
+    size: usize,
+    steps: u64,
+    /// Each cluster's arm, in design order.
+    start: Vec<u8>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Measured {
-    accepted: u64,
-    candidates: u64,
-    enumerated: bool,
+pub(super) struct Measured {
+    pub accepted: u64,
+    pub candidates: u64,
+    pub enumerated: bool,
 }
 
 impl Rule {
@@ -50,6 +66,16 @@ impl Rule {
             },
             ..Self::default()
         };
+        if let Acceptance::Split(_, error) = design.acceptance() {
+            rule.splitting_error = Some(error);
+        }
+        let if_limited = |threshold: f64| threshold.is_finite().then_some(threshold);
+        rule.effect_thresholds = design.effect_thresholds().map(|both| both.map(if_limited));
+        rule.pool = design.pool().map(Pool::recipe).map(|recipe| StoredPool {
+            size: recipe.size,
+            steps: recipe.steps,
+            start: recipe.start.clone(),
+        });
         let rows = |matrix: &Array2<f64>| Some(matrix.rows().into_iter().map(|row| row.to_vec()).collect());
         match design.criterion() {
             Criterion::Ridge(lambda) => rule.lambda = *lambda,
@@ -63,11 +89,17 @@ impl Rule {
         rule
     }
 
-    pub fn restore(&self, experiment: &Experiment) -> Result<Design> {
+    pub fn fits_format_1(&self) -> bool {
+        self.splitting_error.is_none() && self.effect_thresholds.is_none() && self.pool.is_none()
+    }
+
+    pub fn restore(&self, experiment: &Experiment, run: &Run) -> Result<Design> {
         let criterion = self.criterion().ok_or_else(|| damaged("its criterion is unknown, or lacks a parameter"))?;
         let all_of_pca = (criterion == Criterion::Pca && experiment.rank() > 0).then(|| experiment.rank());
         let acceptance = match self.measured {
-            None if (0.0..=1.0).contains(&self.accept) => Acceptance::Nominal(self.accept),
+            None if (0.0..=1.0).contains(&self.accept) => self
+                .splitting_error
+                .map_or(Acceptance::Nominal(self.accept), |error| Acceptance::Split(self.accept, error)),
             Some(Measured { accepted, candidates, enumerated }) if accepted <= candidates && candidates > 0 => {
                 if enumerated {
                     Acceptance::Enumerated(accepted, candidates)
@@ -81,10 +113,15 @@ impl Rule {
         if let Some(kept) = self.components.or(all_of_pca) {
             builder = builder.components(Components::Count(kept));
         }
-        Ok(builder
-            .threshold(self.threshold.unwrap_or(f64::INFINITY))
-            .known_acceptance(acceptance)
-            .build(&Run::default())?)
+        let or_unlimited = |threshold: Option<f64>| threshold.unwrap_or(f64::INFINITY);
+        builder = match self.effect_thresholds {
+            Some([main, interactions]) => builder.effect_thresholds(or_unlimited(main), or_unlimited(interactions)),
+            None => builder.threshold(or_unlimited(self.threshold)),
+        };
+        if let Some(StoredPool { size, steps, start }) = self.pool.clone() {
+            builder = builder.known_pool(PoolRecipe::new(size, steps, start));
+        }
+        Ok(builder.known_acceptance(acceptance).build(run)?)
     }
 
     fn criterion(&self) -> Option<Criterion> {
@@ -107,4 +144,8 @@ impl Rule {
             _ => return None,
         })
     }
+}
+
+pub(super) fn damaged(problem: &str) -> Error {
+    Error::file("the record", problem)
 }

@@ -8,7 +8,7 @@ use std::path::Path;
 use qfr_engine::Note;
 
 use crate::{
-    Columns, Covariate, Error, Join, MissingCovariates, ReadOptions, Request, Result, arms,
+    ArmNames, Columns, Covariate, Error, Join, MissingCovariates, ReadOptions, Request, Result, arms,
     column::{self, Labels, Origin},
     covariate::NONE,
     limits,
@@ -243,6 +243,35 @@ impl Table {
     pub fn labelled_arms(&self, column: &str, control: Option<&str>) -> Result<(Vec<bool>, [String; 2])> {
         let column = self.complete_labels(column, "arm")?;
         arms::read(&column.labels, control, self.origin(&column.name))
+    }
+
+    /// Each unit's arm among `names`, from a column in [`Request::arms`].
+    ///
+    /// # Errors
+    /// When a unit has no arm, or one that is not among them.
+    pub fn arms_among(&self, column: &str, names: &ArmNames) -> Result<Vec<u8>> {
+        let column = self.complete_labels(column, "arm")?;
+        arms::among(&column.labels, names.labels(), self.origin(&column.name))
+    }
+
+    /// The arms in a column that has three or more, with `control` first. `None` if it has fewer.
+    ///
+    /// # Errors
+    /// When a unit has no arm, or `control` is not one of the labels.
+    pub fn several_arms(&self, column: &str, control: &str) -> Result<Option<ArmNames>> {
+        let column = self.complete_labels(column, "arm")?;
+        arms::several(&column.labels, control, self.origin(&column.name))?
+            .map(|labels| ArmNames::labelled(&labels))
+            .transpose()
+    }
+
+    /// Each unit's share, from a column in [`Request::labels`]. `0.25`, `25%` and `1/4` are all understood.
+    ///
+    /// # Errors
+    /// When a unit has no share, or one that is not between 0 and 1.
+    pub fn shares(&self, column: &str) -> Result<Vec<f64>> {
+        let column = self.complete_labels(column, "share")?;
+        arms::shares(&column.labels, self.origin(&column.name))
     }
 
     /// Matches `ids` with this table's rows.

@@ -5,7 +5,7 @@ use qfr_engine::Design;
 use qfr_inference::{Alternative, Estimate, Findings};
 
 use crate::plot::{Axis, Mark, PAGE_WIDTH, Plot};
-use crate::{page, words};
+use crate::{names, page, words};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Method {
@@ -144,42 +144,47 @@ impl<'a> Intervals<'a> {
         page::table(&caption, &["Method", "Estimate", "Std. error", "Interval", "p"], Method::ALL.map(cells))
     }
 
-    pub fn arms_table(&self) -> Markup {
-        let rows = words::arm_rows(self.findings);
-        let headings = &["Arm", "Units", "Mean", "SD", "Events"][..rows[0].len()];
-        let cells =
-            |row: &Vec<String>| html! { th scope="row" { (row[0]) } @for cell in &row[1..] { td.number { (cell) } } };
-        page::table("The outcome in each arm", headings, rows.iter().map(cells))
+    pub fn figure(&self) -> Markup {
+        let rows: Vec<_> = self.rows.iter().map(|row| (row.method.name(), row.estimate, row.interval)).collect();
+        let has_rule = self.design.threshold().is_finite();
+        let meanings: Vec<&str> = self.rows.iter().map(|row| row.method.meaning(has_rule)).collect();
+        self.forest(&rows, "The intervals side by side", &meanings.join(" "))
     }
 
-    pub fn figure(&self) -> Markup {
+    /// A forest plot of `rows`, each a name, an estimate and its interval, at this outcome's level and null.
+    pub fn forest(&self, rows: &[(&str, f64, [f64; 2])], heading: &str, caption: &str) -> Markup {
         let null = self.findings.null;
-        let values = self.rows.iter().flat_map(|row| [row.estimate, row.interval[0], row.interval[1], null]);
+        let values = rows.iter().flat_map(|&(_, estimate, [low, high])| [estimate, low, high, null]);
         let mut axis = Axis::around("Treatment effect", values);
-        let is_open = |end: usize| self.rows.iter().any(|row| row.interval[end].is_infinite());
+        let is_open = |end: usize| rows.iter().any(|(_, _, interval)| interval[end].is_infinite());
         // Room for an arrow, so that an open end is not read as stopping at the estimate.
         let [below, above] = [0, 1].map(|end| if is_open(end) { 0.25 * (axis.high - axis.low) } else { 0.0 });
         axis = Axis::between(&axis.title, axis.low - below, axis.high + above);
 
-        let mut plot = Plot::rows(axis, self.rows.iter().map(|row| row.method.name()), PAGE_WIDTH);
+        let mut plot = Plot::rows(axis, rows.iter().map(|&(name, ..)| name), PAGE_WIDTH);
         plot.vertical(Mark::DashedLine, null);
-        for (index, row) in self.rows.iter().enumerate() {
-            plot.interval(row.interval, -(index as f64));
-            plot.add(Mark::Dot, &[[row.estimate, -(index as f64)]]);
+        for (index, &(_, estimate, interval)) in rows.iter().enumerate() {
+            plot.interval(interval, -(index as f64));
+            plot.add(Mark::Dot, &[[estimate, -(index as f64)]]);
         }
         plot.explain(Mark::Dot, "Estimate");
         plot.explain(Mark::Line, &format!("Interval, {}", self.level()));
         plot.explain(Mark::DashedLine, "Effect under the null");
 
-        let has_rule = self.design.threshold().is_finite();
-        let mut caption: Vec<&str> = self.rows.iter().map(|row| row.method.meaning(has_rule)).collect();
-        caption.extend((is_open(0) || is_open(1)).then_some("An arrow marks an end with no bound."));
-        let spans: Vec<String> =
-            self.rows.iter().map(|row| format!("{}: {}.", row.method.name(), self.span(row.interval))).collect();
-        page::figure(
-            plot.finish("Confidence intervals", &spans.join(" ")),
-            "The intervals side by side",
-            &caption.join(" "),
-        )
+        let arrows = if is_open(0) || is_open(1) { " An arrow marks an end with no bound." } else { "" };
+        let span = |&(name, _, interval): &(&str, f64, [f64; 2])| {
+            format!("{}: {}.", names::readable(name), self.span(interval))
+        };
+        let spans: Vec<String> = rows.iter().map(span).collect();
+        page::figure(plot.finish("Confidence intervals", &spans.join(" ")), heading, &format!("{caption}{arrows}"))
     }
+}
+
+/// `rows` are those of [`words::arm_rows`].
+pub(super) fn arms_table(rows: &[Vec<String>]) -> Markup {
+    let headings = &["Arm", "Units", "Mean", "SD", "Events"][..rows[0].len()];
+    let cells = |row: &Vec<String>| {
+        html! { th.name scope="row" { (names::readable(&row[0])) } @for cell in &row[1..] { td.number { (cell) } } }
+    };
+    page::table("The outcome in each arm", headings, rows.iter().map(cells))
 }

@@ -1,15 +1,16 @@
 //! The page that reports what an experiment found.
 
+mod comparisons;
 mod intervals;
 mod prose;
 mod randomization;
 
 use maud::{Markup, html};
 use qfr_engine::Design;
-use qfr_inference::Findings;
+use qfr_inference::{ArmFindings, Findings};
 
-use crate::{names, page};
-use intervals::Intervals;
+use crate::{names, page, words};
+use intervals::{Intervals, arms_table};
 
 /// A report on the outcomes of an experiment.
 #[derive(Debug, Clone, Copy)]
@@ -17,6 +18,9 @@ use intervals::Intervals;
 pub struct AnalysisReport<'a> {
     design: &'a Design,
     findings: &'a [Findings],
+    arm_findings: &'a [ArmFindings],
+    labels: &'a [String],
+    factors: &'a [String],
     digest: Option<&'a str>,
     notes: &'a [String],
 }
@@ -24,7 +28,18 @@ pub struct AnalysisReport<'a> {
 impl<'a> AnalysisReport<'a> {
     /// Starts a report on `findings`, which came from one analysis under `design`.
     pub fn new(design: &'a Design, findings: &'a [Findings]) -> Self {
-        Self { design, findings, digest: None, notes: &[] }
+        Self { design, findings, arm_findings: &[], labels: &[], factors: &[], digest: None, notes: &[] }
+    }
+
+    /// Starts a report on the comparisons among more than two arms.
+    pub fn of_arms(design: &'a Design, arm_findings: &'a [ArmFindings]) -> Self {
+        Self { arm_findings, ..Self::new(design, &[]) }
+    }
+
+    /// The arms' labels, with the control first, and the factors if they are the cells of a factorial.
+    pub fn arms(mut self, labels: &'a [String], factors: &'a [String]) -> Self {
+        (self.labels, self.factors) = (labels, factors);
+        self
     }
 
     /// The digest that identifies the design's record.
@@ -41,13 +56,20 @@ impl<'a> AnalysisReport<'a> {
 
     /// The whole HTML page.
     pub fn render(&self) -> String {
+        let two_arms = self.findings.iter().map(|findings| (&findings.name, self.outcome(findings)));
+        let more_arms = self
+            .arm_findings
+            .iter()
+            .map(|findings| (&findings.name, comparisons::section(self.design, findings, self.labels, self.factors)));
+        let outcomes: Vec<(&String, Markup)> = two_arms.chain(more_arms).collect();
         let contents = html! {
-            @if self.findings.len() > 1 {
+            (page::arm_facts(self.labels))
+            @if outcomes.len() > 1 {
                 dt { "Outcomes" }
                 dd {
-                    @for (index, findings) in self.findings.iter().enumerate() {
+                    @for (index, (name, _)) in outcomes.iter().enumerate() {
                         @if index > 0 { ", " }
-                        a href={ "#outcome-" (index + 1) } { (names::readable(&findings.name)) }
+                        a href={ "#outcome-" (index + 1) } { (names::readable(name)) }
                     }
                 }
             }
@@ -55,9 +77,9 @@ impl<'a> AnalysisReport<'a> {
         let body = html! {
             (page::design_facts(self.design, self.digest, contents))
             (page::notes(self.notes))
-            @if self.findings.is_empty() { p { "No outcome was analysed." } }
-            @for (index, findings) in self.findings.iter().enumerate() {
-                section.outcome id={ "outcome-" (index + 1) } { (self.outcome(findings)) }
+            @if outcomes.is_empty() { p { "No outcome was analysed." } }
+            @for (index, (name, section)) in outcomes.iter().enumerate() {
+                section.outcome id={ "outcome-" (index + 1) } { h2 { "Outcome: " (names::readable(name)) } (section) }
             }
         };
         page::document("Analysis report", body)
@@ -66,10 +88,9 @@ impl<'a> AnalysisReport<'a> {
     fn outcome(&self, findings: &Findings) -> Markup {
         let intervals = Intervals::new(self.design, findings);
         html! {
-            h2 { "Outcome: " (names::readable(&findings.name)) }
             p { (prose::headline(&intervals)) }
             (page::notes(&findings.notes))
-            (intervals.arms_table())
+            (arms_table(&words::arm_rows(findings)))
             (intervals.table())
             (intervals.figure())
             @if let Some(test) = &findings.randomization {

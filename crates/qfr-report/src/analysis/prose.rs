@@ -4,8 +4,9 @@ use maud::{Markup, html};
 use qfr_inference::{Findings, Randomization, Statistic};
 
 use super::intervals::Intervals;
-use super::randomization::{p_equals, reference, statistic};
+use super::randomization::{reference, statistic};
 use crate::page::{VERSION, counted};
+use crate::words::p_equals;
 use crate::{names, words};
 
 pub(super) fn headline(intervals: &Intervals) -> Markup {
@@ -58,7 +59,7 @@ pub(super) fn results(intervals: &Intervals, outcomes: usize) -> String {
     sentences.join(" ")
 }
 
-fn uncertainty(intervals: &Intervals) -> String {
+pub(super) fn uncertainty(intervals: &Intervals) -> String {
     let best = &intervals.findings.recommended;
     format!("{} confidence interval {}; {}", intervals.level(), intervals.span(best.interval), p_equals(best.p_value))
 }

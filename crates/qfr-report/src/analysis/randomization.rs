@@ -4,9 +4,9 @@ use maud::{Markup, html};
 use qfr_inference::{Alternative, Randomization, Statistic};
 
 use super::intervals::Intervals;
-use crate::page::{self, counted};
+use crate::page;
 use crate::plot::{Axis, Mark, Plot, trimmed};
-use crate::words;
+use crate::words::{self, p_equals};
 
 pub(super) fn section(intervals: &Intervals, test: &Randomization, outcomes: usize) -> Markup {
     let end_errors = [("lower", 0), ("upper", 1)].into_iter().filter(|&(_, end)| test.interval[end].is_finite());
@@ -46,17 +46,11 @@ pub(super) fn statistic(test: &Randomization) -> &'static str {
 
 /// The assignments that the test used.
 pub(super) fn reference(test: &Randomization) -> String {
-    if test.enumerated {
-        format!("the full list of {}", counted(test.draws, "acceptable assignment"))
-    } else {
-        format!("{} drawn from the design", counted(test.draws, "assignment"))
+    let source = words::reference(test.sampler, test.draws);
+    match test.chain_steps {
+        Some(_) => format!("{source}, worth about {} independent ones", words::count(test.effective_draws as u64)),
+        None => source,
     }
-}
-
-/// As in "p = 0.0312" or "p < 0.0001".
-pub(super) fn p_equals(value: f64) -> String {
-    let text = words::p_value(value);
-    text.strip_prefix('<').map_or_else(|| format!("p = {text}"), |bound| format!("p < {bound}"))
 }
 
 fn distribution(intervals: &Intervals, test: &Randomization) -> Markup {

@@ -1,16 +1,21 @@
 //! How the arms differ on each covariate.
 
 use maud::{Markup, html};
-use qfr_engine::{BaseDesign, Design, Error, Prediction};
+use qfr_engine::{BaseDesign, Design, Error};
+use qfr_inference::Estimand;
 
 use crate::page::{self, counted};
 use crate::{names, words};
 
 const MOST_LISTED: usize = 300;
 
+/// One arm against the control.
 pub(super) struct Balance<'a> {
     pub design: &'a Design,
-    assignment: &'a [bool],
+    arms: &'a [u8],
+    arm: usize,
+    /// What that arm and the control are called.
+    pub sides: [String; 2],
     pub columns: Vec<Column<'a>>,
 }
 
@@ -26,18 +31,37 @@ pub(super) struct Column<'a> {
 }
 
 impl<'a> Balance<'a> {
-    pub fn new(design: &'a Design, prediction: &Prediction, assignment: &'a [bool]) -> Result<Self, Error> {
-        let differences = design.experiment().standardized_differences(assignment)?;
-        let (deviations, ratios) = (prediction.base_deviations(), prediction.variance_ratios());
-        let column = |(index, name): (usize, &'a String)| Column {
-            index,
-            name,
-            // Exact balance leaves rounding noise, which would otherwise decide the order.
-            difference: if differences[index].abs() < 1e-12 { 0.0 } else { differences[index] },
-            base_deviation: deviations[index],
-            variance_ratio: ratios[index],
-        };
-        Ok(Self { design, assignment, columns: design.experiment().columns().iter().enumerate().map(column).collect() })
+    /// The balance of each arm after the first. `labels` may be empty.
+    pub fn of_each_arm(design: &'a Design, arms: &'a [u8], labels: &[String]) -> Result<Vec<Self>, Error> {
+        let (experiment, base) = (design.experiment(), design.experiment().base());
+        let deviations = design.prediction().base_deviations();
+        let estimands = Estimand::against_control(base.arms());
+        // Every pair of arms gains alike.
+        let ratios = estimands[0].variance_ratios(design);
+        let mut balances = Vec::new();
+        for (arm, differences) in (1..).zip(experiment.differences_from_control(arms)?) {
+            let relative_error = if base.arms() == 2 { 1.0 } else { estimands[arm - 1].relative_error(base) };
+            let column = |(index, name): (usize, &'a String)| Column {
+                index,
+                name,
+                // Exact balance leaves rounding noise, which would otherwise decide the order.
+                difference: if differences[index].abs() < 1e-12 { 0.0 } else { differences[index] },
+                base_deviation: relative_error * deviations[index],
+                variance_ratio: ratios[index],
+            };
+            let sides = match base.arms() {
+                2 if labels.is_empty() => ["treated", "control"].map(String::from),
+                _ => [arm, 0].map(|arm| names::readable(&words::arm_label(labels, arm))),
+            };
+            let columns = experiment.columns().iter().enumerate().map(column).collect();
+            balances.push(Self { design, arms, arm, sides, columns });
+        }
+        Ok(balances)
+    }
+
+    /// The size of the largest difference.
+    pub fn worst(&self) -> f64 {
+        self.columns.iter().map(|column| column.difference.abs()).fold(0.0, f64::max)
     }
 
     /// All the columns in their own order, or if there are over `most`, the least balanced first.
@@ -67,8 +91,8 @@ impl<'a> Balance<'a> {
         };
         html! {
             p {
-                "A standardized difference is the treated mean less the control mean, in standard deviations of the \
-                 whole sample. The largest in size is " (largest) "."
+                "A standardized difference is the " (self.sides[0]) " mean less the " (self.sides[1]) " mean, in standard \
+                 deviations of the whole sample. The largest in size is " (largest) "."
             }
             (figures)
             (self.table())
@@ -98,7 +122,11 @@ impl<'a> Balance<'a> {
                 @if has_rule { td { (column.variance_left()) } }
             }
         };
-        let headings = ["Covariate", "Treated mean", "Control mean", "Std. diff.", "Variance left"];
+        let [treated_mean, control_mean] = match self.sides.each_ref().map(String::as_str) {
+            ["treated", "control"] => ["Treated mean", "Control mean"].map(String::from),
+            sides => sides.map(|side| format!("Mean in {side}")),
+        };
+        let headings = ["Covariate", &treated_mean, &control_mean, "Std. diff.", "Variance left"];
         page::table(&caption, &headings[..4 + usize::from(has_rule)], listed.iter().zip(self.means(&listed)).map(row))
     }
 
@@ -107,13 +135,13 @@ impl<'a> Balance<'a> {
         let (base, values) = (self.design.experiment().base(), self.design.experiment().covariates().values());
         let mut cluster_sizes = vec![0.0; base.clusters()];
         base.cluster_of_unit().iter().for_each(|&cluster| cluster_sizes[cluster] += 1.0);
-        let weights = mean_weights(base, self.assignment, |_| 1.0);
+        let weights = mean_weights(base, self.arms, |_| 1.0);
         // The engine's own last column, cluster size, is averaged over clusters and not over units.
-        let size_weights = mean_weights(base, self.assignment, |cluster| 1.0 / cluster_sizes[cluster]);
+        let size_weights = mean_weights(base, self.arms, |cluster| 1.0 / cluster_sizes[cluster]);
 
-        let mut means = vec![[0.0; 2]; columns.len()];
+        let mut means = vec![vec![0.0; base.arms()]; columns.len()];
         let mut ranges = vec![[f64::MAX, f64::MIN]; columns.len()];
-        for (unit, (&cluster, &arm)) in base.cluster_of_unit().iter().zip(self.assignment).enumerate() {
+        for (unit, (&cluster, &arm)) in base.cluster_of_unit().iter().zip(self.arms).enumerate() {
             for ((column, mean), [low, high]) in columns.iter().zip(&mut means).zip(&mut ranges) {
                 let (value, weight) = match values.get([unit, column.index]) {
                     Some(&value) => (value, weights[unit]),
@@ -123,8 +151,9 @@ impl<'a> Balance<'a> {
                 (*low, *high) = (low.min(value), high.max(value));
             }
         }
-        let in_words =
-            |(means, [low, high]): ([f64; 2], [f64; 2])| means.map(|mean| words::number_beside(mean, high - low));
+        let in_words = |(means, [low, high]): (Vec<f64>, [f64; 2])| {
+            [0, self.arm].map(|arm| words::number_beside(means[arm], high - low))
+        };
         means.into_iter().zip(ranges).map(in_words).collect()
     }
 
@@ -159,15 +188,15 @@ impl Column<'_> {
 }
 
 /// Each unit's weight in its arm's mean, when a unit of a cluster counts for `mass(cluster)`.
-/// Blocks weigh as much as they hold, and one that lies in a single arm weighs nothing.
-fn mean_weights(base: &BaseDesign, assignment: &[bool], mass: impl Fn(usize) -> f64) -> Vec<f64> {
+/// Blocks weigh as much as they hold, and one that lacks an arm weighs nothing.
+fn mean_weights(base: &BaseDesign, arms: &[u8], mass: impl Fn(usize) -> f64) -> Vec<f64> {
     let units = || {
-        let units = base.cluster_of_unit().iter().zip(assignment);
+        let units = base.cluster_of_unit().iter().zip(arms);
         units.map(|(&cluster, &arm)| (base.block_of_cluster()[cluster], usize::from(arm), mass(cluster)))
     };
-    let mut arms = vec![[0.0; 2]; base.block_sizes().len()];
-    units().for_each(|(block, arm, mass)| arms[block][arm] += mass);
-    let held = |&[control, treated]: &[f64; 2]| if control > 0.0 && treated > 0.0 { control + treated } else { 0.0 };
-    let total: f64 = arms.iter().map(held).sum();
-    units().map(|(block, arm, mass)| held(&arms[block]) / total * mass / arms[block][arm]).collect()
+    let mut masses = vec![vec![0.0; base.arms()]; base.block_sizes().len()];
+    units().for_each(|(block, arm, mass)| masses[block][arm] += mass);
+    let held = |masses: &Vec<f64>| if masses.contains(&0.0) { 0.0 } else { masses.iter().sum::<f64>() };
+    let total: f64 = masses.iter().map(held).sum();
+    units().map(|(block, arm, mass)| held(&masses[block]) / total * mass / masses[block][arm]).collect()
 }

@@ -9,7 +9,7 @@ use crate::words;
 
 /// The draw's Q, once it is known to meet the rule.
 pub(super) fn of_draw(design: &Design, draw: &Draw) -> Result<f64, Error> {
-    let imbalance = design.imbalance(draw.assignment())?;
+    let imbalance = design.imbalance_of_arms(draw.arms())?;
     if !design.accepts(imbalance) {
         return Err(Error::Unsupported("the draw does not meet this design's rule, so it came from another design"));
     }
@@ -41,6 +41,9 @@ pub(super) fn figure(design: &Design, imbalance: f64) -> Markup {
         counted(roots.len(), "assignment"),
         words::percent(larger as f64 / roots.len() as f64)
     );
+    if design.constraints().len() > 1 {
+        caption += " Q here is the larger of the two imbalances, each over its own threshold.";
+    }
     let beyond = finite.iter().filter(|&&value| !axis.contains(value)).count();
     if beyond > 0 {
         caption += &format!(" Too large to draw: {}.", counted(beyond, "assignment"));

@@ -3,6 +3,7 @@
 use maud::{Markup, html};
 
 use super::balance::{Balance, Column};
+use crate::names;
 use crate::page::{self, counted};
 use crate::plot::{Axis, Mark, PAGE_WIDTH, Plot};
 
@@ -10,7 +11,13 @@ use crate::plot::{Axis, Mark, PAGE_WIDTH, Plot};
 const MOST_ROWS: usize = 40;
 /// The normal quantile that holds 95% between itself and its negative.
 const NORMAL_95: f64 = 1.959_964;
-const DIFFERENCE: &str = "Standardized difference, treated − control";
+/// The room in an axis title for an arm's label, in ems.
+const LABEL_WIDTH: f64 = 6.0;
+
+fn axis_title(balance: &Balance) -> String {
+    let [treated, control] = balance.sides.each_ref().map(|side| names::fitted(side, LABEL_WIDTH));
+    format!("Standardized difference, {treated} − {control}")
+}
 
 pub(super) fn figures(balance: &Balance) -> Markup {
     let total = balance.columns.len();
@@ -39,7 +46,7 @@ pub(super) fn plot(balance: &Balance, width: f64) -> Markup {
     let title = if shown.len() < total {
         format!("Standardized difference: largest {} of {total}", shown.len())
     } else {
-        DIFFERENCE.to_owned()
+        axis_title(balance)
     };
     let labels = shown.iter().map(|column| column.name).chain((total == 0).then_some("no covariates"));
     let mut plot = Plot::rows(symmetric_axis(&title, shown.iter().copied()), labels, width);
@@ -70,7 +77,7 @@ pub(super) fn plot(balance: &Balance, width: f64) -> Markup {
 fn overview(balance: &Balance) -> Markup {
     let columns = &balance.columns;
     let differences: Vec<f64> = columns.iter().map(|column| column.difference).collect();
-    let axis = symmetric_axis(DIFFERENCE, columns.iter());
+    let axis = symmetric_axis(&axis_title(balance), columns.iter());
     let mut plot = Plot::histogram(axis, "Share of covariates", &differences, "This assignment");
     let varying = || columns.iter().filter(|column| column.base_deviation > 0.0);
     let mean_variance = varying().map(|column| column.base_deviation * column.base_deviation).sum::<f64>()

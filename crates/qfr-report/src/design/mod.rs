@@ -23,6 +23,8 @@ pub struct DesignReport<'a> {
     draw: &'a Draw,
     ids: Option<&'a [String]>,
     cluster_labels: Option<&'a [String]>,
+    labels: &'a [String],
+    factors: &'a [String],
     imputation: Option<&'a str>,
     seed: Option<u64>,
     digest: Option<&'a str>,
@@ -38,6 +40,8 @@ impl<'a> DesignReport<'a> {
             draw,
             ids: None,
             cluster_labels: None,
+            labels: &[],
+            factors: &[],
             imputation: None,
             seed: None,
             digest: None,
@@ -55,6 +59,12 @@ impl<'a> DesignReport<'a> {
     /// The name of each unit's cluster, in the design's order. Without them, a cluster is named by its first unit.
     pub fn cluster_labels(mut self, labels: &'a [String]) -> Self {
         self.cluster_labels = Some(labels);
+        self
+    }
+
+    /// The arms' labels, with the control first, and the factors if they are the cells of a factorial.
+    pub fn arms(mut self, labels: &'a [String], factors: &'a [String]) -> Self {
+        (self.labels, self.factors) = (labels, factors);
         self
     }
 
@@ -98,14 +108,15 @@ impl<'a> DesignReport<'a> {
             return Err(Error::Unsupported("a report needs exactly one id for each unit"));
         }
         let prediction = design.prediction();
-        let balance = Balance::new(design, &prediction, draw.assignment())?;
+        let balances = Balance::of_each_arm(design, draw.arms(), self.labels)?;
         let imbalance = imbalance::of_draw(design, draw)?;
         let facts = html! {
+            (page::arm_facts(self.labels))
             @if design.law().is_some() {
                 dt { "This assignment" }
                 dd {
-                    "Q = " (words::number(imbalance))
-                    @if design.threshold().is_finite() { ", found at candidate " (words::count(draw.candidates())) }
+                    (words::imbalance(design, imbalance))
+                    @if design.threshold().is_finite() { ", found " (words::found(design, draw.candidates())) }
                 }
             }
             @if let Some(seed) = self.seed { dt { "Seed" } dd { (seed) } }
@@ -114,22 +125,33 @@ impl<'a> DesignReport<'a> {
             (page::design_facts(design, self.digest, facts))
             (page::notes(self.notes))
             section { h2 { "The rule" } (prose::rule(design)) (imbalance::figure(design, imbalance)) }
-            section { h2 { "Covariate balance" } (balance.section(love_plot::figures(&balance))) }
+            section {
+                h2 { "Covariate balance" }
+                @for balance in &balances {
+                    @if balances.len() > 1 { h3 { (balance.sides[0]) " against " (balance.sides[1]) } }
+                    (balance.section(love_plot::figures(balance)))
+                }
+            }
             @if design.experiment().rank() > 0 {
                 section { h2 { "Where the rule acts" } (spectrum::figures(design, &prediction)) }
             }
             section { h2 { "The randomness that is left" } (randomness::checks(design, self.diagnostics, self.ids, self.cluster_labels)) }
-            section { h2 { "Methods paragraph" } (prose::methods(self, imbalance, &balance)) }
+            section { h2 { "Methods paragraph" } (prose::methods(self, imbalance, least_balanced(&balances))) }
         };
         Ok(page::document("Design report", body))
     }
 
-    /// The Love plot as an SVG file, on white. It shows at most the 40 largest differences.
+    /// The Love plot as an SVG file, on white. It shows at most the 40 largest differences, and with
+    /// more arms the one that is furthest from the control.
     ///
     /// # Errors
     /// If the base design could not have given the draw.
     pub fn love_plot(&self) -> Result<String, Error> {
-        let balance = Balance::new(self.design, &self.design.prediction(), self.draw.assignment())?;
-        Ok(love_plot::plot(&balance, STANDALONE_WIDTH).into_string() + "\n")
+        let balances = Balance::of_each_arm(self.design, self.draw.arms(), self.labels)?;
+        Ok(love_plot::plot(least_balanced(&balances), STANDALONE_WIDTH).into_string() + "\n")
     }
+}
+
+fn least_balanced<'b, 'a>(balances: &'b [Balance<'a>]) -> &'b Balance<'a> {
+    balances.iter().max_by(|a, b| a.worst().total_cmp(&b.worst())).expect("a design has an arm besides the control")
 }

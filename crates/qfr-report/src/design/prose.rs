@@ -1,7 +1,7 @@
 //! The rule in sentences: once for a reader, and once for a paper.
 
 use maud::{Markup, html};
-use qfr_engine::{Acceptance, BaseDesign, Criterion, Design, SAMPLER_VERSION, ThresholdMethod};
+use qfr_engine::{Acceptance, BaseDesign, Criterion, Design, Pool, ThresholdMethod};
 
 use super::DesignReport;
 use super::balance::Balance;
@@ -21,9 +21,15 @@ pub(super) fn rule(design: &Design) -> Markup {
         }
         @if design.threshold().is_finite() {
             p {
-                "Assignments were drawn that way until one had an imbalance Q of at most "
-                (words::number(design.threshold())) ". Q is " (meaning(design)) ". The rule accepts "
-                (words::acceptance(design.acceptance())) ", and each of those was equally likely to be the one chosen."
+                @if design.pool().is_some() { "An assignment was acceptable if " } @else { "Assignments were drawn that way until " }
+                (words::limits(design, "was")) ". Q is " (meaning(design)) ". The rule accepts "
+                (words::acceptance(design.acceptance()))
+                @if let Some(pool) = design.pool() {
+                    ". A chain of swaps collected a pool of " (words::count(pool.size() as u64))
+                    " of them, and each member was equally likely to be the one chosen."
+                } @else {
+                    ", and each of those was equally likely to be the one chosen."
+                }
             }
         } @else {
             p {
@@ -37,25 +43,31 @@ pub(super) fn rule(design: &Design) -> Markup {
 pub(super) fn methods(report: &DesignReport, imbalance: f64, balance: &Balance) -> Markup {
     let (design, base) = (report.design, report.design.experiment().base());
     let has_rule = design.threshold().is_finite();
-    let mut sentences = vec![allocation(base)];
+    let mut sentences = vec![allocation(report)];
     sentences.extend((!base.pooled_blocks().is_empty()).then(|| pooling(base)));
     sentences.extend(report.imputation.map(str::to_owned));
     if has_rule {
         sentences.extend([
             format!("We rerandomized on a quadratic form (Schindl and Branson) to balance {}.", covariates(design)),
             format!("The imbalance Q was {}.", meaning(design)),
-            format!(
-                "We drew assignments until Q was at most {}{}.",
-                words::number(design.threshold()),
-                threshold_source(design)
-            ),
-            acceptance(design.acceptance()),
-            format!(
-                "The first acceptable assignment was candidate {}, with Q = {}.",
-                words::count(report.draw.candidates()),
-                words::number(imbalance)
-            ),
         ]);
+        let limits = words::limits(design, "was") + threshold_source(design);
+        let imbalance = words::imbalance(design, imbalance);
+        sentences.extend(match design.pool() {
+            Some(pool) => [
+                format!("An assignment was acceptable if {limits}."),
+                acceptance(design.acceptance()),
+                format!("{} The assignment was picked uniformly from this pool, and had {imbalance}.", growth(pool)),
+            ],
+            None => [
+                format!("We drew assignments until {limits}."),
+                acceptance(design.acceptance()),
+                format!(
+                    "The first acceptable assignment was candidate {}, with {imbalance}.",
+                    words::count(report.draw.candidates())
+                ),
+            ],
+        });
     } else {
         sentences.push("The first assignment drawn was used, with no rerandomization.".to_owned());
     }
@@ -64,9 +76,13 @@ pub(super) fn methods(report: &DesignReport, imbalance: f64, balance: &Balance) 
         let unit = randomized_unit(base);
         sentences.push(format!("Under this rule, {unit}s' chances of treatment ran from {low} to {high}."));
     }
-    sentences.extend(balance.largest().map(|size| format!("Its largest absolute standardized difference was {size}.")));
+    let between = if base.arms() > 2 { " from the control arm" } else { "" };
+    sentences.extend(
+        balance.largest().map(|size| format!("Its largest absolute standardized difference{between} was {size}.")),
+    );
     let seed = report.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default();
-    sentences.push(format!("It was generated with qfr {VERSION} (sampler version {SAMPLER_VERSION}{seed})."));
+    sentences
+        .push(format!("It was generated with qfr {VERSION} (sampler version {}{seed}).", design.sampler_version()));
     html! {
         blockquote {
             p { (sentences.join(" ")) }
@@ -77,14 +93,34 @@ pub(super) fn methods(report: &DesignReport, imbalance: f64, balance: &Balance) 
     }
 }
 
-fn allocation(base: &BaseDesign) -> String {
-    let treated: usize = base.block_treated().iter().sum();
+fn growth(pool: &Pool) -> String {
+    let recipe = pool.recipe();
+    let mirrors = if pool.size() > recipe.size { ", and added the mirror image of each" } else { "" };
+    format!(
+        "We drew {} acceptable assignments by a chain of swaps that stays within the rule, with {} proposed swaps between \
+         draws{mirrors}.",
+        words::count(recipe.size as u64),
+        words::count(recipe.steps)
+    )
+}
+
+fn allocation(report: &DesignReport) -> String {
+    let base = report.design.experiment().base();
     let mut text = format!("We randomly assigned {}", counted(base.clusters(), randomized_unit(base)));
     if base.is_clustered() {
         text += &format!(" ({})", counted(base.units(), "unit"));
     }
-    let [treated, control] = [treated, base.clusters() - treated].map(|count| words::count(count as u64));
-    text += &format!(", {treated} to treatment and {control} to control");
+    let sizes = base.arm_sizes();
+    let share = |arm: usize, label: &str| format!("{} to {}", words::count(sizes[arm] as u64), names::readable(label));
+    let shares: Vec<String> = match sizes.len() {
+        2 if report.labels.is_empty() => vec![share(1, "treatment"), share(0, "control")],
+        arms => (0..arms).map(|arm| share(arm, &words::arm_label(report.labels, arm))).collect(),
+    };
+    if report.factors.len() > 1 {
+        let factors: Vec<String> = report.factors.iter().map(|name| names::readable(name)).collect();
+        text += &format!(" in a full factorial of {}", words::series(&factors));
+    }
+    text += &format!(", {}", words::series(&shares));
     if base.is_blocked() {
         let kind = if base.block_sizes().iter().all(|&size| size == 2) { "matched pair" } else { "block" };
         text += &format!(", within {}", counted(base.block_sizes().len(), kind));
@@ -94,7 +130,8 @@ fn allocation(base: &BaseDesign) -> String {
 
 fn pooling(base: &BaseDesign) -> String {
     format!(
-        "To be sure of both arms in every block, {} were pooled into one.",
+        "To be sure of {} arms in every block, {} were pooled into one.",
+        if base.arms() == 2 { "both" } else { "all" },
         counted(base.pooled_blocks().len(), "block")
     )
 }
@@ -136,8 +173,21 @@ fn meaning(design: &Design) -> String {
     } else {
         "standardized covariates"
     };
+    let split = if design.effect_thresholds().is_some() {
+        ". It was split into the part due to the main effects and the rest, which is that of the interactions"
+    } else {
+        ""
+    };
+    let over_pairs = match base.arms() {
+        2 => String::new(),
+        _ => format!(
+            ". That was summed over all pairs of arms, each weighted by the product of its arms' shares, and multiplied by \
+             twice the mean of the shares' inverses{split}"
+        ),
+    };
+    let whose = if base.arms() == 2 { "the" } else { "two" };
     format!(
-        "{form}{components}, where v is √{} times the differences between the arms' means of the {columns}{}",
+        "{form}{components}, where v is √{} times the differences between {whose} arms' means of the {columns}{}{over_pairs}",
         experiment.size(),
         if base.is_blocked() { ", averaged over blocks in proportion to their size" } else { "" }
     )
@@ -166,6 +216,10 @@ fn acceptance(acceptance: Acceptance) -> String {
         Acceptance::Sampled(_, of) => {
             format!("This rule accepted {share} of {} randomly drawn assignments.", words::count(of))
         }
+        Acceptance::Split(_, error) => format!(
+            "By multilevel splitting, this rule accepts {share} of assignments, with a relative standard error of {:.0}%.",
+            100.0 * error
+        ),
         _ => format!("By large-sample theory, this rule accepts {share} of assignments."),
     }
 }

@@ -21,6 +21,8 @@ pub(super) fn checks(
         h3 { "Pairs kept together or apart" }
         @if design.threshold().is_infinite() {
             p { "No assignment is rejected, so no pair of " (unit) "s is linked beyond what the base design sets." }
+        } @else if design.experiment().base().arms() > 2 {
+            p { "The check for linked pairs of " (unit) "s is made only for two arms." }
         } @else if let Some(diagnostics) = diagnostics {
             (linked_pairs(design, diagnostics, cluster_labels.or(ids), cluster_labels.is_some()))
         } @else {
@@ -82,8 +84,12 @@ fn linked_pairs(design: &Design, diagnostics: &Diagnostics, ids: Option<&[String
 fn chances(design: &Design, diagnostics: Option<&Diagnostics>) -> Markup {
     let base = design.experiment().base();
     let unit = randomized_unit(base);
-    if base.has_equal_arms() {
-        return html! { p { "The arms are equal, so every " (unit) "'s chance of treatment is exactly one half." } };
+    if design.has_equal_chances() {
+        let chance = match base.arms() {
+            2 => "treatment is exactly one half".to_owned(),
+            arms => format!("each arm is exactly one in {arms}"),
+        };
+        return html! { p { "The arms are equal, so every " (unit) "'s chance of " (chance) "." } };
     }
     let shares =
         base.block_treated().iter().zip(base.block_sizes()).map(|(&treated, &size)| treated as f64 / size as f64);
@@ -91,14 +97,16 @@ fn chances(design: &Design, diagnostics: Option<&Diagnostics>) -> Markup {
         [low, high] if low == high => low,
         [low, high] => format!("{low} to {high}, depending on its block"),
     };
+    let cause = if base.has_equal_arms() { "With more than two arms a pool" } else { "With unequal arms a rule" };
     html! {
         p {
+            @if base.arms() > 2 { "Treatment here means any arm but the control. " }
             "Given the numbers treated, and before any rule, a " (unit) "'s chance of treatment is " (planned) ". "
             @if design.threshold().is_infinite() {
                 "No assignment is rejected, so that is unchanged."
             } @else if let Some(diagnostics) = diagnostics {
                 @let [low, high] = diagnostics.chance_range().map(words::percent);
-                "With unequal arms a rule can change that. Here the chances run from " (low) " to " (high) ", judged on "
+                (cause) " can change that. Here the chances run from " (low) " to " (high) ", judged on "
                 (evidence(diagnostics)) "."
                 @if !diagnostics.is_exact() {
                     (format!(" Sampling alone can widen each end by about {:.1} points.", 100.0 * diagnostics.chance_noise()))
@@ -107,7 +115,7 @@ fn chances(design: &Design, diagnostics: Option<&Diagnostics>) -> Markup {
                     " " strong { "The chances are uneven enough that the difference in means can be noticeably biased." }
                 }
             } @else {
-                "With unequal arms a rule can change that, and the range of chances was not measured."
+                (cause) " can change that, and the range of chances was not measured."
             }
         }
     }

@@ -1,0 +1,70 @@
+//! Sets of comparisons among the arms, each of which a rule can balance.
+//!
+//! With K arms of shares p, a set of contrasts C has the imbalance c·Σ (G⁻¹)_ef v_eᵀ A v_f, where
+//! G = C diag(1/p) Cᵀ and c = (2/K) Σ 1/p_k. Making the contrasts orthonormal under G leaves a plain
+//! sum of squares, and sets that are orthogonal to each other are independent in large samples.
+
+use ndarray::{Array1, Array2, ArrayView1};
+use qfr_linalg::dot;
+
+use crate::{BaseDesign, Error};
+
+/// A set of comparisons among the arms.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Effects {
+    /// Every comparison.
+    All,
+    /// The main effects of a factorial, in which bit j of an arm's number is the level of factor j.
+    Main,
+    /// What is left of a factorial's imbalance beyond its main effects.
+    Interactions,
+}
+
+impl Effects {
+    /// One row for each degree of freedom and one column for each arm, scaled so that the imbalance
+    /// is the sum over rows of vᵀAv.
+    pub(crate) fn contrasts(self, base: &BaseDesign) -> Result<Array2<f64>, Error> {
+        let arms = base.arms();
+        let factors = arms.ilog2() as usize;
+        if self != Self::All && (!arms.is_power_of_two() || factors < 2) {
+            return Err(Error::Unsupported("main effects and interactions need two or more two-level factors"));
+        }
+        let mut sizes = vec![0.0; arms];
+        for block in (0..base.block_sizes().len()).filter(|&block| base.is_mixed(block)) {
+            sizes.iter_mut().zip(base.block_counts(block)).for_each(|(size, &count)| *size += count as f64);
+        }
+        let total: f64 = sizes.iter().sum();
+        let inverse_shares: Array1<f64> = sizes.iter().map(|size| total / size).collect();
+        let inner = |a: ArrayView1<f64>, b: ArrayView1<f64>| dot(&(&a * &inverse_shares).to_vec(), &b.to_vec());
+
+        let mut rows = if self == Self::All { against_control(arms) } else { factorial(arms) };
+        // Gram–Schmidt, so that later rows lose what earlier ones already measure.
+        for index in 0..arms - 1 {
+            let mut row = rows.row(index).to_owned();
+            for earlier in rows.rows().into_iter().take(index) {
+                row = &row - &(&earlier * inner(row.view(), earlier));
+            }
+            rows.row_mut(index).assign(&(&row / inner(row.view(), row.view()).sqrt()));
+        }
+        let kept = match self {
+            Self::All => 0..arms - 1,
+            Self::Main => 0..factors,
+            Self::Interactions => factors..arms - 1,
+        };
+        let scale = 2.0 * inverse_shares.iter().sum::<f64>() / arms as f64;
+        Ok(&rows.slice(ndarray::s![kept, ..]) * scale.sqrt())
+    }
+}
+
+fn against_control(arms: usize) -> Array2<f64> {
+    Array2::from_shape_fn((arms - 1, arms), |(row, arm)| f64::from(arm == row + 1) - f64::from(arm == 0))
+}
+
+/// The signs of each factorial effect, main effects first.
+fn factorial(arms: usize) -> Array2<f64> {
+    let mut effects: Vec<usize> = (1..arms).collect();
+    effects.sort_by_key(|effect| effect.count_ones());
+    let sign = |effect: usize, arm: usize| if (effect & !arm).count_ones().is_multiple_of(2) { 1.0 } else { -1.0 };
+    Array2::from_shape_fn((arms - 1, arms), |(row, arm)| sign(effects[row], arm))
+}

@@ -1,0 +1,147 @@
+//! A calibrated threshold for any acceptance, by multilevel splitting (Guyader, Hengartner and
+//! Matzner-Løber 2011).
+//!
+//! A population of walkers is uniform under a level. The level falls to their median, the half above
+//! it are replaced by copies of the rest, and all walk on. The product of the shares that passed
+//! estimates the acceptance. Several such islands run apart, and their spread gives the error.
+
+use rand::{Rng, SeedableRng, rngs::ChaCha8Rng};
+use rayon::prelude::*;
+
+use crate::sampler::{Chain, Sampler, Source, Walker};
+use crate::streams::{FIXED_SEED, Stream};
+use crate::{Error, Progress, Run, Stage};
+
+const ISLANDS: usize = 8;
+const MOST_WALKERS: f64 = 512.0;
+const FEWEST_WALKERS: f64 = 48.0;
+/// Counted seconds that the size of the islands is chosen to take, and the most that they may.
+const USUAL_SECONDS: f64 = 3.0;
+const MOST_SECONDS: f64 = 60.0;
+/// An island gives up after this many stages in a row in which its walkers hardly move.
+const MOST_STUCK_STAGES: usize = 4;
+const STUCK_SHARE: f64 = 1e-4;
+
+struct Island {
+    walkers: Vec<Walker>,
+    keys: ChaCha8Rng,
+    kept_share: f64,
+    stuck_stages: usize,
+    /// Each level so far, falling, with the logarithm of the share of all assignments under it.
+    levels: Vec<(f64, f64)>,
+}
+
+/// The counted seconds of splitting down to `accept` with one walker on each island.
+fn seconds_per_walker(sampler: &Sampler, accept: f64) -> f64 {
+    let stages = 1.0 - libm::log2(accept);
+    ISLANDS as f64 * stages * sampler.stride(0.4) as f64 * Chain::seconds_per_step(sampler)
+}
+
+pub(crate) fn is_affordable(sampler: &Sampler, accept: f64) -> bool {
+    !sampler.is_joint_test && FEWEST_WALKERS * seconds_per_walker(sampler, accept) <= MOST_SECONDS
+}
+
+/// The threshold that accepts the share `accept`, and the standard error of that share's logarithm.
+pub(crate) fn calibrate(sampler: &Sampler, accept: f64, run: &Run) -> Result<(f64, f64), Error> {
+    let seconds_per_walker = seconds_per_walker(sampler, accept);
+    let walkers = (USUAL_SECONDS / seconds_per_walker).clamp(FEWEST_WALKERS, MOST_WALKERS) as usize;
+    let source = Source::Random(FIXED_SEED, Stream::Splitting);
+    let starts = sampler.scan(
+        source,
+        (ISLANDS * walkers) as u64,
+        f64::INFINITY,
+        (&run.aside(), Stage::Calibrating),
+        |_, bits| bits.to_vec(),
+    )?;
+    let top = starts.par_iter().map(|bits| sampler.scorer().score(bits, &mut Vec::new())).reduce(|| 0.0, f64::max);
+    let chain = Chain::new(sampler, top);
+    let mut keys = Stream::Descent.open(FIXED_SEED + 1);
+    let mut islands: Vec<Island> =
+        starts.chunks(walkers).map(|starts| Island::new(&chain, starts, top, &mut keys)).collect();
+
+    // The islands end a little past the target, so that each has levels on both sides of the answer.
+    let log_accept = libm::log(accept);
+    let goal = log_accept - 1.0;
+    let expected_seconds = walkers as f64 * seconds_per_walker;
+    let report = |done: u64| run.report(Progress { stage: Stage::Calibrating, done, total: 1000, expected_seconds });
+    let is_open = |island: &Island| island.log_share() > goal && island.stuck_stages < MOST_STUCK_STAGES;
+    while let Some(slowest) = islands.iter().filter(|island| is_open(island)).map(Island::log_share).reduce(f64::max) {
+        run.check()?;
+        report((999.0 * slowest / goal) as u64);
+        islands.par_iter_mut().filter(|island| is_open(island)).for_each(|island| island.lower(sampler, &chain));
+    }
+    report(1000);
+    if islands.iter().any(|island| island.log_share() > log_accept) {
+        let least = islands.iter().map(|island| island.least(&chain)).fold(f64::INFINITY, f64::min);
+        return Err(Error::OutOfReach { least });
+    }
+    Ok(solve(&islands, log_accept))
+}
+
+/// Each island's share is unbiased, and so is their mean. This finds where that is the one wanted.
+fn solve(islands: &[Island], log_accept: f64) -> (f64, f64) {
+    let ratios =
+        |threshold: f64| islands.iter().map(move |island| libm::exp(island.log_share_under(threshold) - log_accept));
+    let levels = || islands.iter().flat_map(|island| &island.levels).map(|&(level, _)| level);
+    let (mut low, mut high) = (levels().fold(f64::INFINITY, f64::min), levels().fold(0.0, f64::max));
+    for _ in 0..200 {
+        let middle = 0.5 * (low + high);
+        *(if ratios(middle).sum::<f64>() < ISLANDS as f64 { &mut low } else { &mut high }) = middle;
+    }
+    let variance = ratios(high).map(|ratio| (ratio - 1.0).powi(2)).sum::<f64>() / (ISLANDS - 1) as f64;
+    (high, (variance / ISLANDS as f64).sqrt())
+}
+
+impl Island {
+    fn new(chain: &Chain, starts: &[Vec<u32>], top: f64, keys: &mut ChaCha8Rng) -> Self {
+        let walkers = starts.iter().map(|bits| chain.walker(bits, top, keys)).collect();
+        Self { walkers, keys: ChaCha8Rng::from_rng(keys), kept_share: 1.0, stuck_stages: 0, levels: vec![(top, 0.0)] }
+    }
+
+    fn log_share(&self) -> f64 {
+        self.levels[self.levels.len() - 1].1
+    }
+
+    fn least(&self, chain: &Chain) -> f64 {
+        self.walkers.iter().map(|walker| chain.rough_imbalance(walker)).fold(f64::INFINITY, f64::min)
+    }
+
+    /// One stage.
+    fn lower(&mut self, sampler: &Sampler, chain: &Chain) {
+        let imbalances: Vec<f64> = self.walkers.iter().map(|walker| chain.rough_imbalance(walker)).collect();
+        let mut sorted = imbalances.clone();
+        sorted.sort_by(f64::total_cmp);
+        // The level lies in a gap between values, near the median. Values this close are ties.
+        let count = sorted.len();
+        let is_gap = |&passing: &usize| sorted[passing] > sorted[passing - 1] * (1.0 + 1e-5) + 1e-12 * self.levels[0].0;
+        let passing = (count / 2..count).chain((1..count / 2).rev()).find(is_gap);
+        if let Some(passing) = passing {
+            let level = 0.5 * (sorted[passing - 1] + sorted[passing]);
+            self.levels.push((level, self.log_share() + libm::log(passing as f64 / count as f64)));
+            let (survivors, failures): (Vec<usize>, Vec<usize>) =
+                (0..count).partition(|&index| imbalances[index] < level);
+            let first = self.keys.next_u32() as usize;
+            for (turn, failure) in failures.into_iter().enumerate() {
+                self.walkers[failure] = self.walkers[survivors[(first % passing + turn) % passing]].clone();
+                self.walkers[failure].rekey(&mut self.keys);
+            }
+            self.walkers.iter_mut().for_each(|walker| chain.set_limit(walker, level));
+        }
+
+        let kept = |walkers: &[Walker]| walkers.iter().map(Walker::kept).sum::<u64>();
+        let (steps, kept_before) = (sampler.stride(self.kept_share), kept(&self.walkers));
+        self.walkers.chunks_mut(4).for_each(|group| chain.advance(group, steps));
+        self.kept_share = (kept(&self.walkers) - kept_before) as f64 / (steps * count as u64) as f64;
+        let is_stuck = passing.is_none() || self.kept_share < STUCK_SHARE;
+        self.stuck_stages = if is_stuck { self.stuck_stages + 1 } else { 0 };
+    }
+
+    /// Between levels, and past the last, the share is taken to be a power of the threshold.
+    fn log_share_under(&self, threshold: f64) -> f64 {
+        let below = self.levels.partition_point(|&(level, _)| level > threshold).clamp(1, self.levels.len() - 1);
+        // Past the end, a single stage would give too rough a slope.
+        let above = if self.levels[below].0 > threshold { below.saturating_sub(4) } else { below - 1 };
+        let [(high, high_share), (low, low_share)] = [self.levels[above], self.levels[below]];
+        low_share + (high_share - low_share) * libm::log(threshold / low) / libm::log(high / low)
+    }
+}

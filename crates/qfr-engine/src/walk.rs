@@ -1,0 +1,283 @@
+//! Draws from a chain that make an exact test (Besag and Clifford 1989).
+//!
+//! The draws and the observed assignment lie on a fixed tree: a hub with rays. The observed one is
+//! put at a uniformly random node, and the chain walks outward from it. The chain is reversible, so
+//! the whole tree has the same law wherever the walk began. The observed assignment is then
+//! exchangeable with the draws, and the usual p-value is exact however badly the chain mixes.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use rand::Rng;
+use rayon::prelude::*;
+
+use crate::sampler::{Chain, Sampler, Walker};
+use crate::streams::Stream;
+use crate::{Assignment, Design, Error, Progress, Run, Stage};
+
+/// Fewer rays go further from the hub. More leave less to be done before the threads can start.
+const RAYS: usize = 32;
+const RAYS_OF_A_LONG_WALK: usize = 128;
+const LONG_WALK: usize = 50_000;
+/// Walkers that take turns on one thread.
+const GROUP: usize = 4;
+const ROUND_SECONDS: f64 = 0.3;
+/// Steps between looks at whether the run was cancelled.
+const STEPS_BETWEEN_CHECKS: u64 = 1 << 18;
+/// Counted seconds spent on finding where to measure the chain's stride.
+const PILOT_SECONDS: f64 = 0.15;
+/// About this many draws are fingerprinted, to count how many differ.
+const MOST_FINGERPRINTS: usize = 4096;
+
+/// A summary of each draw of a chain, in runs along which neighbours are correlated.
+#[derive(Debug, Clone)]
+pub struct Walk<T> {
+    values: Vec<T>,
+    runs: Vec<usize>,
+    steps: u64,
+    fingerprints: Vec<u64>,
+}
+
+impl<T> Walk<T> {
+    /// Takes the summaries, one run after another.
+    pub fn into_values(self) -> Vec<T> {
+        self.values
+    }
+
+    /// The length of each run.
+    pub fn runs(&self) -> &[usize] {
+        &self.runs
+    }
+
+    /// The steps proposed between one draw and the next.
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    /// How many of some evenly spread draws were examined, and how many of those differ.
+    pub fn distinct(&self) -> (usize, usize) {
+        let mut fingerprints = self.fingerprints.clone();
+        fingerprints.sort_unstable();
+        fingerprints.dedup();
+        (self.fingerprints.len(), fingerprints.len())
+    }
+}
+
+/// The factor by which correlation along `runs` inflates the variance of the mean of `values`.
+///
+/// Autocovariances are about the mean of all, so runs that stay apart count as correlated, and are
+/// added until a pair of them is negative (Geyer 1992). A constant series is worth one draw.
+pub fn variance_inflation(values: &[f64], runs: &[usize]) -> f64 {
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let centred: Vec<f64> = values.iter().map(|value| value - mean).collect();
+    let lagged_products = |lag: usize| {
+        let mut rest = &centred[..];
+        let of_run = |&length: &usize| {
+            let run;
+            (run, rest) = rest.split_at(length);
+            qfr_linalg::dot(run, &run[lag.min(length)..])
+        };
+        runs.iter().map(of_run).sum::<f64>()
+    };
+    let squares = lagged_products(0);
+    if values.iter().all(|&value| value == values[0]) {
+        return count.max(1.0);
+    }
+    let longest = runs.iter().copied().max().unwrap_or(0);
+    let pairs = (0..longest).step_by(2).map(|lag| lagged_products(lag) + lagged_products(lag + 1));
+    let sum: f64 = pairs.take_while(|&pair| pair > 0.0).sum();
+    let from_lags = 2.0 * sum / squares - 1.0;
+
+    // A faint but lasting correlation ends that sum too soon. It shows in the spread of the runs' totals.
+    let mut rest = &centred[..];
+    let squared_total = |&length: &usize| {
+        let run;
+        (run, rest) = rest.split_at(length);
+        run.iter().sum::<f64>().powi(2)
+    };
+    let from_runs = runs.iter().map(squared_total).sum::<f64>() / squares;
+    (if from_runs > 1.4 * from_lags { from_runs } else { from_lags }).clamp(1.0, count.max(1.0))
+}
+
+/// A stretch of the tree, with the walker that covers it.
+pub(crate) struct Leg {
+    pub walker: Walker,
+    pub length: usize,
+}
+
+/// How legs are walked.
+pub(crate) struct Strides<'a> {
+    pub sampler: &'a Sampler,
+    pub chain: Chain<'a>,
+    pub steps: u64,
+    /// Whether each draw is, by a coin, replaced with its mirror image.
+    pub mirrors: bool,
+    pub run: &'a Run,
+}
+
+impl Strides<'_> {
+    /// `visit(position in its leg, bits)` for each draw of each leg.
+    pub fn walk<T: Send>(
+        &self,
+        legs: &mut Vec<Leg>,
+        visit: impl Fn(usize, &[u32]) -> T + Sync,
+    ) -> Result<Vec<Vec<T>>, Error> {
+        let lengths: Vec<usize> = legs.iter().map(|leg| leg.length).collect();
+        let mut walkers: Vec<Walker> = legs.drain(..).map(|leg| leg.walker).collect();
+        let mut values: Vec<Vec<T>> = lengths.iter().map(|&length| Vec::with_capacity(length)).collect();
+        let total: usize = lengths.iter().sum();
+        let seconds_per_draw = self.steps as f64 * Chain::seconds_per_step(self.sampler);
+        let expected_seconds = total as f64 * seconds_per_draw;
+        let round = ((ROUND_SECONDS / (seconds_per_draw * lengths.len() as f64)) as usize).max(1);
+        let report = |done: usize| {
+            self.run.report(Progress {
+                stage: Stage::Drawing,
+                done: done as u64,
+                total: total as u64,
+                expected_seconds,
+            })
+        };
+
+        for first in (0..lengths.iter().copied().max().unwrap_or(0)).step_by(round) {
+            report(values.iter().map(Vec::len).sum());
+            let groups = walkers.par_chunks_mut(GROUP).zip(values.par_chunks_mut(GROUP)).zip(lengths.par_chunks(GROUP));
+            groups.with_max_len(1).for_each(|((walkers, values), lengths)| {
+                let end = lengths.iter().copied().max().unwrap_or(0).min(first.saturating_add(round));
+                let mut mirrored = Vec::new();
+                for position in (first..end).take_while(|_| !self.run.is_cancelled()) {
+                    self.stride(walkers);
+                    for ((walker, values), _) in
+                        walkers.iter_mut().zip(&mut *values).zip(lengths).filter(|(_, length)| position < **length)
+                    {
+                        if self.mirrors && walker.coin() {
+                            self.sampler.layout.mirror(walker.bits(), &mut mirrored);
+                            values.push(visit(position, &mirrored));
+                        } else {
+                            values.push(visit(position, walker.bits()));
+                        }
+                    }
+                }
+            });
+            self.run.check()?;
+        }
+        report(total);
+        legs.extend(walkers.into_iter().zip(lengths).map(|(walker, length)| Leg { walker, length }));
+        Ok(values)
+    }
+
+    fn stride(&self, walkers: &mut [Walker]) {
+        let mut left = self.steps;
+        while left > 0 && !self.run.is_cancelled() {
+            self.chain.advance(walkers, left.min(STEPS_BETWEEN_CHECKS));
+            left = left.saturating_sub(STEPS_BETWEEN_CHECKS);
+        }
+        // One more step by a coin, or pairs that are all kept would only ever flip in even numbers.
+        for walker in walkers.iter_mut() {
+            if self.sampler.layout.pairs > 0 && walker.coin() {
+                self.chain.advance(std::slice::from_mut(walker), 1);
+            }
+        }
+    }
+}
+
+impl Design {
+    /// The steps that a chain should propose between draws. They come from the design alone, never
+    /// from an assignment or an outcome.
+    ///
+    /// # Errors
+    /// If the criterion's matrix changes with the assignment, or the run is cancelled.
+    pub fn chain_steps(&self, run: &Run) -> Result<u64, Error> {
+        self.check_chain()?;
+        Ok(self.sampler.descend(self.limit(), PILOT_SECONDS, run)?.steps)
+    }
+
+    /// A count of the work of one draw of a chain with these `steps`, in rough seconds of one recent core.
+    pub fn chain_seconds(&self, steps: u64) -> f64 {
+        steps as f64 * Chain::seconds_per_step(&self.sampler)
+    }
+
+    /// `summarize` applied to `count` draws that are exchangeable with the `observed` arms, if those
+    /// were drawn uniformly under the rule. The same seed gives the same draws on any machine.
+    ///
+    /// # Errors
+    /// If the rule rejects `observed`, its matrix changes with the assignment, the design draws from
+    /// a pool, or the steps would pass the limit of `run`.
+    pub fn walk<T: Send>(
+        &self,
+        observed: &[u8],
+        seed: u64,
+        count: usize,
+        steps: u64,
+        run: &Run,
+        summarize: impl Fn(Assignment) -> T + Sync,
+    ) -> Result<Walk<T>, Error> {
+        self.check_chain()?;
+        let sampler = &*self.sampler;
+        let bits = sampler.layout.pack(&self.experiment().base().arms_of_clusters(observed)?);
+        if self.pool().is_some() || !self.admits(observed)? {
+            return Err(Error::Unsupported(
+                "a chain must start from an assignment that was drawn uniformly under the rule",
+            ));
+        }
+        sampler.check_steps(count as f64 * steps as f64, run)?;
+        let strides = Strides {
+            sampler,
+            chain: Chain::new(sampler, self.limit()),
+            steps,
+            mirrors: sampler.has_mirror_images,
+            run,
+        };
+        let mut keys = Stream::Chain.open(seed);
+
+        // Node 0 is the hub, and the others are dealt to the rays in turn.
+        let rays = if count > LONG_WALK { RAYS_OF_A_LONG_WALK } else { RAYS };
+        let mut lengths: Vec<usize> = (0..rays).map(|ray| (count + rays - 1 - ray) / rays).collect();
+        let node = (keys.next_u64() % (count as u64 + 1)) as usize;
+        let (own_ray, depth) = node.checked_sub(1).map_or((0, 0), |dealt| (dealt % rays, dealt / rays + 1));
+        lengths[own_ray] -= depth;
+
+        let spacing = count.div_ceil(MOST_FINGERPRINTS);
+        let visit = |position: usize, bits: &[u32]| {
+            (
+                summarize(Assignment::new(&sampler.layout, bits)),
+                position.is_multiple_of(spacing).then(|| fingerprint(bits)),
+            )
+        };
+        let start = strides.chain.walker(&bits, self.limit(), &mut keys);
+        let mut inward = vec![Leg { walker: start.clone(), length: depth }];
+        let mut runs = strides.walk(&mut inward, visit)?;
+        let leg = |(ray, length): (usize, usize)| {
+            let mut walker = if ray == own_ray { start.clone() } else { inward[0].walker.clone() };
+            walker.rekey(&mut keys);
+            Leg { walker, length }
+        };
+        runs.extend(strides.walk(&mut lengths.into_iter().enumerate().map(leg).collect(), visit)?);
+
+        let mut walk = Walk {
+            values: Vec::with_capacity(count),
+            runs: runs.iter().map(Vec::len).collect(),
+            steps,
+            fingerprints: Vec::new(),
+        };
+        for (value, fingerprint) in runs.into_iter().flatten() {
+            walk.values.push(value);
+            walk.fingerprints.extend(fingerprint);
+        }
+        Ok(walk)
+    }
+
+    pub(crate) fn check_chain(&self) -> Result<(), Error> {
+        match self.sampler.is_joint_test {
+            true => Err(Error::Unsupported(
+                "the joint-test criterion cannot be used with a chain, since its matrix changes",
+            )),
+            false => Ok(()),
+        }
+    }
+}
+
+pub(crate) fn fingerprint(bits: &[u32]) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    bits.hash(&mut hasher);
+    hasher.finish()
+}

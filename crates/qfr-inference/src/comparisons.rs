@@ -1,0 +1,187 @@
+//! Trials with more than two arms. Each comparison is analysed as a trial of two, with the other
+//! arms held where they are, and then all the arms are tested at once.
+
+use ndarray::{Array2, Axis};
+use qfr_engine::{Covariates, Design, Experiment, Note, Run, Sampling};
+
+use crate::arms::{is_binary, summarize};
+use crate::whole::Whole;
+use crate::{Analysis, ArmSummary, Error, Estimand, Findings, Joint, Method, Outcome, joint};
+
+/// Everything found about one outcome of a trial with several arms.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct ArmFindings {
+    /// The outcome's name.
+    pub name: String,
+    /// Each arm's observed units.
+    pub by_arm: Vec<ArmSummary>,
+    /// The comparisons, in the order asked for.
+    pub comparisons: Vec<Comparison>,
+    /// The test that no arm differs from any other.
+    pub joint: Joint,
+    /// Notes on that test. Each comparison has its own.
+    pub diagnostics: Vec<Note>,
+}
+
+/// One comparison on one outcome.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// What is compared.
+    pub estimand: Estimand,
+    /// The results. For a factorial effect, the arms in it are the units on each side of the effect.
+    pub findings: Findings,
+    /// The recommended p-value, adjusted for this outcome's other comparisons by Holm's method.
+    pub adjusted_p_value: f64,
+}
+
+impl Analysis<'_> {
+    /// Analyses each of `estimands` on each of `outcomes`.
+    ///
+    /// A comparison's randomization test redraws its own arms under the whole rule. It is exact whatever
+    /// the other arms do. An interaction has no such test, and nor has any comparison of a pool design.
+    ///
+    /// # Errors
+    /// As [`Analysis::run`], or if an estimand names an arm that the design lacks.
+    pub fn compare(&self, outcomes: &[Outcome], estimands: &[Estimand], run: &Run) -> Result<Vec<ArmFindings>, Error> {
+        let arm_count = self.design.experiment().base().arms();
+        if !estimands.iter().all(|estimand| estimand.fits(arm_count)) {
+            return Err(
+                qfr_engine::Error::Unsupported("a comparison names an arm that the design does not have").into()
+            );
+        }
+        let mut all_by_arm = Vec::new();
+        for outcome in outcomes {
+            self.check(outcome)?;
+            all_by_arm.push(self.summarize_arms(outcome)?);
+        }
+        let mut all_comparisons = vec![Vec::new(); outcomes.len()];
+        for &estimand in estimands {
+            for (comparisons, findings) in all_comparisons.iter_mut().zip(self.compare_one(outcomes, estimand, run)?) {
+                comparisons.push(Comparison { estimand, adjusted_p_value: findings.recommended.p_value, findings });
+            }
+        }
+        all_comparisons.iter_mut().for_each(|comparisons| holm(comparisons));
+
+        let (joints, diagnostics) = joint::test(&self.with_usual_sampling(), outcomes, run)?;
+        let parts = outcomes.iter().zip(all_by_arm).zip(all_comparisons).zip(joints);
+        let findings = parts.map(|(((outcome, by_arm), comparisons), joint)| ArmFindings {
+            name: outcome.name.clone(),
+            by_arm,
+            comparisons,
+            joint,
+            diagnostics: diagnostics.clone(),
+        });
+        Ok(findings.collect())
+    }
+
+    /// No earlier release drew for such designs, so nothing holds them to independent draws.
+    fn with_usual_sampling(&self) -> Self {
+        Self { sampling: self.sampling.or(Some(Sampling::Auto)), ..self.clone() }
+    }
+
+    fn summarize_arms(&self, outcome: &Outcome) -> Result<Vec<ArmSummary>, Error> {
+        let mut values = vec![Vec::new(); self.design.experiment().base().arms()];
+        for (&value, &arm) in outcome.values.iter().zip(&self.unit_arms).filter(|(value, _)| !value.is_nan()) {
+            values[usize::from(arm)].push(value);
+        }
+        if values.iter().any(Vec::is_empty) {
+            return Err(Error::EmptyArm { outcome: outcome.name.clone() });
+        }
+        Ok(values.iter().map(|values| summarize(values, is_binary(&outcome.values))).collect())
+    }
+
+    fn compare_one(&self, outcomes: &[Outcome], estimand: Estimand, run: &Run) -> Result<Vec<Findings>, Error> {
+        let pairs = estimand.pairs(self.design.experiment().base().arms());
+        let (base, units) = self.design.experiment().base().within_pairs(&self.unit_arms, &pairs)?;
+        let why_untested = match (estimand.is_interaction(), self.design.pool()) {
+            (true, _) => Some("No randomization test of an interaction is exact, so it has the asymptotic interval."),
+            (false, Some(_)) => {
+                Some("A pool design has no exact test between some of its arms, so this has the asymptotic interval.")
+            }
+            (false, None) => None,
+        };
+        let is_tested = why_untested.is_none() && self.method != Method::Asymptotic;
+        let design = if is_tested {
+            self.design.holding_others(&self.unit_arms, &pairs, run)?
+        } else {
+            let no_covariates = Covariates::new(Vec::new(), Array2::zeros((units.len(), 0)))?;
+            Design::builder(&Experiment::new(no_covariates, base)?).accept(1.0).build(run)?
+        };
+        let is_treated = |&unit: &usize| pairs.iter().any(|pair| pair[1] == self.unit_arms[unit]);
+        let assignment: Vec<bool> = units.iter().map(is_treated).collect();
+        let own_outcome =
+            |outcome: &Outcome| Outcome::new(&outcome.name, units.iter().map(|&unit| outcome.values[unit]).collect());
+        let own_outcomes: Vec<Outcome> = outcomes.iter().map(own_outcome).collect();
+
+        let whole = self.whole_for(estimand, &design, &pairs, units);
+        let mut analysis = Analysis {
+            design: &design,
+            unit_arms: assignment.iter().map(|&treated| u8::from(treated)).collect(),
+            arms: design.experiment().base().cluster_arms(&assignment)?,
+            assignment,
+            whole: Some(&whole),
+            method: if is_tested { self.method } else { Method::Asymptotic },
+            ..self.with_usual_sampling()
+        };
+        analysis.question.null /= estimand.multiplier();
+        let mut all_findings = analysis.run(&own_outcomes, run)?;
+        for findings in &mut all_findings {
+            scale(findings, estimand.multiplier());
+            if let Some(reason) = why_untested.filter(|_| self.method != Method::Asymptotic) {
+                findings.diagnostics.push(Note::notice("no-exact-test", reason));
+                findings.notes.push(reason.into());
+            }
+        }
+        Ok(all_findings)
+    }
+
+    fn whole_for(&self, estimand: Estimand, own: &Design, pairs: &[[u8; 2]], units: Vec<usize>) -> Whole<'_> {
+        let (base, own_base) = (self.design.experiment().base(), own.experiment().base());
+        let mut clusters = vec![0; own_base.clusters()];
+        let mut pair_of_block = vec![0; own_base.block_sizes().len()];
+        for (&unit, &own_cluster) in units.iter().zip(own_base.cluster_of_unit()) {
+            clusters[own_cluster] = base.cluster_of_unit()[unit];
+            let pair = pairs.iter().position(|pair| pair.contains(&self.unit_arms[unit]));
+            pair_of_block[own_base.block_of_cluster()[own_cluster]] = pair.unwrap_or(0);
+        }
+        let covariates = self.design.experiment().covariates().values();
+        let centre = (!own_base.is_blocked() && !base.is_blocked()).then(|| covariates.mean_axis(Axis(0))).flatten();
+        Whole {
+            design: self.design,
+            constraint: estimand.constraint(self.design),
+            units,
+            clusters,
+            pair_of_block,
+            centre: centre.map(|centre| centre.to_vec()),
+        }
+    }
+}
+
+/// Multiplies every effect in findings that have no randomization test.
+fn scale(findings: &mut Findings, factor: f64) {
+    let mut effects = vec![&mut findings.null, &mut findings.estimate, &mut findings.recommended.estimate];
+    effects.extend(&mut findings.recommended.interval);
+    for fit in [&mut findings.neyman, &mut findings.adjusted].into_iter().flatten() {
+        effects.extend([&mut fit.estimate, &mut fit.std_error]);
+        effects.extend(&mut fit.interval);
+    }
+    if let Some(law) = &mut findings.asymptotic {
+        effects.push(&mut law.std_error);
+        effects.extend(&mut law.interval);
+    }
+    effects.into_iter().for_each(|effect| *effect *= factor);
+}
+
+/// Holm's (1979) step-down adjustment: the j-th least of m p-values is multiplied by m − j + 1.
+fn holm(comparisons: &mut [Comparison]) {
+    let count = comparisons.len();
+    let mut rising: Vec<&mut Comparison> = comparisons.iter_mut().collect();
+    rising.sort_by(|a, b| a.adjusted_p_value.total_cmp(&b.adjusted_p_value));
+    let mut floor = 0.0f64;
+    for (rank, comparison) in rising.into_iter().enumerate() {
+        floor = floor.max((count - rank) as f64 * comparison.adjusted_p_value).min(1.0);
+        comparison.adjusted_p_value = floor;
+    }
+}

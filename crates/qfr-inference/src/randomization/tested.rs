@@ -1,0 +1,98 @@
+//! One outcome's statistic, for any assignment.
+
+use qfr_engine::{Assignment, ClusterSums, Design};
+
+use super::inversion::Comparison;
+use super::reference::Reference;
+use crate::blocks::{Contrast, Pair};
+use crate::lin::Lin;
+use crate::sample::Sample;
+use crate::{Alternative, Statistic};
+
+/// An outcome whose sample is shifted by the statistic's own estimate.
+pub(crate) struct Tested<'a> {
+    pub sample: Sample<'a>,
+    pub statistic: Statistic,
+    lin: Option<Lin>,
+    pub observed_error: f64,
+    /// Where the estimate is a sum over the treated less a constant: its terms, and that constant.
+    linear: Option<(ClusterSums, Pair)>,
+}
+
+impl<'a> Tested<'a> {
+    /// `None` if the statistic is undefined on the observed `arms`.
+    pub fn new(sample: Sample<'a>, statistic: Statistic, lin: Option<Lin>, arms: &[bool]) -> Option<Self> {
+        let mut tested = Self { sample, statistic, lin, observed_error: 0.0, linear: None };
+        tested.observed_error = tested.contrast(arms)?.variance[0].sqrt();
+        Some(tested)
+    }
+
+    /// Readies the quick way to the statistic, if it has one, for the assignments of `design`.
+    pub fn prepare_for(&mut self, design: &Design, arms: &[bool]) {
+        let terms = self.sample.linear_terms(arms).filter(|_| self.statistic == Statistic::Difference);
+        self.linear = terms.map(|(terms, constant)| (design.cluster_sums(&terms), constant));
+    }
+
+    /// The estimate and its variance under a drawn assignment. `None` if they are undefined.
+    pub fn of(&self, drawn: Assignment) -> Option<Contrast> {
+        let Some((terms, constant)) = &self.linear else { return self.contrast(&drawn.treated_clusters()) };
+        let sum = drawn.sum(terms);
+        Some(Contrast { estimate: [sum[0] - constant[0], sum[1] - constant[1]], variance: [1.0, 0.0, 0.0] })
+    }
+
+    /// A count of the work that one draw takes, in rough seconds of one recent core.
+    pub fn seconds_per_draw(&self) -> f64 {
+        let units = self.sample.values.len() as f64;
+        let nanoseconds = match (&self.lin, self.statistic) {
+            (Some(lin), _) => 8000.0 + 4.0 * units * (lin.rank() as f64 + 8.0).powi(2),
+            (None, Statistic::Studentized) => 2500.0 + 20.0 * units,
+            (None, _) if self.linear.is_some() => 500.0 + 2.0 * units,
+            (None, _) => 500.0 + 10.0 * units,
+        };
+        1e-9 * nanoseconds
+    }
+
+    /// How far the interval reaches below and above the estimate, given the assignments to compare
+    /// with. This takes the rejected effects to lie outside one interval, and is quicker for it.
+    pub fn reaches<'d>(&self, others: impl Iterator<Item = &'d [bool]>, enumerated: bool, level: f64) -> [f64; 2] {
+        const FARTHEST: f64 = 1e3;
+        const BISECTIONS: usize = 10;
+        let contrasts: Vec<_> = others.map(|arms| self.contrast(arms)).collect();
+        let needed = Reference::independent(contrasts.len(), enumerated).needed(level);
+        let comparison = self.comparison(Alternative::TwoSided);
+        [-1.0, 1.0].map(|side| {
+            let is_extreme =
+                |contrast: &Option<Contrast>, reach: f64| comparison.is_extreme(contrast.as_ref(), side * reach);
+            let is_kept =
+                |reach: f64| contrasts.iter().filter(|contrast| is_extreme(contrast, reach)).count() >= needed;
+            let (mut inside, mut outside) = (0.0, 0.25);
+            while is_kept(outside) {
+                if outside > FARTHEST {
+                    return f64::INFINITY;
+                }
+                (inside, outside) = (outside, 2.0 * outside);
+            }
+            for _ in 0..BISECTIONS {
+                let middle = 0.5 * (inside + outside);
+                *(if is_kept(middle) { &mut inside } else { &mut outside }) = middle;
+            }
+            0.5 * (inside + outside) * self.sample.scale
+        })
+    }
+
+    pub fn comparison(&self, alternative: Alternative) -> Comparison {
+        Comparison { observed_error: self.observed_error, tolerance: self.sample.tolerance, alternative }
+    }
+
+    fn contrast(&self, arms: &[bool]) -> Option<Contrast> {
+        let mut contrast = match self.statistic {
+            Statistic::Lin => self.lin.as_ref()?.fit(&self.sample, arms)?.contrast,
+            statistic => self.sample.contrast(arms, statistic == Statistic::Studentized)?,
+        };
+        // The observed assignment and its mirror image leave w no variance but rounding.
+        if contrast.variance[2] < 1e-20 {
+            contrast.variance[1..].fill(0.0);
+        }
+        Some(contrast)
+    }
+}

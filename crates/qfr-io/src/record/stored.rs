@@ -1,0 +1,72 @@
+//! The fields of a record in the newest format. Those that format 1 lacks are left out when absent.
+
+use serde::{Deserialize, Serialize};
+
+use super::rule::Rule;
+use crate::Units;
+
+/// The order of the fields is part of the digest.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Stored {
+    pub format: String,
+    pub version: u64,
+    pub digest: String,
+    pub software: String,
+    pub sampler_version: u32,
+    /// Text, since JSON readers round large integers.
+    pub seed: String,
+    pub share: f64,
+    pub rule: Rule,
+    pub imbalance: Option<f64>,
+    pub candidates: u64,
+    pub columns: Vec<String>,
+    pub pooled_blocks: Vec<String>,
+    pub block_treated: Vec<usize>,
+    pub arms: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub allocation: Option<Allocation>,
+    /// Indices into `arms`, in the file's order.
+    pub assignment: Vec<u8>,
+    pub units: Units,
+}
+
+/// What one treated share and two labels cannot say about the arms.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Allocation {
+    /// Whether files show the arms by label, and not as 0 and 1.
+    pub is_named: bool,
+    pub factors: Vec<String>,
+    /// The number in each arm of each block, block by block.
+    pub block_counts: Vec<usize>,
+    /// The treated share asked for in each unit's block, in the file's order; empty if there was one for all.
+    pub block_shares: Vec<f64>,
+}
+
+impl Stored {
+    /// The oldest format that can express this design.
+    pub fn least_version(&self) -> u64 {
+        let fits_format_1 = self.units.reading.is_plain()
+            && self.rule.fits_format_1()
+            && self.allocation.is_none()
+            && self.arms.len() == 2;
+        if fits_format_1 { 1 } else { 2 }
+    }
+
+    /// Whether the parts agree with one another, as far as that shows without building the design.
+    pub fn is_whole(&self) -> bool {
+        let units = self.units.ids().len();
+        let allocation_fits = self.allocation.as_ref().map_or(self.arms.len() == 2, |allocation| {
+            let has_cells = allocation.factors.is_empty()
+                || Some(self.arms.len()) == 1usize.checked_shl(allocation.factors.len() as u32);
+            has_cells && [0, units].contains(&allocation.block_shares.len())
+        });
+        self.seed.parse::<u64>().is_ok()
+            && self.version >= self.least_version()
+            && self.arms.len() >= 2
+            && allocation_fits
+            && self.assignment.len() == units
+            && self.assignment.iter().all(|&arm| usize::from(arm) < self.arms.len())
+    }
+}

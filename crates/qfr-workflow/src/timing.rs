@@ -1,0 +1,56 @@
+//! How long a design's usual randomization test would take on this machine.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use qfr_engine::{Assignment, Design, DesignBuilder, Run, Sampling, ThresholdMethod};
+
+const USUAL_DRAWS: f64 = 10_000.0;
+/// The test draws independently up to about this long, and beyond it takes the quicker sampler.
+const INDEPENDENT_SECONDS: f64 = 10.0;
+const TRIAL: Duration = Duration::from_millis(15);
+
+/// Times a short run of each sampler, and scales it to the work that the test will need.
+pub(crate) fn inference_seconds(design: &Design, builder: DesignBuilder, sampling: Sampling) -> Option<f64> {
+    let (accept, run) = (design.acceptance().probability(), Run::default());
+    // A strict rule costs no more a candidate, or a step, than one that is quick to time.
+    let looser = || {
+        let builder = builder.accept(0.01).threshold_method(ThresholdMethod::Asymptotic).measure_acceptance(false);
+        builder.sampling(Sampling::Rejection).build(&run).ok()
+    };
+    let timed = if accept >= 0.005 && design.pool().is_none() { design.clone() } else { looser()? };
+    let summarize = |drawn: Assignment| black_box(drawn.cluster_arms().len());
+    let chain = |draws: f64, steps: u64| {
+        let start = timed.assign_arms(0, &run).ok()?;
+        let walk = |count: usize| timed.walk(start.arms(), 0, 128, count as u64, &run, summarize).ok();
+        Some(draws * steps as f64 * seconds_for_each(|count| walk(count).map(|_| 128 * count as u64))?)
+    };
+    if let Some(pool) = design.pool() {
+        return chain(pool.recipe().size as f64, pool.recipe().steps);
+    }
+
+    let listed = design.enumerable_assignments();
+    let candidates = listed.map_or(USUAL_DRAWS / accept, |total| total as f64);
+    let sample = |count: usize| timed.sample(0, count, &run, summarize).ok().map(|draws| draws.candidates());
+    let independent = candidates * seconds_for_each(sample)?;
+    let is_slow =
+        design.sampling_seconds(USUAL_DRAWS as usize, &run).ok()?.is_none_or(|counted| counted > INDEPENDENT_SECONDS);
+    if listed.is_some() || sampling == Sampling::Rejection || !is_slow {
+        return Some(independent);
+    }
+    let by_chain = design.chain_steps(&run).ok().and_then(|steps| chain(USUAL_DRAWS, steps));
+    Some(by_chain.map_or(independent, |seconds| seconds.min(independent)))
+}
+
+/// Gives `work` a growing size until it lasts long enough to time. It returns the pieces that it did.
+fn seconds_for_each(work: impl Fn(usize) -> Option<u64>) -> Option<f64> {
+    let mut size = 2;
+    loop {
+        let start = Instant::now();
+        let pieces = work(size)?;
+        if size > 2 && start.elapsed() > TRIAL {
+            return Some(start.elapsed().as_secs_f64() / pieces as f64);
+        }
+        size *= 3;
+    }
+}
