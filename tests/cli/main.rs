@@ -1,6 +1,7 @@
 //! The commands, run as a user runs them.
 
 mod analysis;
+mod arms;
 mod designing;
 mod generated;
 mod intervals;
@@ -9,5 +10,6 @@ mod records;
 mod refusals;
 mod resources;
 mod snapshots;
+mod strict;
 mod support;
 mod tables;

@@ -31,7 +31,16 @@ fn the_tutorial_runs_as_shown() {
 
 #[test]
 fn the_other_pages_run_as_shown() {
-    for page in ["choosing.md", "blocks.md", "analysis.md", "elsewhere.md", "other-tools.md", "record.md"] {
+    for page in [
+        "choosing.md",
+        "blocks.md",
+        "arms.md",
+        "strict.md",
+        "analysis.md",
+        "elsewhere.md",
+        "other-tools.md",
+        "record.md",
+    ] {
         assert!(follow(page) > 0, "{page}");
     }
 }

@@ -7,33 +7,34 @@ use serde_json::Value;
 
 use crate::support::*;
 
-const FIXTURES: usize = 15;
-
 fn fixture(name: &str) -> String {
     std::fs::read_to_string(root().join("tests/records/v1").join(name)).unwrap()
 }
 
-/// These files were written by the first release. Add to them, but never change them.
+/// The first release wrote those of format 1, apart from `named-arms.json`. Add to these files, but never change them.
 #[test]
 fn every_stored_design_opens_whole_and_redraws() {
     let desk = Desk::new();
-    let paths: Vec<_> =
-        std::fs::read_dir(root().join("tests/records/v1")).unwrap().map(|entry| entry.unwrap().path()).collect();
-    assert_eq!(paths.len(), FIXTURES + 1);
-    desk.write("units.csv", &fixture("units.csv"));
-    for path in paths.iter().filter(|path| path.extension().unwrap() == "json") {
+    let files = |format: &str| std::fs::read_dir(root().join("tests/records").join(format)).unwrap();
+    let paths = files("v1").chain(files("v2")).map(|entry| entry.unwrap().path());
+    let paths: Vec<_> = paths.filter(|path| path.extension().unwrap() == "json").collect();
+    assert_eq!(paths.len(), 16 + 10);
+    for path in &paths {
+        std::fs::copy(path.with_file_name("units.csv"), desk.path("units.csv")).unwrap();
         std::fs::copy(path, desk.path("design.json")).unwrap();
         assert_eq!(desk.json("qfr-design verify design.json --data units.csv")["matches"], true, "{path:?}");
         let result = desk.json("qfr-infer units.csv --design design.json --outcome y --draws 99");
-        assert!(result["outcomes"][0]["randomization"]["p_value"].is_f64());
+        let outcome = &result["outcomes"][0];
+        assert!(outcome.get("joint").unwrap_or(&outcome["randomization"])["p_value"].is_f64());
 
         let (record, stored) =
-            (Record::read(path).unwrap(), serde_json::from_str::<Value>(&desk.read("design.json")).unwrap());
+            (Record::read_any(path).unwrap(), serde_json::from_str::<Value>(&desk.read("design.json")).unwrap());
+        assert_fits_schema(&stored);
         let design = record.design().unwrap();
         assert_near(&stored["rule"]["accept"], design.acceptance().probability(), 0.0);
         assert_near(
             &stored["imbalance"],
-            design.imbalance(&record.units().to_design_order(&record.assignment())).unwrap(),
+            design.imbalance_of_arms(&record.units().to_design_order(record.arms())).unwrap(),
             0.0,
         );
     }
@@ -61,13 +62,6 @@ pub fn assert_fits_schema(record: &Value) {
     let schema =
         serde_json::from_str(&std::fs::read_to_string(root().join("docs/design.schema.json")).unwrap()).unwrap();
     check(record, &schema, &schema);
-}
-
-#[test]
-fn the_schema_lists_the_fields_that_the_first_release_wrote() {
-    for name in ["clusters-in-blocks.json", "bayesian.json"] {
-        assert_fits_schema(&serde_json::from_str(&fixture(name)).unwrap());
-    }
 }
 
 #[test]

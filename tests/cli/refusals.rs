@@ -24,7 +24,7 @@ fn assign_names_the_cause_and_writes_nothing() {
         (format!("{two} --treated 0"), 1, "leaves an arm empty"),
         (format!("{two} --accept 0"), 2, "above 0 and at most 1"),
         (format!("{two} --accept 1.5"), 2, "above 0 and at most 1"),
-        (format!("{two} --accept 1e-15"), 1, "--max-candidates"),
+        (format!("{two} --accept 1e-15 --sampler rejection"), 1, "--max-candidates"),
         (format!("{two} --lambda 2"), 2, "--criterion ridge"),
         (format!("{two} --criterion oracle"), 2, "--beta or --pilot"),
         (format!("{two} --criterion oracle --beta beta.csv"), 1, "edcu"),

@@ -112,6 +112,13 @@ fn each_base_design() {
 }
 
 #[test]
+fn more_than_two_arms() {
+    check("three-arms", "--accept 0.1 --arms none,cash,training --shares 2,1,1");
+    check("three-arms-in-blocks", "--accept 0.1 --arms a,b,c --blocks site");
+    check("factorial", "--factors cash,training --effect-accept 0.2,0.5");
+}
+
+#[test]
 fn each_criterion() {
     check("mahalanobis", "--criterion mahalanobis --threshold 1.5");
     check("power", "--accept 0.1 --criterion power --power 0.5 --threshold-method gamma");

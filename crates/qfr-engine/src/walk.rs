@@ -25,6 +25,8 @@ const ROUND_SECONDS: f64 = 0.3;
 const STEPS_BETWEEN_CHECKS: u64 = 1 << 18;
 /// Counted seconds spent on finding where to measure the chain's stride.
 const PILOT_SECONDS: f64 = 0.15;
+/// Counted seconds that a test spends on each draw apart from making it.
+const STATISTIC_SECONDS: f64 = 1e-6;
 /// About this many draws are fingerprinted, to count how many differ.
 const MOST_FINGERPRINTS: usize = 4096;
 
@@ -84,9 +86,14 @@ pub fn variance_inflation(values: &[f64], runs: &[usize]) -> f64 {
         return count.max(1.0);
     }
     let longest = runs.iter().copied().max().unwrap_or(0);
-    let pairs = (0..longest).step_by(2).map(|lag| lagged_products(lag) + lagged_products(lag + 1));
-    let sum: f64 = pairs.take_while(|&pair| pair > 0.0).sum();
-    let from_lags = 2.0 * sum / squares - 1.0;
+    let pairs = (0..longest).step_by(2).map(|lag| [lag, lag + 1].map(|lag| lagged_products(lag) / squares));
+    let correlations: Vec<f64> = pairs.take_while(|[even, odd]| even + odd > 0.0).flatten().collect();
+    let from_lags = 2.0 * correlations.iter().sum::<f64>() - 1.0;
+
+    // The runs start from one hub, so any two of them have k − 1 pairs of draws that are k apart.
+    let through_hub: f64 =
+        correlations.iter().skip(2).zip(1..).map(|(correlation, pairs)| f64::from(pairs) * correlation).sum();
+    let between_runs = (runs.len() * runs.len().saturating_sub(1)) as f64 * through_hub.max(0.0) / count;
 
     // A faint but lasting correlation ends that sum too soon. It shows in the spread of the runs' totals.
     let mut rest = &centred[..];
@@ -96,7 +103,8 @@ pub fn variance_inflation(values: &[f64], runs: &[usize]) -> f64 {
         run.iter().sum::<f64>().powi(2)
     };
     let from_runs = runs.iter().map(squared_total).sum::<f64>() / squares;
-    (if from_runs > 1.4 * from_lags { from_runs } else { from_lags }).clamp(1.0, count.max(1.0))
+    let within_runs = if from_runs > 1.4 * from_lags { from_runs } else { from_lags };
+    (within_runs + between_runs).clamp(1.0, count.max(1.0))
 }
 
 /// A stretch of the tree, with the walker that covers it.
@@ -188,7 +196,9 @@ impl Design {
     /// If the criterion's matrix changes with the assignment, or the run is cancelled.
     pub fn chain_steps(&self, run: &Run) -> Result<u64, Error> {
         self.check_chain()?;
-        Ok(self.sampler.descend(self.limit(), PILOT_SECONDS, run)?.steps)
+        let steps = self.sampler.descend(self.limit(), PILOT_SECONDS, run)?.steps;
+        // Two thirds of a stride are worth about five sixths of it. That pays once steps cost more than statistics.
+        Ok(if self.chain_seconds(steps) > STATISTIC_SECONDS { (2 * steps).div_ceil(3) } else { steps })
     }
 
     /// A count of the work of one draw of a chain with these `steps`, in rough seconds of one recent core.

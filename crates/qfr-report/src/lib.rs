@@ -4,7 +4,8 @@ mod analysis;
 mod design;
 mod names;
 mod page;
-mod plot;
+#[doc(hidden)]
+pub mod plot;
 pub mod words;
 
 pub use analysis::AnalysisReport;

@@ -39,6 +39,8 @@ pub(crate) fn warn_if_uneven(design: &Design, diagnostics: Option<&Diagnostics>,
     let [low, high] = diagnostics.chance_range();
     let (cause, remedy) = if base.has_equal_arms() {
         ("a pool of more than two arms", "more --chain-steps")
+    } else if design.pool().is_some() {
+        ("a pool, and arms that are not exactly equal,", "exactly equal arms")
     } else if base.is_blocked() && base.arms() == 2 && (base.treated_share() - 0.5).abs() <= 0.05 {
         ("blocks that do not split in half", "blocks of even size")
     } else {

@@ -1,6 +1,6 @@
 //! Warnings, before the trial, that its tests will have too few assignments to work with.
 
-use qfr_engine::wording::{count, listed};
+use qfr_engine::wording::{count, counted, listed};
 use qfr_engine::{Design, Draw, Pool};
 use qfr_io::ArmNames;
 
@@ -59,10 +59,10 @@ fn warn_of_comparisons(design: &Design, draw: &Draw, names: &ArmNames, job: &mut
 fn warn_of_pool(pool: &Pool, names: &ArmNames, job: &mut Job) {
     if pool.effective_size() < LEAST_POOL_WORTH {
         let message = format!(
-            "the pool of {} assignments is worth only about {} independent draws. Its test is exact, but may have less \
+            "the pool of {} assignments is worth only about {}. Its test is exact, but may have little or no \
              power; use more --chain-steps or a larger --accept",
             count(pool.size() as u64),
-            count(pool.effective_size() as u64)
+            counted(pool.effective_size().round() as usize, "independent draw")
         );
         job.warn("small-pool", message);
     }

@@ -57,20 +57,22 @@ impl Commands {
         let design = |line: String| run(&self.design, &line, folder.path(), trial.seed);
 
         let mut dice = Dice::new(!trial.seed);
-        let table = table_flags(trial, &mut dice);
+        let table = table_flags(trial, &mut dice) + &arm_flags(trial);
         let accept = dice.pick(&[0.3, 0.1, 0.1, 0.05, 0.01]);
         let criterion = dice.pick(&["euclidean", "euclidean", "mahalanobis", "ridge", "pca", "squared-euclidean"]);
         let rule = format!("--criterion {criterion} --accept {accept}");
 
         let compared = design(format!("compare {table} --accept 0.2"))?;
         let planned = design(format!("plan {table} {rule} --effect 0.5"))?;
-        let assigned = design(format!("assign {table} {rule} --out trial"))?;
+        let sampler = if dice.chance(0.1) { " --sampler chain" } else { "" };
+        let assigned = design(format!("assign {table} {rule}{sampler} --out trial"))?;
         if assigned != Verdict::Analysed {
             return Ok(assigned);
         }
         let verified = design("verify trial/design.json --data units.csv --assignment trial/assignment.csv".into())?;
         let analysis = "--outcome y --missing-outcomes drop --draws 199 --report analysis.html";
-        let line = format!("units.csv --design trial/design.json {analysis}");
+        let sampler = if dice.chance(0.25) { " --sampler chain" } else { "" };
+        let line = format!("units.csv --design trial/design.json {analysis}{sampler}");
         let analysed = run(&self.infer, &line, folder.path(), trial.seed)?;
         if [compared, planned, verified, analysed] != [Verdict::Analysed; 4] {
             return Err(format!("trial {}: assign accepted what another command refused", trial.seed));
@@ -86,7 +88,7 @@ impl Commands {
 }
 
 fn table_flags(trial: &Trial, dice: &mut Dice) -> String {
-    let mut flags = format!("units.csv --id id --covariates x* --share {} --seed {}", trial.share, trial.seed);
+    let mut flags = format!("units.csv --id id --covariates x* --seed {}", trial.seed);
     for column in trial.columns.iter().filter(|column| matches!(column.values, Values::Levels(_))) {
         flags += &format!(" --categorical {}", column.name);
     }
@@ -100,6 +102,17 @@ fn table_flags(trial: &Trial, dice: &mut Dice) -> String {
         flags += " --missing mean";
     }
     flags
+}
+
+/// One trial in five that is large enough has more than two arms.
+fn arm_flags(trial: &Trial) -> String {
+    let randomized = trial.cluster_labels().last().map_or(0, |last| last + 1);
+    match trial.seed % 15 {
+        0 if randomized >= 12 => " --arms a,b,c".into(),
+        5 if randomized >= 30 => " --arms a,b,c,d --shares 3,2,1,1".into(),
+        10 if randomized >= 16 => " --factors f,g".into(),
+        _ => format!(" --share {}", trial.share),
+    }
 }
 
 fn run(program: &Path, line: &str, folder: &Path, seed: u64) -> Result<Verdict, String> {

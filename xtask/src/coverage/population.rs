@@ -153,6 +153,7 @@ fn base_design(setting: &Setting, blocks: &[usize], clusters: &[usize], seed: u6
     }
     // Any assignment with the right count in each block fixes the base design.
     let smaller = (setting.share * (blocks.len() / 4) as f64).round() as usize;
-    let example: Vec<bool> = (0..blocks.len()).map(|unit| (unit / 4 < smaller) == (blocks[unit] % 2 == 0)).collect();
+    let example: Vec<bool> =
+        (0..blocks.len()).map(|unit| (unit / 4 < smaller) == blocks[unit].is_multiple_of(2)).collect();
     Ok(builder.observed(&example)?)
 }

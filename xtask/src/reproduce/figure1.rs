@@ -8,7 +8,7 @@ use qfr::ndarray::Array1;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::chart::{Axis, Chart, Panel, STYLES, Series};
+use super::chart::{Axis, Chart, Panel, Series};
 use super::rule::{Rule, RuleBuilder};
 use super::{files, synthetic};
 
@@ -29,7 +29,7 @@ struct Row {
 pub fn write(spectra: usize, out: &Path) -> Result<()> {
     let builder = RuleBuilder::new(ACCEPT, COVARIATES)?;
     let (mut rows, mut series) = (Vec::new(), Vec::new());
-    for (rule, style) in Rule::ALL.into_iter().zip(&STYLES) {
+    for (rule, style) in Rule::ALL.into_iter().zip(0..) {
         let of_spectrum = |index: usize| {
             let mut rng = synthetic::generator([1, 0, 0, index as u64]);
             nu(rule, &synthetic::dirichlet_eigenvalues(&mut rng, COVARIATES, CONCENTRATION)?, &builder)
@@ -46,14 +46,14 @@ pub fn write(spectra: usize, out: &Path) -> Result<()> {
     }
     let chart = Chart {
         title: "Figure 1. Variance left in each principal component".to_owned(),
-        x: Axis::stepped("Component, by falling eigenvalue", [0.0, COVARIATES as f64 + 1.0], 10.0),
-        y: Axis::stepped("Mean ν", [0.0, 1.05], 0.2),
+        x: Axis::between("Component, by falling eigenvalue", 0.0, COVARIATES as f64 + 1.0),
+        y: Axis::between("Mean ν", 0.0, 1.05),
         panels: vec![Panel {
             title: format!("d = {COVARIATES}, γ = {CONCENTRATION}, acceptance {ACCEPT}, {spectra} spectra"),
             series,
         }],
         columns: 1,
-        panel_size: [620.0, 340.0],
+        panel_size: [700.0, 340.0],
     };
     files::write_csv(&out.join("figure1.csv"), &rows)?;
     files::write_text(&out.join("figure1.svg"), &chart.to_svg())

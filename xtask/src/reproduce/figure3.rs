@@ -6,7 +6,7 @@ use anyhow::Result;
 use qfr::Experiment;
 use serde::Serialize;
 
-use super::chart::{Axis, Chart, Panel, STYLES, Series};
+use super::chart::{Axis, Chart, Panel, Series};
 use super::files;
 use super::rule::{ACCEPT, Rule, large_sample};
 
@@ -25,19 +25,19 @@ pub fn write(experiment: &Experiment, out: &Path) -> Result<()> {
     files::write_csv(&out.join("figure3.csv"), &(1..).zip(&shares).map(row).collect::<Vec<_>>())?;
 
     let top = 1.1 * shares.first().unwrap_or(&1.0);
-    let mut series = vec![Series::numbered("Share of variance", &STYLES[0], &shares)];
-    for (rule, style) in [(Rule::Kaiser, &STYLES[2]), (Rule::WeightedEigenvalue, &STYLES[3])] {
+    let mut series = vec![Series::numbered("Share of variance", 0, &shares)];
+    for (rule, style) in [(Rule::Kaiser, 2), (Rule::WeightedEigenvalue, 3)] {
         let kept = large_sample(rule.declare(experiment), ACCEPT)?.directions().ncols();
         let line = vec![(kept as f64 + 0.5, 0.0), (kept as f64 + 0.5, top)];
         series.push(Series { name: format!("{}, k = {kept}", rule.name()), style, line, marks: Vec::new() });
     }
     let chart = Chart {
         title: "Figure 3. Scree plot of the mentoring trial".to_owned(),
-        x: Axis::stepped("Component", [0.2, columns as f64 + 0.8], 2.0),
-        y: Axis::stepped("Share of variance", [0.0, top], 0.05),
+        x: Axis::counting("Component", columns),
+        y: Axis::between("Share of variance", 0.0, top),
         panels: vec![Panel { title: format!("{} units, {columns} covariates", experiment.base().units()), series }],
         columns: 1,
-        panel_size: [620.0, 280.0],
+        panel_size: [700.0, 280.0],
     };
     files::write_text(&out.join("figure3.svg"), &chart.to_svg())
 }

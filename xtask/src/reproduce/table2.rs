@@ -8,7 +8,7 @@ use qfr::ndarray::{Array1, aview1};
 use qfr::{Design, Run};
 use serde::Serialize;
 
-use super::chart::{Axis, Chart, Mark, Panel, STYLES, Series};
+use super::chart::{Axis, Chart, Mark, Panel, Series};
 use super::estimator::{DeviationRatio, complete_variance, difference_in_means};
 use super::files;
 use super::mentoring::Mentoring;
@@ -109,7 +109,7 @@ fn chart(rows: &[Row]) -> Chart {
     let series = |name: &str, index: usize, value: fn(&Row) -> (f64, f64)| {
         let mark =
             |(x, row): (f64, &Row)| Mark { x: x + 0.12 * (index as f64 - 1.0), y: value(row).0, reach: value(row).1 };
-        Series { name: name.to_owned(), style: &STYLES[index], line: Vec::new(), marks: places().map(mark).collect() }
+        Series { name: name.to_owned(), style: index, line: Vec::new(), marks: places().map(mark).collect() }
     };
     let values = || rows.iter().flat_map(|row| [row.printed, row.sd_ratio, row.theory]);
     let range = [values().fold(1.0, f64::min) - 0.03, values().fold(0.0, f64::max) + 0.03];
@@ -121,14 +121,15 @@ fn chart(rows: &[Row]) -> Chart {
     Chart {
         title: "Table 2. Precision on the mentoring trial".to_owned(),
         x: Axis {
-            label: "Criterion",
-            range: [-0.5, rows.len() as f64 - 0.5],
+            title: "Criterion".to_owned(),
+            low: -0.5,
+            high: rows.len() as f64 - 0.5,
             ticks: places().map(|(x, row)| (x, row.criterion.to_owned())).collect(),
         },
-        y: Axis::stepped("SD over that of complete randomization", range, 0.02),
-        panels: vec![Panel { title: format!("Acceptance {ACCEPT}"), series }],
+        y: Axis::between("SD over that of complete randomization", range[0], range[1]),
+        panels: vec![Panel { title: format!("acceptance {ACCEPT}"), series }],
         columns: 1,
-        panel_size: [660.0, 280.0],
+        panel_size: [760.0, 280.0],
     }
 }
 

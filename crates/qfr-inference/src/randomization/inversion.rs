@@ -44,7 +44,7 @@ impl Comparison {
     /// The closed intervals of effects on which a draw is extreme.
     fn extreme_intervals(&self, contrast: Option<&Contrast>) -> Intervals {
         let mut edges = contrast.map_or_else(Edges::new, |contrast| self.ties(contrast));
-        edges.extend([f64::NEG_INFINITY, 0.0, f64::INFINITY]);
+        edges.extend_from_slice(&[f64::NEG_INFINITY, 0.0, f64::INFINITY]);
         edges.sort_unstable_by(f64::total_cmp);
         let mut intervals = Intervals::new();
         for pair in edges.windows(2) {
@@ -66,11 +66,11 @@ impl Comparison {
     fn ties(&self, &Contrast { estimate: [a, b], variance: [yy, yw, ww] }: &Contrast) -> Edges {
         if ww == 0.0 {
             let ratio = yy.sqrt() / self.observed_error;
-            return [b - ratio, b + ratio]
-                .into_iter()
-                .filter(|slope| slope.abs() > 1e-9)
-                .map(|slope| a / slope)
-                .collect();
+            let mut edges = Edges::new();
+            for slope in [b - ratio, b + ratio].into_iter().filter(|slope| slope.abs() > 1e-9) {
+                edges.push(a / slope);
+            }
+            return edges;
         }
         let square = self.observed_error * self.observed_error;
         sign_changes(&[square * a * a, -2.0 * square * a * b, square * b * b - yy, 2.0 * yw, -ww]).into()

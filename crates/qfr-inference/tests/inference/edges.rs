@@ -76,7 +76,7 @@ fn a_rule_too_strict_to_draw_from_keeps_the_asymptotic_interval() {
     let assignment: Vec<bool> = (0..200).map(|unit| unit % 2 == 0).collect();
     let experiment = Experiment::new(covariates(values, 5), BaseDesign::complete(200, 100).unwrap()).unwrap();
     let design = Design::builder(&experiment).accept(1e-8).build(&Run::default()).unwrap();
-    let findings = analyse(&Analysis::new(&design, &assignment).unwrap(), &outcome);
+    let findings = analyse(&Analysis::new(&design, &assignment).unwrap().sampling(Sampling::Rejection), &outcome);
     assert_explains(&findings, "too rare to draw");
     assert_close(findings.asymptotic.unwrap().std_error, findings.adjusted.unwrap().std_error, 0.01);
 }

@@ -1,5 +1,7 @@
 //! Inference against enumeration, brute force and the textbook formulas.
 
+mod arms;
+mod chains;
 mod edges;
 mod enumeration;
 mod formulas;

@@ -66,3 +66,8 @@ pub fn variance_of_mean(values: &[f64]) -> f64 {
 pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
     assert!(found == expected || (found - expected).abs() <= tolerance, "{found} is not {expected}");
 }
+
+/// A share of `repeats` that is more than 3.5 standard errors over `level`.
+pub fn is_over_level(rejections: usize, repeats: usize, level: f64) -> bool {
+    rejections as f64 / repeats as f64 > level + 3.5 * (level * (1.0 - level) / repeats as f64).sqrt()
+}

@@ -5,7 +5,7 @@ use crate::words;
 const TICKS: f64 = 5.0;
 
 #[derive(Debug, Clone)]
-pub(crate) struct Axis {
+pub struct Axis {
     pub title: String,
     pub low: f64,
     pub high: f64,

@@ -6,11 +6,21 @@ pub(super) const INK: &str = "#1c2430";
 const BLUE: &str = "#14558f";
 const RUST: &str = "#a84300";
 
+/// For each series: a colour of Okabe and Ito's palette, a dash pattern, and a marker's path about the origin.
+const SERIES: [[&str; 3]; 6] = [
+    ["#d55e00", "none", "M-3.2 0a3.2 3.2 0 1 0 6.4 0a3.2 3.2 0 1 0-6.4 0"],
+    ["#0072b2", "7 3", "M-3-3h6v6h-6z"],
+    ["#cc79a7", "2 2", "M0-4L3.8 3H-3.8z"],
+    ["#b87d00", "8 3 2 3", "M0-4.2L4.2 0L0 4.2L-4.2 0z"],
+    ["#009e73", "4 4", "M0 4L3.8-3H-3.8z"],
+    ["#222222", "12 3", "M-3.2-3.2L3.2 3.2M-3.2 3.2L3.2-3.2"],
+];
+
 /// A position in the picture, rightward and downward.
 pub(super) type Point = [f64; 2];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Mark {
+pub enum Mark {
     /// What chance alone gives.
     PaleBar,
     /// What the rule leaves.
@@ -22,6 +32,12 @@ pub(crate) enum Mark {
     /// What it is compared with.
     DashedLine,
     Dot,
+    /// The line of one of several series, by its number.
+    SeriesLine(usize),
+    /// Its marker on each point. Markers are hollow, so that those on one spot all show.
+    SeriesMarker(usize),
+    /// A solid line in its colour.
+    SeriesBar(usize),
 }
 
 impl Mark {
@@ -41,6 +57,14 @@ impl Mark {
                     circle cx=(length(x)) cy=(length(y)) r="3.6" fill=(INK) stroke="#fff" stroke-width="0.8" {}
                 }
             },
+            (Self::SeriesLine(series), _) => line(SERIES[series][0], 1.3, Some(SERIES[series][1])),
+            (Self::SeriesBar(series), _) => line(SERIES[series][0], 1.0, None),
+            (Self::SeriesMarker(series), _) => html! {
+                @let [colour, _, shape] = SERIES[series];
+                @for &[x, y] in points {
+                    path transform=(format!("translate({x:.1} {y:.1})")) d=(shape) fill="none" stroke=(colour) stroke-width="1.3" {}
+                }
+            },
             (Self::BoldLine, _) => line(RUST, 2.5, None),
             (Self::DashedLine, _) => line(INK, 1.2, Some("4 3")),
             _ => line(BLUE, 2.0, None),
@@ -52,7 +76,7 @@ impl Mark {
         match self {
             Self::PaleBar => self.draw(&[[x, y - 6.0], [x + 18.0, y + 6.0]]),
             Self::DarkBar => self.draw(&[[x, y - 3.5], [x + 18.0, y + 3.5]]),
-            Self::Dot => self.draw(&[[x + 9.0, y]]),
+            Self::Dot | Self::SeriesMarker(_) => self.draw(&[[x + 9.0, y]]),
             _ => self.draw(&[[x, y], [x + 18.0, y]]),
         }
     }

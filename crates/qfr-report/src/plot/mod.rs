@@ -1,4 +1,6 @@
 //! Small SVG plots. They carry their own styling, so that one can be saved as a file.
+//!
+//! This module is for qfr's own pages and figures, and may change in any release.
 
 mod axis;
 mod histogram;
@@ -7,8 +9,9 @@ mod mark;
 use maud::{Markup, html};
 
 use crate::names;
-pub(crate) use axis::{Axis, trimmed};
-pub(crate) use mark::Mark;
+pub use axis::Axis;
+pub(crate) use axis::trimmed;
+pub use mark::Mark;
 use mark::{INK, Point, length};
 
 /// Narrow enough that the text can still be read when a phone shrinks it.
@@ -19,7 +22,7 @@ const MARGIN: f64 = 8.0;
 const GRID: &str = "#e8ebf0";
 
 /// Two axes, the marks between them, and a legend below.
-pub(crate) struct Plot {
+pub struct Plot {
     x: Axis,
     y: Axis,
     width: f64,
@@ -49,7 +52,8 @@ impl Plot {
         )
     }
 
-    fn sized(x: Axis, y: Axis, width: f64, height: f64) -> Self {
+    /// `width` is that of the whole picture, and `height` that of the area that holds the data.
+    pub fn sized(x: Axis, y: Axis, width: f64, height: f64) -> Self {
         let widest =
             |axis: &Axis| FONT_SIZE * axis.ticks.iter().map(|(_, label)| names::width(label)).fold(0.0, f64::max);
         let overhang = 0.5 * widest(&x);
@@ -93,9 +97,7 @@ impl Plot {
 
     /// `title` and `description` stand in for the picture in a screen reader.
     pub fn finish(self, title: &str, description: &str) -> Markup {
-        let [[left, _], [_, bottom]] = self.area;
-        let legend_top = bottom + 3.0 * LINE_HEIGHT + 2.0;
-        let height = (legend_top + LINE_HEIGHT * (self.legend.len() as f64 - 0.5) + MARGIN).ceil();
+        let (left, legend_top, height) = (self.area[0][0], self.legend_top(), self.height());
         let legend_width =
             self.legend.iter().map(|(_, text)| 24.0 + FONT_SIZE * names::width(text)).fold(0.0, f64::max);
         let legend_left = left.min(self.width - legend_width).max(MARGIN);
@@ -115,6 +117,39 @@ impl Plot {
                 }
             }
         }
+    }
+
+    /// `panels` of one width in rows of `columns`, under a `title`, as an SVG file.
+    pub fn grid(title: &str, panels: Vec<Self>, columns: usize) -> String {
+        let panel_width = panels.first().map_or(PAGE_WIDTH, |panel| panel.width);
+        let mut tops = vec![LINE_HEIGHT + MARGIN];
+        for row in panels.chunks(columns) {
+            tops.push(tops[tops.len() - 1] + row.iter().map(Self::height).fold(0.0, f64::max));
+        }
+        let (width, height) = (panel_width * columns as f64, tops[tops.len() - 1]);
+        let picture = html! {
+            svg xmlns="http://www.w3.org/2000/svg" role="img" width=(width) height=(height)
+                viewBox=(format!("0 0 {width} {height}")) font-family="system-ui, sans-serif" font-size="14" fill=(INK) {
+                title { (title) }
+                rect width="100%" height="100%" fill="#fff" {}
+                (text([0.5 * width, LINE_HEIGHT], "middle", title))
+                @for (index, panel) in panels.into_iter().enumerate() {
+                    @let heading = panel.y.title.clone();
+                    g transform=(format!("translate({} {})", panel_width * (index % columns) as f64, tops[index / columns])) {
+                        (panel.finish(&heading, title))
+                    }
+                }
+            }
+        };
+        picture.into_string() + "\n"
+    }
+
+    fn legend_top(&self) -> f64 {
+        self.area[1][1] + 3.0 * LINE_HEIGHT + 2.0
+    }
+
+    fn height(&self) -> f64 {
+        (self.legend_top() + LINE_HEIGHT * (self.legend.len() as f64 - 0.5) + MARGIN).ceil()
     }
 
     fn axes(&self) -> Markup {

@@ -9,7 +9,7 @@ use std::path::Path;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::chart::{Axis, Chart, Mark, Panel, STYLES, Series};
+use super::chart::{Axis, Chart, Mark, Panel, Series};
 use super::files;
 use super::rule::Rule;
 
@@ -151,7 +151,7 @@ fn chart(points: &[Point]) -> Chart {
             let line = points.clone().map(|point| (point.covariates as f64, point.theory)).collect();
             Series { name: criterion.to_owned(), style, line, marks: points.map(mark).collect() }
         };
-        Panel { title: setting.panel_name(concentration), series: criteria().zip(&STYLES).map(draw).collect() }
+        Panel { title: setting.panel_name(concentration), series: criteria().zip(0..).map(draw).collect() }
     };
     let top = points.iter().map(|point| point.sd_ratio + 2.0 * point.standard_error).fold(1.05, f64::max);
     let data_sets = points.iter().map(|point| point.data_sets).min().unwrap_or(0);
@@ -159,11 +159,11 @@ fn chart(points: &[Point]) -> Chart {
         title: format!(
             "Figure 2. Markers: {data_sets} data sets each, ± 2 standard errors. Lines: large-sample theory"
         ),
-        x: Axis::stepped("Number of covariates d", [-5.0, 260.0], 50.0),
-        y: Axis::stepped("SD of the estimate over that of complete randomization", [-0.03, top], 0.2),
+        x: Axis::between("Number of covariates d", -5.0, 260.0),
+        y: Axis::between("SD ratio", -0.03, top),
         panels: panels().map(panel).collect(),
         columns: CONCENTRATIONS.len(),
-        panel_size: [270.0, 240.0],
+        panel_size: [340.0, 240.0],
     }
 }
 

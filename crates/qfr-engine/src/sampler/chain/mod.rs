@@ -1,0 +1,266 @@
+//! A walk among the acceptable assignments. Any change to its steps is a new sampler version.
+//!
+//! A step proposes to swap two clusters of one block between arms, chosen uniformly, and stays put
+//! if the rule then fails. The proposal is symmetric, so the uniform law on the acceptable set is
+//! stationary whether or not swaps connect it.
+//!
+//! Each walker keeps a running sum of the scorer's rows. That decides a step whenever it is clear of
+//! the limit by a proven margin, and the exact scorer decides the rest. So every decision is the one
+//! that the exact scorer would make, on any machine.
+
+mod cells;
+mod step;
+
+use std::ops::Range;
+
+use fearless_simd::dispatch;
+use rand::{Rng, rngs::ChaCha8Rng};
+
+use super::Sampler;
+use super::scorer::Octet;
+use cells::{Cells, Integers, fresh_sums, rounded};
+use step::{Mover, next};
+
+/// The walkers that take turns on one thread.
+const TURNS: usize = 4;
+/// Up to this many rows, sums are 32-bit integers. Beyond it their margin would be met too often.
+const MOST_INTEGER_ROWS: usize = 8192;
+/// Sums of `f64` drift, so they are worked out afresh after this many steps for each row.
+const STEPS_PER_ROW_BETWEEN_RESETS: u64 = 16;
+
+/// A position in a walker's order, which lists each block's slots arm by arm.
+#[derive(Debug, Clone, Copy)]
+struct Position {
+    index: u32,
+    /// The block's first position, and how many of its positions are in other arms.
+    block_start: u32,
+    others: u32,
+    /// The first position and the size of this one's own arm.
+    arm_start: u32,
+    arm_size: u32,
+}
+
+/// What every walker on one rule shares.
+pub(crate) struct Chain<'a> {
+    sampler: &'a Sampler,
+    /// The scorer's rows times `scale`, rounded; or none, if its own rows are used.
+    integer_rows: Option<Vec<Integers>>,
+    scale: f64,
+    /// The most by which the length of a running sum can differ from the exact scorer's, times `scale`.
+    margin: f64,
+    steps_between_resets: u64,
+    /// The positions outside the control arm from which a swap can start.
+    movable: Vec<Position>,
+    arm_of_position: Vec<u8>,
+}
+
+/// One assignment that moves.
+#[derive(Debug, Clone)]
+pub(crate) struct Walker {
+    state: State,
+    /// The current sum and a proposed one, side by side. Only one of the two lists is in use.
+    integer_sums: Vec<Integers>,
+    real_sums: Vec<Octet>,
+    steps_since_reset: u64,
+}
+
+#[derive(Debug, Clone)]
+struct State {
+    generator: [u64; 4],
+    order: Vec<u32>,
+    bits: Vec<u32>,
+    limit: f64,
+    /// A running squared length under the first is surely acceptable, and one over the second surely not.
+    sure_bounds: [f64; 2],
+    /// The steps kept so far, and when the sums were last worked out afresh.
+    kept: u64,
+    kept_at_reset: u64,
+}
+
+impl State {
+    /// Each step that is kept moves the current sum to the other half.
+    fn is_in_second_half(&self) -> bool {
+        (self.kept - self.kept_at_reset) % 2 == 1
+    }
+}
+
+impl<'a> Chain<'a> {
+    /// A chain for walkers whose limit is at most `top_limit`.
+    pub fn new(sampler: &'a Sampler, top_limit: f64) -> Self {
+        Self::with_cells(sampler, top_limit, sampler.scorer().slots <= MOST_INTEGER_ROWS)
+    }
+
+    /// A count of the work of one step, in rough seconds of one recent core. It decides what `auto`
+    /// does, so it must not follow the clock or later tuning.
+    pub fn seconds_per_step(sampler: &Sampler) -> f64 {
+        let (rows, columns) = (sampler.layout.places() as f64, sampler.columns() as f64);
+        let per_column = if sampler.layout.places() <= MOST_INTEGER_ROWS { 0.1 } else { 0.3 };
+        // Very large tables leave the cache, and more of their steps need the exact scorer.
+        let millions = rows / 1e6;
+        1e-9 * (5.0
+            + per_column * columns * if rows > 30_000.0 { 3.0 } else { 1.0 }
+            + 20.0 * columns * millions * millions)
+    }
+
+    pub(super) fn with_cells(sampler: &'a Sampler, top_limit: f64, uses_integers: bool) -> Self {
+        let scorer = sampler.scorer();
+        let longest_row = scorer.influences().into_iter().fold(0.0, f64::max).sqrt();
+        // No cell of a proposed sum can be larger than this, since a swap changes at most four rows.
+        let reach =
+            if top_limit.is_finite() { top_limit.sqrt() } else { 0.0 } + 4.0 * longest_row + f64::MIN_POSITIVE.sqrt();
+        let mut chain = Self {
+            sampler,
+            integer_rows: None,
+            scale: 1.0,
+            margin: 0.0,
+            steps_between_resets: u64::MAX,
+            movable: Vec::new(),
+            arm_of_position: Vec::new(),
+        };
+        if uses_integers {
+            chain.scale = 0.99 * f64::from(i32::MAX) / reach;
+            let (rows, rounding) = rounded(scorer.rows(), scorer.stride, chain.scale);
+            chain.integer_rows = Some(rows);
+            chain.margin = rounding + chain.scale * scorer.rounding_slack();
+        } else {
+            // A fresh sum errs as the scorer's does, and each step then rounds at most four times.
+            chain.steps_between_resets = STEPS_PER_ROW_BETWEEN_RESETS * scorer.slots as u64;
+            chain.margin =
+                2.0 * scorer.rounding_slack() + 4.0 * chain.steps_between_resets as f64 * f64::EPSILON * reach;
+        }
+        chain.list_positions();
+        chain
+    }
+
+    #[cfg(test)]
+    pub(super) fn always_confirming(self) -> Self {
+        Self { margin: f64::INFINITY, ..self }
+    }
+
+    fn list_positions(&mut self) {
+        for (block, counts) in self.sampler.layout.blocks_with_counts() {
+            let mut arm_start = block.start;
+            for (arm, &arm_size) in counts.iter().enumerate() {
+                self.arm_of_position.extend(std::iter::repeat_n(arm as u8, arm_size));
+                let indices = if arm > 0 && arm_size < block.size { arm_start..arm_start + arm_size } else { 0..0 };
+                self.movable.extend(indices.map(|index| Position {
+                    index: index as u32,
+                    block_start: block.start as u32,
+                    others: (block.size - arm_size) as u32,
+                    arm_start: arm_start as u32,
+                    arm_size: arm_size as u32,
+                }));
+                arm_start += arm_size;
+            }
+        }
+    }
+
+    /// A walker at the acceptable assignment `bits`, with a generator keyed from `keys`.
+    pub fn walker(&self, bits: &[u32], limit: f64, keys: &mut ChaCha8Rng) -> Walker {
+        let layout = &self.sampler.layout;
+        let mut order = Vec::with_capacity(layout.slots());
+        for block in &layout.blocks {
+            let start = order.len();
+            order.extend(block.start as u32..(block.start + block.size) as u32);
+            order[start..].sort_by_cached_key(|&slot| layout.arm_of_slot(bits, slot as usize));
+        }
+        let state = State {
+            generator: [0; 4],
+            order,
+            bits: bits.to_vec(),
+            limit,
+            sure_bounds: [0.0; 2],
+            kept: 0,
+            kept_at_reset: 0,
+        };
+        let mut walker = Walker { state, integer_sums: Vec::new(), real_sums: Vec::new(), steps_since_reset: 0 };
+        self.reset(&mut walker);
+        self.set_limit(&mut walker, limit);
+        walker.rekey(keys);
+        walker
+    }
+
+    /// The walker keeps no step that ends above `limit`.
+    pub fn set_limit(&self, walker: &mut Walker, limit: f64) {
+        let rounding = if self.integer_rows.is_some() { Integers::ROUNDING } else { Octet::ROUNDING };
+        let tolerance = rounding * (2 * self.sampler.scorer().stride + 32) as f64;
+        let radius = self.scale * limit.sqrt();
+        let below = (radius - self.margin).max(0.0);
+        let above = radius + self.margin;
+        walker.state.limit = limit;
+        walker.state.sure_bounds = [below * below * (1.0 - tolerance), above * above * (1.0 + tolerance)];
+    }
+
+    /// The walker's Q from its running sum. It is close to the exact one, and the same on every machine.
+    pub fn rough_imbalance(&self, walker: &Walker) -> f64 {
+        let scorer = self.sampler.scorer();
+        let start = usize::from(walker.state.is_in_second_half()) * scorer.stride;
+        let values = |octet: usize| match self.integer_rows {
+            Some(_) => walker.integer_sums[start + octet].values(),
+            None => walker.real_sums[start + octet].values(),
+        };
+        let squared_length =
+            |octets: &Range<usize>| octets.clone().flat_map(values).map(|value| value * value).sum::<f64>();
+        scorer.constraints.iter().map(squared_length).fold(0.0, f64::max) / (self.scale * self.scale)
+    }
+
+    fn reset(&self, walker: &mut Walker) {
+        let scorer = self.sampler.scorer();
+        dispatch!(self.sampler.kernel.level(), simd => match &self.integer_rows {
+            Some(rows) => walker.integer_sums = fresh_sums(simd, rows, scorer.stride, &walker.state.bits),
+            None => walker.real_sums = fresh_sums(simd, scorer.rows(), scorer.stride, &walker.state.bits),
+        });
+        walker.state.kept_at_reset = walker.state.kept;
+        walker.steps_since_reset = 0;
+    }
+
+    /// Proposes `steps` swaps to each walker.
+    pub fn advance(&self, walkers: &mut [Walker], mut steps: u64) {
+        while steps > 0 && !self.movable.is_empty() {
+            let stretch = steps.min(self.steps_between_resets);
+            for walker in walkers.iter_mut() {
+                if walker.steps_since_reset.saturating_add(stretch) > self.steps_between_resets {
+                    self.reset(walker);
+                }
+                walker.steps_since_reset += stretch;
+            }
+            let (groups, rest) = walkers.as_chunks_mut::<TURNS>();
+            groups.iter_mut().for_each(|group| self.advance_together(group, stretch));
+            rest.iter_mut().for_each(|walker| self.advance_together(std::array::from_mut(walker), stretch));
+            steps -= stretch;
+        }
+    }
+
+    fn advance_together<const N: usize>(&self, walkers: &mut [Walker; N], steps: u64) {
+        let walkers = walkers.each_mut();
+        match &self.integer_rows {
+            Some(rows) => {
+                self.run(rows, walkers.map(|walker| Mover::new(&mut walker.state, &mut walker.integer_sums)), steps)
+            }
+            None => {
+                let rows = self.sampler.scorer().rows();
+                self.run(rows, walkers.map(|walker| Mover::new(&mut walker.state, &mut walker.real_sums)), steps);
+            }
+        }
+    }
+}
+
+impl Walker {
+    pub fn bits(&self) -> &[u32] {
+        &self.state.bits
+    }
+
+    /// The number of steps kept so far.
+    pub fn kept(&self) -> u64 {
+        self.state.kept
+    }
+
+    /// Gives a copy of a walker a future of its own.
+    pub fn rekey(&mut self, keys: &mut ChaCha8Rng) {
+        self.state.generator = [(); 4].map(|()| keys.next_u64());
+    }
+
+    pub fn coin(&mut self) -> bool {
+        next(&mut self.state.generator) >> 63 == 1
+    }
+}

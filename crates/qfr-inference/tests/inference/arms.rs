@@ -1,0 +1,140 @@
+//! More than two arms, against designs that were listed by another program, and closed forms.
+
+use qfr_engine::*;
+use qfr_inference::*;
+use serde_json::Value;
+
+use crate::support::*;
+
+fn numbers(list: &Value) -> Vec<f64> {
+    list.as_array().unwrap().iter().map(|value| value.as_f64().unwrap()).collect()
+}
+
+fn reference(index: usize) -> (Value, DesignBuilder, Vec<u8>) {
+    let case = serde_json::from_str::<Value>(include_str!("designs.json")).unwrap()[index].take();
+    let arms: Vec<u8> = numbers(&case["treatment"]).into_iter().map(|arm| arm as u8).collect();
+    let values = case["covariates"].as_array().unwrap().iter().flat_map(numbers).collect();
+    let arm_count = usize::from(*arms.iter().max().unwrap()) + 1;
+    let base = BaseDesign::builder(arms.len()).observed_arms(&arms, arm_count).unwrap();
+    let criterion = if case["criterion"] == "euclidean" { Criterion::Euclidean } else { Criterion::Mahalanobis };
+    let builder = Design::builder(&Experiment::new(covariates(values, 3), base).unwrap()).criterion(criterion);
+    (case, builder, arms)
+}
+
+fn assert_accepts_as_listed(design: &Design, case: &Value) {
+    let [acceptable, all] = ["acceptable", "assignments"].map(|name| case[name].as_u64().unwrap());
+    assert_eq!(design.acceptance(), Acceptance::Enumerated(acceptable, all));
+}
+
+fn compare(analysis: &Analysis, outcome: &[f64], estimands: &[Estimand]) -> ArmFindings {
+    analysis.compare(&[Outcome::new("y", outcome.to_vec())], estimands, &Run::default()).unwrap().remove(0)
+}
+
+fn design_of(base: BaseDesignBuilder, accept: f64) -> Design {
+    let base = base.build(1).unwrap();
+    let experiment = Experiment::new(covariates(normals(3 * base.units(), 1), 3), base).unwrap();
+    Design::builder(&experiment).accept(accept).build(&Run::default()).unwrap()
+}
+
+fn members(arms: &[u8], outcome: &[f64], arm: u8) -> Vec<f64> {
+    outcome.iter().zip(arms).filter(|(_, own)| **own == arm).map(|(value, _)| *value).collect()
+}
+
+#[test]
+fn three_arms_match_the_reference_listings() {
+    for (case, builder, arms) in [0, 1].map(reference) {
+        let design = builder.threshold(case["threshold"].as_f64().unwrap()).build(&Run::default()).unwrap();
+        assert_accepts_as_listed(&design, &case);
+        assert_close(design.imbalance_of_arms(&arms).unwrap(), case["imbalance"].as_f64().unwrap(), 1e-9);
+        let analysis = Analysis::of_arms(&design, &arms).unwrap().level(0.8).statistic(Statistic::Difference);
+        let found = compare(&analysis, &numbers(&case["outcome"]), &Estimand::against_control(3));
+        for (found, expected) in found.comparisons.iter().zip(case["comparisons"].as_array().unwrap()) {
+            let test = found.findings.randomization.as_ref().unwrap();
+            assert_eq!(test.draws as u64, expected["acceptable"]);
+            assert_close(test.p_value, expected["p_value"].as_f64().unwrap(), 1e-12);
+            (0..2).for_each(|end| assert_close(test.interval[end], numbers(&expected["interval_80"])[end], 1e-7));
+        }
+    }
+}
+
+#[test]
+fn a_factorial_matches_the_reference_listing() {
+    let (case, builder, arms) = reference(2);
+    let thresholds = numbers(&case["thresholds"]);
+    let design = builder.effect_thresholds(thresholds[0], thresholds[1]).build(&Run::default()).unwrap();
+    assert_accepts_as_listed(&design, &case);
+    let imbalances = design.constraint_imbalances(&arms).unwrap();
+    (0..2).for_each(|part| assert_close(imbalances[part], numbers(&case["imbalances"])[part], 1e-9));
+}
+
+#[test]
+fn factorial_effects_weigh_unequal_cells_equally() {
+    let design = design_of(BaseDesign::builder(120).sizes(vec![50, 15, 25, 30]), 1.0);
+    let draw = design.assign_arms(1, &Run::default()).unwrap();
+    let outcome: Vec<f64> = normals(120, 2)
+        .iter()
+        .zip(draw.arms())
+        .map(|(noise, &arm)| noise * f64::from(1 + arm) + f64::from(arm * arm))
+        .collect();
+    let cells = [0, 1, 2, 3].map(|arm| members(draw.arms(), &outcome, arm));
+    let found =
+        compare(&Analysis::of_arms(&design, draw.arms()).unwrap().draws(199), &outcome, &Estimand::factorial(4));
+    let all_weights = [[-0.5, 0.5, -0.5, 0.5], [-0.5, -0.5, 0.5, 0.5], [1.0, -1.0, -1.0, 1.0]];
+    for (comparison, weights) in found.comparisons.iter().zip(all_weights) {
+        let estimate: f64 = cells.iter().zip(weights).map(|(cell, weight)| weight * mean(cell)).sum();
+        let variance: f64 =
+            cells.iter().zip(weights).map(|(cell, weight)| weight * weight * variance_of_mean(cell)).sum();
+        let neyman = comparison.findings.neyman.as_ref().unwrap();
+        assert_close(neyman.estimate, estimate, 1e-10);
+        assert_close(neyman.std_error, variance.sqrt(), 1e-10);
+        assert_eq!(comparison.findings.randomization.is_none(), comparison.estimand.is_interaction());
+    }
+}
+
+#[test]
+fn holm_s_p_values_step_down() {
+    let design = design_of(BaseDesign::builder(90).shares(vec![1.0; 3]), 0.2);
+    let draw = design.assign_arms(1, &Run::default()).unwrap();
+    let outcome: Vec<f64> =
+        normals(90, 2).iter().zip(draw.arms()).map(|(noise, &arm)| noise + 0.3 * f64::from(arm)).collect();
+    let mut found =
+        compare(&Analysis::of_arms(&design, draw.arms()).unwrap().draws(999), &outcome, &Estimand::all_pairs(3))
+            .comparisons;
+    found.sort_by(|a, b| a.findings.recommended.p_value.total_cmp(&b.findings.recommended.p_value));
+    let [least, middle, most] = [0, 1, 2].map(|rank| found[rank].findings.recommended.p_value);
+    let expected = [3.0 * least, (3.0 * least).max(2.0 * middle), (3.0 * least).max(2.0 * middle).max(most)];
+    (0..3).for_each(|rank| assert_close(found[rank].adjusted_p_value, expected[rank].min(1.0), 1e-12));
+}
+
+#[test]
+fn a_large_effect_in_a_third_arm_leaves_the_level_between_the_other_two() {
+    const REPEATS: usize = 600;
+    let design = design_of(BaseDesign::builder(90).shares(vec![1.0; 3]), 0.2);
+    let baseline: Vec<f64> =
+        normals(270, 1).iter().step_by(3).zip(normals(90, 2)).map(|(x, noise)| 2.0 * x + noise).collect();
+    let (mut rejected, mut jointly_rejected) = (0, 0);
+    for seed in 0..REPEATS as u64 {
+        let draw = design.assign_arms(seed, &Run::default()).unwrap();
+        let analysis = Analysis::of_arms(&design, draw.arms())
+            .unwrap()
+            .method(Method::Randomization)
+            .adjust(false)
+            .draws(39)
+            .seed(seed);
+        let shifted: Vec<f64> = baseline
+            .iter()
+            .zip(draw.arms())
+            .map(|(value, &arm)| if arm == 2 { 50.0 * value + 100.0 } else { *value })
+            .collect();
+        let outcomes = [Outcome::new("none", baseline.clone()), Outcome::new("third", shifted)];
+        let found = analysis.compare(&outcomes, &Estimand::against_control(2), &Run::default()).unwrap();
+        let [without, with] = [0, 1].map(|outcome| found[outcome].comparisons[0].findings.recommended.p_value);
+        assert_eq!(with, without);
+        assert_eq!(found[1].joint.p_value, 0.025);
+        rejected += usize::from(with <= 0.05);
+        jointly_rejected += usize::from(found[0].joint.p_value <= 0.05);
+    }
+    for count in [rejected, jointly_rejected] {
+        assert_close(count as f64 / REPEATS as f64, 0.05, 3.5 * (0.05 * 0.95 / REPEATS as f64).sqrt());
+    }
+}
