@@ -16,9 +16,13 @@ impl Covariates {
     /// If there is not one name a column, or a value is not finite.
     pub fn new(names: Vec<String>, values: Array2<f64>) -> Result<Self, Error> {
         check_length("covariate names", values.ncols(), names.len())?;
+        let is_sound = |value: &f64| value.abs() < 1e290;
+        if values.fold(true, |are_sound, value| are_sound & is_sound(value)) {
+            return Ok(Self { names, values });
+        }
         for ((row, column), &value) in values.indexed_iter() {
             let cell = format_args!("covariate '{}' of unit {}", names[column], row + 1);
-            check_range(cell, value, value.abs() < 1e290, "finite and under 1e290 in size")?;
+            check_range(cell, value, is_sound(&value), "finite and under 1e290 in size")?;
         }
         Ok(Self { names, values })
     }

@@ -2,6 +2,7 @@ use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array1, Array2, ArrayView2, Zip, s};
 use qfr_linalg::{Eigen, Moments, RANK_CUT, cross_product, product, solver_product};
+use rayon::prelude::*;
 
 use crate::base::mean_inverse;
 use crate::error::{Error, check_length, check_range};
@@ -9,6 +10,8 @@ use crate::{BaseDesign, Covariates};
 
 /// Rows handled at a time, so that no standardized copy of a large table is ever whole.
 pub(crate) const CHUNK: usize = 4096;
+/// Chunks are multiplied side by side only while together they have at most this many cells.
+const MOST_PRODUCT_CELLS: usize = 1 << 23;
 /// A standardized column that varies less than this within blocks varies by rounding alone.
 const FLAT: f64 = 1e-11;
 
@@ -60,8 +63,12 @@ impl Experiment {
             Eigen::of_cross_product(rows.scaled(&clusters, &factors).view(), RANK_CUT)?
         } else {
             let mut covariance = Array2::zeros((columns.len(), columns.len()));
-            for chunk in clusters.chunks(CHUNK) {
-                covariance += &cross_product(rows.scaled(chunk, &factors).view());
+            // The products are added in order, so the number of threads changes no bit.
+            let side_by_side = (MOST_PRODUCT_CELLS / (columns.len() * CHUNK).max(1)).clamp(1, 16);
+            for group in clusters.chunks(side_by_side * CHUNK) {
+                let of_chunk = |chunk| cross_product(rows.scaled(chunk, &factors).view());
+                let products: Vec<Array2<f64>> = group.par_chunks(CHUNK).map(of_chunk).collect();
+                products.iter().for_each(|product| covariance += product);
             }
             Eigen::new(covariance.view())?.truncated(RANK_CUT)
         };

@@ -22,7 +22,7 @@ pub(crate) fn range(design: &Design, diagnostics: Option<&Diagnostics>) -> Optio
     }
 }
 
-/// Whether some block is far enough from equal arms for a rule to move a unit's chance much.
+/// Whether the rule can move a unit's chance much: some block is far from equal arms, or a pool lacks symmetry.
 pub(crate) fn can_be_uneven(design: &Design) -> bool {
     let base = design.experiment().base();
     let equal_share = 1.0 / base.arms() as f64;
@@ -30,6 +30,9 @@ pub(crate) fn can_be_uneven(design: &Design) -> bool {
         let mut treated_arms = base.block_counts(block).iter().skip(1);
         treated_arms.any(|&count| (count as f64 / size as f64 - equal_share).abs() > 0.1 * equal_share)
     };
+    if design.pool().is_some() {
+        return !design.has_equal_chances();
+    }
     design.threshold().is_finite() && base.block_sizes().iter().enumerate().any(is_uneven)
 }
 

@@ -5,8 +5,9 @@ mod term;
 
 use std::collections::HashSet;
 
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 use qfr_engine::Note;
+use rayon::prelude::*;
 
 use crate::{
     Covariate, Error, Result, limits, memory,
@@ -61,7 +62,7 @@ impl Encoding {
         check_rows(covariates, order)?;
         let mut sorted: Vec<_> = covariates.iter().collect();
         sorted.sort_by_cached_key(|covariate| sort_key(covariate.name()));
-        let terms: Vec<_> = sorted.iter().map(|covariate| Term::fit(covariate, order, mean_only)).collect();
+        let terms: Vec<_> = sorted.par_iter().map(|covariate| Term::fit(covariate, order, mean_only)).collect();
         let width: usize = terms.iter().map(Term::width).sum();
         if let Some(widest) = terms.iter().max_by_key(|term| term.width()) {
             let subject = format!(
@@ -112,15 +113,16 @@ impl Encoding {
         }
 
         let mut matrix = Array2::zeros((order.len(), self.columns.len()));
-        for (block, rows) in order.chunks(BLOCK_ROWS).enumerate() {
+        let blocks: Vec<_> = matrix.axis_chunks_iter_mut(Axis(0), BLOCK_ROWS).zip(order.chunks(BLOCK_ROWS)).collect();
+        blocks.into_par_iter().for_each(|(mut block, rows)| {
             let mut offset = 0;
             for (width, term) in &bound {
                 for (index, &row) in rows.iter().enumerate() {
-                    term.encode(row, |column, value| matrix[[block * BLOCK_ROWS + index, offset + column]] = value);
+                    term.encode(row, |column, value| block[[index, offset + column]] = value);
                 }
                 offset += width;
             }
-        }
+        });
         Ok(matrix)
     }
 

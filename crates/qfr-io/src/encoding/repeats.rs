@@ -5,6 +5,8 @@ use std::{
     hash::{DefaultHasher, Hash, Hasher},
 };
 
+use rayon::prelude::*;
+
 use super::term::Term;
 use crate::{
     Covariate, Result,
@@ -18,20 +20,13 @@ pub(super) fn notice(terms: &[Term], covariates: &[&Covariate], order: &[usize])
     // In the table's own order, memory is read straight through.
     let mut rows = order.to_vec();
     rows.sort_unstable();
+    let hashes = |(term, covariate): (&Term, &&Covariate)| column_hashes(term, covariate, &rows);
+    let all_hashes: Vec<Result<Vec<u64>>> = terms.par_iter().zip(covariates).map(hashes).collect();
     let mut first_with = HashMap::new();
     let mut repeats = Vec::new();
-    for (term, covariate) in terms.iter().zip(covariates).filter(|(term, _)| term.width() > 0) {
-        let bound = term.bind(covariate, &rows)?;
-        let mut hashers = vec![DefaultHasher::new(); term.width()];
-        for &row in &rows {
-            bound.encode(row, |column, value| {
-                if value != 0.0 {
-                    (row, value.to_bits()).hash(&mut hashers[column]);
-                }
-            });
-        }
-        for (name, hasher) in term.columns().into_iter().zip(hashers) {
-            let original = first_with.entry(hasher.finish()).or_insert_with(|| name.clone());
+    for (term, hashes) in terms.iter().zip(all_hashes) {
+        for (name, hash) in term.columns().into_iter().zip(hashes?) {
+            let original = first_with.entry(hash).or_insert_with(|| name.clone());
             if *original != name {
                 repeats.push((name, original.clone()));
             }
@@ -50,4 +45,19 @@ pub(super) fn notice(terms: &[Term], covariates: &[&Covariate], order: &[usize])
         quoted(copy),
         quoted(original)
     )))
+}
+
+fn column_hashes(term: &Term, covariate: &Covariate, rows: &[usize]) -> Result<Vec<u64>> {
+    let mut hashers = vec![DefaultHasher::new(); term.width()];
+    if term.width() > 0 {
+        let bound = term.bind(covariate, rows)?;
+        for &row in rows {
+            bound.encode(row, |column, value| {
+                if value != 0.0 {
+                    (row, value.to_bits()).hash(&mut hashers[column]);
+                }
+            });
+        }
+    }
+    Ok(hashers.iter().map(Hasher::finish).collect())
 }
