@@ -58,7 +58,7 @@ fn three_arms_give_the_same_results_from_the_record_and_from_the_stated_rule() {
         assigned["threshold"]
     );
     let stated = format!("qfr-infer merged.csv --treatment treatment {rule} {INFER} --compare all --seed 7");
-    for arms in ["--control none", "--arms none,cash,training --shares 2,1,1"] {
+    for arms in ["--control none --sizes 223,111,111", "--arms none,cash,training --shares 2,1,1"] {
         assert_eq!(desk.json(&format!("{stated} {arms}"))["outcomes"], recorded["outcomes"]);
     }
     desk.assert_says(&stated, 1, "name the control with --control");
@@ -98,6 +98,12 @@ fn a_factorial_has_a_column_for_each_factor_and_gives_its_effects() {
             && outcome["comparisons"][2].get("randomization").is_none()
     );
     assert!(desk.read("report.html").contains("Forest plot"));
+    desk.write("flipped.csv", &desk.read("merged.csv").replacen(",cash,1,0", ",cash,0,0", 1));
+    desk.assert_says(
+        &format!("qfr-infer flipped.csv --design trial/design.json {INFER}"),
+        0,
+        "column 'cash' is not the recorded",
+    );
     let thresholds = &assigned["effect_thresholds"];
     let rule = format!("--criterion euclidean --effect-threshold {},{}", thresholds[0], thresholds[1]);
     let stated = format!(
@@ -156,6 +162,11 @@ fn arms_that_cannot_be_are_refused_by_name() {
         desk.assert_says(&format!("{ASSIGN} {flags} --out trial"), code, phrase);
     }
     assert!(!desk.path("trial").exists());
+    desk.assert_says(
+        &format!("{ASSIGN} --arms drug,placebo --out trial"),
+        0,
+        "so that is \"drug\" and not \"placebo\"",
+    );
     desk.assert_says(
         "qfr-infer nsw.csv --treatment treat --outcome re78 --accept 1 --compare all",
         2,

@@ -1,3 +1,5 @@
+use crate::wording::named;
+
 /// Why a design cannot be declared or drawn from.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -28,7 +30,7 @@ pub enum Error {
     #[non_exhaustive]
     ArmLeftEmpty { arm: usize, total: usize, what: &'static str },
     /// A block cannot have the treated share that it was given.
-    #[error("block '{block}' {problem}")]
+    #[error("block {} {problem}", named([block]))]
     #[non_exhaustive]
     BlockShare { block: String, problem: &'static str },
     /// Something that knows only treated and control was given more arms.
@@ -42,11 +44,11 @@ pub enum Error {
     #[non_exhaustive]
     OutOfReach { least: f64 },
     /// A cluster has units in two blocks.
-    #[error("cluster '{cluster}' spans two blocks, '{first}' and '{second}'")]
+    #[error("cluster {} spans two blocks, {} and {}", named([cluster]), named([first]), named([second]))]
     #[non_exhaustive]
     ClusterSpansBlocks { cluster: String, first: String, second: String },
     /// A cluster has units in both arms.
-    #[error("cluster '{cluster}' has units in both arms")]
+    #[error("cluster {} has units in both arms", named([cluster]))]
     #[non_exhaustive]
     ClusterSpansArms { cluster: String },
     /// An assignment could not have come from the base design.

@@ -16,13 +16,18 @@ fn absent(reason: &str) -> Note {
 
 impl Analysis<'_> {
     /// The regression on every covariate, or `None` if there is none to fit.
-    pub(crate) fn lin(&self, sample: &Sample, observed: [usize; 2], notes: &mut Vec<Note>) -> Option<Lin> {
+    pub(crate) fn lin(
+        &self,
+        sample: &Sample,
+        centre: Option<&[f64]>,
+        observed: [usize; 2],
+        notes: &mut Vec<Note>,
+    ) -> Option<Lin> {
         let experiment = self.experiment();
         if experiment.rank() > 0 && observed.iter().any(|&units| units <= experiment.rank() + 1) {
             notes.push(absent("an arm has too few units for the covariates"));
             return None;
         }
-        let centre = self.whole.and_then(|whole| whole.centre.as_deref());
         Lin::new(sample, self.covariates().view(), centre)
             .inspect_err(|cause| notes.push(absent(&cause.to_string())))
             .ok()?
@@ -43,11 +48,12 @@ impl Analysis<'_> {
         &self,
         lin: &Lin,
         sample: &Sample,
+        centre: Option<&[f64]>,
         neyman: Neyman,
         notes: &mut Vec<Note>,
     ) -> Option<Estimate> {
         let full_fit = lin.fit(sample, &self.arms).filter(|fit| fit.is_identified).map(|fit| (fit, lin.rank()));
-        let Some((fit, rank)) = full_fit.or_else(|| self.reduced_fit(sample, notes)) else {
+        let Some((fit, rank)) = full_fit.or_else(|| self.reduced_fit(sample, centre, notes)) else {
             notes.push(absent("an arm has too few units for the covariates, or lacks a category altogether"));
             return None;
         };
@@ -56,11 +62,13 @@ impl Analysis<'_> {
                            error may be too small.";
             notes.push(Note::notice("lin-exact-fit", message));
         }
-        let freedom = match (sample.base.is_clustered(), sample.base.is_blocked()) {
+        // A factorial has a regression in each of its cells.
+        let groups = sample.observed.groups.count();
+        let freedom = match (sample.base.is_clustered(), sample.observed.has_real_blocks()) {
             (true, false) => fit.cluster_freedom(),
             (true, true) => fit.cluster_freedom().min(neyman.freedom),
-            (false, true) => neyman.freedom * (1.0 - rank as f64 / neyman.terms),
-            (false, false) => sample.observed.sizes.iter().sum::<f64>() - 2.0 * (rank + 1) as f64,
+            (false, true) => neyman.freedom * (1.0 - (groups * rank) as f64 / neyman.terms),
+            (false, false) => sample.observed.sizes.iter().sum::<f64>() - 2.0 * (groups * (rank + 1)) as f64,
         };
         let estimate = without_rounding(sample.shift / sample.scale + fit.contrast.estimate[0]);
         let std_error = without_rounding(fit.contrast.variance[0].sqrt());
@@ -68,14 +76,13 @@ impl Analysis<'_> {
     }
 
     /// The fit and its rank without the columns that one arm cannot estimate.
-    fn reduced_fit(&self, sample: &Sample, notes: &mut Vec<Note>) -> Option<(LinFit, usize)> {
+    fn reduced_fit(&self, sample: &Sample, centre: Option<&[f64]>, notes: &mut Vec<Note>) -> Option<(LinFit, usize)> {
         let covariates = self.covariates();
         let arm_rows = [false, true].map(|arm| {
             let is_member = |&unit: &usize| self.assignment[unit] == arm && !sample.values[unit][0].is_nan();
             (0..self.assignment.len()).filter(is_member).collect()
         });
         let (kept, left_out) = split_columns(covariates.view(), &arm_rows);
-        let centre = self.whole.and_then(|whole| whole.centre.as_ref());
         let centre: Option<Vec<f64>> = centre.map(|centre| kept.iter().map(|&column| centre[column]).collect());
         let lin = Lin::new(sample, covariates.select(Axis(1), &kept).view(), centre.as_deref()).ok()??;
         let fit = lin.fit(sample, &self.arms).filter(|fit| fit.is_identified)?;

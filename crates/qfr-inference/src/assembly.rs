@@ -2,6 +2,8 @@
 //!
 //! No optional part costs the user the others: where one fails, its error becomes a note.
 
+use std::collections::HashSet;
+
 use qfr_engine::{Note, Run};
 
 use crate::analysis::USUAL_DRAWS;
@@ -31,12 +33,13 @@ impl<'a> Analysis<'a> {
         // Built when first needed, since it is costly for a large table.
         let mut theory = None;
         let (mut all_findings, mut all_evidence, mut tested) = (Vec::new(), Vec::new(), Vec::new());
-        for (outcome, sample) in outcomes.iter().zip(samples) {
+        for (index, (outcome, sample)) in outcomes.iter().zip(samples).enumerate() {
+            let centre = self.whole.and_then(|whole| whole.centres.get(index)).map(Vec::as_slice);
             let mut evidence = self.evidence(outcome, &sample)?;
             let mut findings = self.describe(outcome, &sample, &evidence);
             let notes = &mut findings.diagnostics;
             let wants_lin = self.adjust || self.statistic == Some(Statistic::Lin);
-            let lin = wants_lin.then(|| self.lin(&sample, findings.observed, notes)).flatten();
+            let lin = wants_lin.then(|| self.lin(&sample, centre, findings.observed, notes)).flatten();
             if let Some(neyman) = evidence.neyman {
                 let plain = student_estimate(
                     sample.shift,
@@ -44,7 +47,7 @@ impl<'a> Analysis<'a> {
                     neyman.freedom,
                     self.question,
                 );
-                findings.adjusted = lin.as_ref().and_then(|lin| self.adjusted(lin, &sample, neyman, notes));
+                findings.adjusted = lin.as_ref().and_then(|lin| self.adjusted(lin, &sample, centre, neyman, notes));
                 // The recommended interval may need the asymptotic one, even if that is not to be shown.
                 if self.method != Method::Randomization || evidence.is_binary || !evidence.has_equal_arms {
                     evidence.asymptotic = Some(self.asymptotic(&mut theory, &sample, (neyman, &plain), notes));
@@ -108,7 +111,7 @@ impl<'a> Analysis<'a> {
     }
 
     fn shifted(&self, outcome: &Outcome, shift: f64) -> Sample<'a> {
-        let groups = self.whole.map_or(Groups::default(), |whole| Groups(&whole.pair_of_block));
+        let groups = self.whole.map_or(Groups::default(), |whole| Groups(&whole.parts));
         Sample::new(
             self.design.experiment().base(),
             &self.assignment,
@@ -148,15 +151,12 @@ impl<'a> Analysis<'a> {
             );
             notes.push(Note::notice("outcomes-missing", message));
         }
-        let mut is_used = vec![false; sample.base.block_sizes().len()];
-        evidence
-            .arms
-            .iter()
-            .flat_map(|arm| &arm.clusters)
-            .for_each(|&cluster| is_used[sample.base.block_of_cluster()[cluster]] = true);
-        let left_out = is_used.iter().filter(|&&is_used| !is_used).count();
+        let whole_block =
+            |&cluster: &usize| sample.observed.groups.whole_block(sample.base.block_of_cluster()[cluster]);
+        let blocks = (0..sample.base.clusters()).map(|cluster| whole_block(&cluster)).collect::<HashSet<_>>().len();
+        let used: HashSet<usize> = evidence.arms.iter().flat_map(|arm| &arm.clusters).map(whole_block).collect();
+        let left_out = blocks - used.len();
         if left_out > 0 {
-            let blocks = is_used.len();
             let message = format!(
                 "Blocks with no observed unit in one arm are left out of the estimate: {left_out} of {blocks}."
             );

@@ -7,7 +7,6 @@
 //! w. A statistic of y − u·w then follows for any effect u without going back to the data.
 
 use qfr_engine::BaseDesign;
-use smallvec::{SmallVec, smallvec};
 
 /// A quantity for the outcome y, and the same quantity for the observed treatment w.
 pub(crate) type Pair = [f64; 2];
@@ -34,17 +33,54 @@ pub(crate) struct Clusters<'a> {
 }
 
 /// Groups of blocks that count equally whatever their size, as the levels of a factorial's other
-/// factors do. Usually all the blocks are one group.
+/// factors do. Each block of the whole trial then has one [`Part`] in every group. Usually there are no
+/// parts, and all the blocks are one group.
+///
+/// All the parts of a block get one weight. Otherwise the groups would average over different mixes of
+/// blocks, and an effect that varies between blocks would pass for an interaction.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Groups<'a>(pub &'a [usize]);
+pub(crate) struct Groups<'a>(pub &'a [Part]);
+
+/// The clusters of one block of the whole trial that are in one pair of arms.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Part {
+    pub group: usize,
+    pub whole_block: usize,
+    /// The whole block's clusters over this part's; zero if that block lacks an arm.
+    pub inverse_share: f64,
+}
 
 impl Groups<'_> {
     pub fn of(self, block: usize) -> usize {
-        self.0.get(block).copied().unwrap_or(0)
+        self.0.get(block).map_or(0, |part| part.group)
     }
 
     pub fn count(self) -> usize {
-        self.0.iter().max().map_or(1, |last| last + 1)
+        self.0.iter().map(|part| part.group + 1).max().unwrap_or(1)
+    }
+
+    pub fn whole_block(self, block: usize) -> usize {
+        self.0.get(block).map_or(block, |part| part.whole_block)
+    }
+
+    pub fn inverse_share(self, block: usize) -> f64 {
+        self.0.get(block).map_or(1.0, |part| part.inverse_share)
+    }
+
+    /// Gives each part an equal share of its whole block's weight, or none unless every part has some.
+    fn share_weights(self, blocks: &mut [Block]) {
+        let Some(last) = self.0.iter().map(|part| part.whole_block).max() else { return };
+        let mut wholes = vec![(0, 0.0); last + 1];
+        for (part, block) in self.0.iter().zip(&*blocks).filter(|(_, block)| block.weight > 0.0) {
+            let (parts, weight) = &mut wholes[part.whole_block];
+            *parts += 1;
+            *weight += block.weight;
+        }
+        let groups = self.count();
+        for (part, block) in self.0.iter().zip(blocks) {
+            let (parts, weight) = wholes[part.whole_block];
+            block.weight = if parts == groups { weight / groups as f64 } else { 0.0 };
+        }
     }
 }
 
@@ -72,9 +108,9 @@ impl Block {
         [0, 1].map(|series| self.cells[1].mean[series] - self.cells[0].mean[series])
     }
 
-    /// Whether each arm has two clusters, and so a variance of its own.
+    /// Whether it counts, and each arm has two clusters, and so a variance of its own.
     pub fn is_large(&self) -> bool {
-        self.cells.iter().all(|cell| cell.clusters >= 2.0)
+        self.weight > 0.0 && self.cells.iter().all(|cell| cell.clusters >= 2.0)
     }
 
     pub fn is_small(&self) -> bool {
@@ -96,8 +132,7 @@ impl<'a> Clusters<'a> {
         Self { base, sizes: vec![1.0; base.clusters()], groups: Groups::default() }
     }
 
-    /// The blocks when clusters have these arms and totals. `None` if some group has none with
-    /// both arms observed.
+    /// The blocks when clusters have these arms and totals. `None` if none has every arm observed.
     pub fn blocks(&self, arms: &[bool], totals: &[Pair]) -> Option<Vec<Block>> {
         let mut blocks = vec![Block::default(); self.base.block_sizes().len()];
         for (((&block, &arm), &size), total) in
@@ -108,18 +143,24 @@ impl<'a> Clusters<'a> {
             cell.units += size;
             cell.total = [cell.total[0] + total[0], cell.total[1] + total[1]];
         }
-        let mut group_units: SmallVec<[f64; 4]> = smallvec![0.0; self.groups.count()];
-        for (number, block) in blocks.iter_mut().enumerate() {
-            if block.cells.iter().all(|cell| cell.units > 0.0) {
-                block.cells.iter_mut().for_each(|cell| cell.mean = cell.total.map(|total| total / cell.units));
-                block.weight = block.cells[0].units + block.cells[1].units;
-                group_units[self.groups.of(number)] += block.weight;
-            }
+        for block in blocks.iter_mut().filter(|block| block.cells.iter().all(|cell| cell.units > 0.0)) {
+            block.cells.iter_mut().for_each(|cell| cell.mean = cell.total.map(|total| total / cell.units));
+            block.weight = block.cells[0].units + block.cells[1].units;
         }
-        for (number, block) in blocks.iter_mut().enumerate() {
-            block.weight /= group_units[self.groups.of(number)] * group_units.len() as f64;
-        }
-        (!group_units.contains(&0.0)).then_some(blocks)
+        self.groups.share_weights(&mut blocks);
+        let units: f64 = blocks.iter().map(|block| block.weight).sum();
+        blocks.iter_mut().for_each(|block| block.weight /= units);
+        (units > 0.0).then_some(blocks)
+    }
+
+    /// Whether the whole trial has blocks, apart from any that a factorial's other factors make.
+    pub fn has_real_blocks(&self) -> bool {
+        self.base.block_sizes().len() > self.groups.count()
+    }
+
+    /// The inverse of a cluster's chance of `arm` in the whole trial; zero in a block that lacks an arm.
+    pub fn inverse_chance(&self, block: usize, arm: bool) -> f64 {
+        inverse_chance(self.base, block, arm) * self.groups.inverse_share(block)
     }
 
     /// Each observed cluster of a large block: its number, what it adds to its arm's part of the

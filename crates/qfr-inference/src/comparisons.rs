@@ -1,10 +1,11 @@
 //! Trials with more than two arms. Each comparison is analysed as a trial of two, with the other
 //! arms held where they are, and then all the arms are tested at once.
 
-use ndarray::{Array2, Axis};
+use ndarray::{Array1, Array2};
 use qfr_engine::{Covariates, Design, Experiment, Note, Run, Sampling};
 
 use crate::arms::{is_binary, summarize};
+use crate::blocks::Part;
 use crate::whole::Whole;
 use crate::{Analysis, ArmSummary, Error, Estimand, Findings, Joint, Method, Outcome, joint};
 
@@ -86,8 +87,8 @@ impl Analysis<'_> {
         for (&value, &arm) in outcome.values.iter().zip(&self.unit_arms).filter(|(value, _)| !value.is_nan()) {
             values[usize::from(arm)].push(value);
         }
-        if values.iter().any(Vec::is_empty) {
-            return Err(Error::EmptyArm { outcome: outcome.name.clone() });
+        if let Some(arm) = values.iter().position(Vec::is_empty) {
+            return Err(Error::UnobservedArm { outcome: outcome.name.clone(), arm });
         }
         Ok(values.iter().map(|values| summarize(values, is_binary(&outcome.values))).collect())
     }
@@ -102,6 +103,11 @@ impl Analysis<'_> {
             }
             (false, None) => None,
         };
+        if self.design.pool().is_some() && self.statistic.is_some() {
+            let reason =
+                "a statistic cannot be chosen for a pool design of more than two arms, whose comparisons have no test";
+            return Err(qfr_engine::Error::Unsupported(reason).into());
+        }
         let is_tested = why_untested.is_none() && self.method != Method::Asymptotic;
         let design = if is_tested {
             self.design.holding_others(&self.unit_arms, &pairs, run)?
@@ -115,7 +121,7 @@ impl Analysis<'_> {
             |outcome: &Outcome| Outcome::new(&outcome.name, units.iter().map(|&unit| outcome.values[unit]).collect());
         let own_outcomes: Vec<Outcome> = outcomes.iter().map(own_outcome).collect();
 
-        let whole = self.whole_for(estimand, &design, &pairs, units);
+        let whole = self.whole_for(estimand, &design, &pairs, units, outcomes);
         let mut analysis = Analysis {
             design: &design,
             unit_arms: assignment.iter().map(|&treated| u8::from(treated)).collect(),
@@ -137,25 +143,47 @@ impl Analysis<'_> {
         Ok(all_findings)
     }
 
-    fn whole_for(&self, estimand: Estimand, own: &Design, pairs: &[[u8; 2]], units: Vec<usize>) -> Whole<'_> {
+    fn whole_for(
+        &self,
+        estimand: Estimand,
+        own: &Design,
+        pairs: &[[u8; 2]],
+        units: Vec<usize>,
+        outcomes: &[Outcome],
+    ) -> Whole<'_> {
         let (base, own_base) = (self.design.experiment().base(), own.experiment().base());
         let mut clusters = vec![0; own_base.clusters()];
-        let mut pair_of_block = vec![0; own_base.block_sizes().len()];
+        let mut parts = vec![Part::default(); own_base.block_sizes().len()];
         for (&unit, &own_cluster) in units.iter().zip(own_base.cluster_of_unit()) {
             clusters[own_cluster] = base.cluster_of_unit()[unit];
-            let pair = pairs.iter().position(|pair| pair.contains(&self.unit_arms[unit]));
-            pair_of_block[own_base.block_of_cluster()[own_cluster]] = pair.unwrap_or(0);
+            let own_block = own_base.block_of_cluster()[own_cluster];
+            let whole_block = base.block_of_cluster()[clusters[own_cluster]];
+            let has_every_arm = !base.block_counts(whole_block).contains(&0);
+            let inverse_share = base.block_sizes()[whole_block] as f64 / own_base.block_sizes()[own_block] as f64;
+            parts[own_block] = Part {
+                group: pairs.iter().position(|pair| pair.contains(&self.unit_arms[unit])).unwrap_or(0),
+                whole_block,
+                inverse_share: if has_every_arm { inverse_share } else { 0.0 },
+            };
         }
-        let covariates = self.design.experiment().covariates().values();
-        let centre = (!own_base.is_blocked() && !base.is_blocked()).then(|| covariates.mean_axis(Axis(0))).flatten();
+        let is_one_pair = pairs.len() == 1;
+        let centres = if is_one_pair && !base.is_blocked() { outcomes } else { &[] };
         Whole {
             design: self.design,
             constraint: estimand.constraint(self.design),
             units,
             clusters,
-            pair_of_block,
-            centre: centre.map(|centre| centre.to_vec()),
+            parts: if is_one_pair { Vec::new() } else { parts },
+            centres: centres.iter().map(|outcome| self.observed_means(outcome)).collect(),
         }
+    }
+
+    /// The covariates' means over the units that have `outcome`.
+    fn observed_means(&self, outcome: &Outcome) -> Vec<f64> {
+        let covariates = self.design.experiment().covariates().values();
+        let observed = || covariates.rows().into_iter().zip(&outcome.values).filter(|(_, value)| !value.is_nan());
+        let sums = observed().fold(Array1::zeros(covariates.ncols()), |sums, (row, _)| sums + row);
+        (sums / observed().count() as f64).to_vec()
     }
 }
 

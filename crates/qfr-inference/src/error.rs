@@ -46,4 +46,8 @@ pub enum Error {
     /// A regression failed.
     #[error(transparent)]
     Linalg(#[from] qfr_linalg::Error),
+    /// One of more than two arms, counted from zero, has no outcome at all.
+    #[error("outcome '{outcome}' is missing for every unit of arm {}", arm + 1)]
+    #[non_exhaustive]
+    UnobservedArm { outcome: String, arm: usize },
 }

@@ -21,7 +21,7 @@ pub struct Findings {
     pub recommended: Recommended,
     /// The difference in unit means, with blocks weighted by their size.
     pub estimate: f64,
-    /// Whether that is the pooled estimate for clusters of unequal size within blocks.
+    /// Whether that is the pooled estimate, as for clusters of unequal size within blocks.
     pub is_pooled: bool,
     /// The units that the estimate uses, as `[control, treated]`.
     pub by_arm: [ArmSummary; 2],

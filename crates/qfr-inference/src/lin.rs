@@ -4,11 +4,12 @@
 //! inverse of their arm's share of it. In pairs this is the regression of differences on
 //! differences. The variance is HC2, or CR2 with clusters, passed through the blocks' own formula.
 //! Where the arms' means are pooled over blocks, the centring is over the whole trial.
+//! A factorial effect has one regression in each cell.
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 use qfr_linalg::{Eigen, LeastSquares, Moments, RANK_CUT, Whitening, cross_product, solver_product};
 
-use crate::blocks::{Block, Contrast, Pair, add_square, as_cluster_values, inverse_chance};
+use crate::blocks::{Block, Contrast, Pair, add_square, as_cluster_values};
 use crate::sample::{Sample, Terms};
 
 /// A leverage this near one leaves no residual to learn from.
@@ -51,9 +52,11 @@ impl Lin {
         units.sort_by_key(|&unit| base.cluster_of_unit()[unit]);
         let block_of_unit = |unit: usize| base.block_of_cluster()[base.cluster_of_unit()[unit]];
         if sample.is_pooled {
-            units.retain(|&unit| inverse_chance(base, block_of_unit(unit), true) > 0.0);
+            units.retain(|&unit| sample.observed.inverse_chance(block_of_unit(unit), true) > 0.0);
         }
-        let block_of = |row: usize| if sample.is_pooled { 0 } else { block_of_unit(units[row]) };
+        let block_of = |row: usize| {
+            if sample.is_pooled { 0 } else { sample.observed.groups.whole_block(block_of_unit(units[row])) }
+        };
 
         let mut centred =
             Array2::from_shape_fn((units.len(), covariates.ncols()), |(row, column)| covariates[[units[row], column]]);
@@ -92,18 +95,21 @@ impl Lin {
 
     /// `None` if an arm has no residual, or the design no variance.
     pub fn fit(&self, sample: &Sample, arms: &[bool]) -> Option<LinFit> {
-        let blocks = sample.observed.blocks(arms, &sample.totals)?;
+        // Pooled means need no block to have both arms.
+        let blocks = if sample.is_pooled { Vec::new() } else { sample.observed.blocks(arms, &sample.totals)? };
         let unit_weights = sample.unit_weights(arms)?;
         let contrast = Contrast { estimate: [0.0; 2], variance: [0.0; 3] };
         let mut fit = LinFit { contrast, is_identified: true, has_full_leverage: false, traces: [0.0; 2] };
         let mut influences = vec![[0.0; 2]; arms.len()];
-        for arm in [false, true] {
-            self.fit_arm(sample, arms, (&blocks, &unit_weights), arm, &mut fit, &mut influences)?;
+        for group in 0..sample.observed.groups.count() {
+            for arm in [false, true] {
+                self.fit_arm(sample, arms, (&blocks, &unit_weights), (group, arm), &mut fit, &mut influences)?;
+            }
         }
         if sample.is_pooled {
             let influences = as_cluster_values(sample.base, arms, influences);
             fit.contrast.variance = Terms::new(&sample.randomized, arms, influences)?.variance()?;
-        } else if sample.base.is_blocked() {
+        } else if sample.observed.has_real_blocks() {
             // As cluster totals of an outcome whose difference in means has these influences.
             for ((influence, &block), &arm) in influences.iter_mut().zip(sample.base.block_of_cluster()).zip(arms) {
                 let Block { cells, weight } = &blocks[block];
@@ -112,7 +118,7 @@ impl Lin {
             }
             fit.contrast.variance = Terms::new(&sample.observed, arms, influences)?.variance()?;
         } else {
-            blocks[0].is_large().then_some(())?;
+            blocks.iter().all(Block::is_large).then_some(())?;
             influences.iter().for_each(|&influence| add_square(&mut fit.contrast.variance, 1.0, influence));
         }
         Some(fit)
@@ -123,25 +129,27 @@ impl Lin {
         sample: &Sample,
         arms: &[bool],
         (blocks, unit_weights): (&[Block], &[f64]),
-        arm: bool,
+        (group, arm): (usize, bool),
         fit: &mut LinFit,
         influences: &mut [Pair],
     ) -> Option<()> {
         let cluster_of = |row: usize| sample.base.cluster_of_unit()[self.units[row]];
-        let block_of = |row: usize| &blocks[sample.base.block_of_cluster()[cluster_of(row)]];
+        let block_of = |row: usize| sample.base.block_of_cluster()[cluster_of(row)];
+        let groups = sample.observed.groups;
         let rows: Vec<usize> = (0..self.units.len())
             .filter(|&row| arms[cluster_of(row)] == arm && unit_weights[cluster_of(row)] > 0.0)
+            .filter(|&row| groups.of(block_of(row)) == group)
             .collect();
         (rows.len() > self.regressors.ncols()).then_some(())?;
 
         let mut regressors = Array2::zeros((rows.len(), self.regressors.ncols()));
         let mut responses = Array2::zeros((2, rows.len()));
         for (index, &row) in rows.iter().enumerate() {
-            let [control, treated] = block_of(row).cells;
+            let [control, treated] = blocks.get(block_of(row)).copied().unwrap_or_default().cells;
             let root_weight = unit_weights[cluster_of(row)].sqrt();
             regressors.row_mut(index).scaled_add(root_weight, &self.regressors.row(row));
             for series in 0..2 {
-                let midpoint = if sample.is_pooled { 0.0 } else { 0.5 * (control.mean[series] + treated.mean[series]) };
+                let midpoint = 0.5 * (control.mean[series] + treated.mean[series]);
                 responses[[series, index]] = root_weight * (sample.values[self.units[row]][series] - midpoint);
             }
         }
@@ -149,9 +157,11 @@ impl Lin {
         // The intercept is Σ (basis · target) · response.
         let (basis, target) = (model.basis(), model.whitening().map().row(0).to_owned());
         fit.is_identified &= (basis.dot(&target).dot(&regressors.column(0)) - 1.0).abs() < 1e-7;
+        let group_weight = 1.0 / groups.count() as f64;
+        let target = target * group_weight;
         let residuals = [0, 1].map(|series| {
             let (coefficients, residuals) = model.fit(responses.row(series));
-            fit.contrast.estimate[series] += if arm { coefficients[0] } else { -coefficients[0] };
+            fit.contrast.estimate[series] += group_weight * if arm { coefficients[0] } else { -coefficients[0] };
             residuals
         });
 

@@ -4,7 +4,7 @@
 //! size, however many blocks there are. Here each arm's mean is instead one ratio over the whole
 //! trial, with every unit weighted by the inverse of its cluster's chance of that arm (Hájek 1971).
 
-use crate::blocks::{Clusters, Pair, as_cluster_values, inverse_chance};
+use crate::blocks::{Clusters, Pair, as_cluster_values};
 
 pub(crate) struct PooledMeans<'s> {
     clusters: &'s Clusters<'s>,
@@ -21,7 +21,7 @@ impl<'s> PooledMeans<'s> {
         let mut sizes = vec![[0.0; 2]; clusters.groups.count()];
         let mut sums = vec![[[0.0; 2]; 2]; sizes.len()];
         for (cluster, &block) in clusters.base.block_of_cluster().iter().enumerate() {
-            let weight = inverse_chance(clusters.base, block, arms[cluster]);
+            let weight = clusters.inverse_chance(block, arms[cluster]);
             let (group, arm) = (clusters.groups.of(block), usize::from(arms[cluster]));
             sizes[group][arm] += weight * clusters.sizes[cluster];
             sums[group][arm] = [0, 1].map(|series| sums[group][arm][series] + weight * totals[cluster][series]);
@@ -42,7 +42,7 @@ impl<'s> PooledMeans<'s> {
 
     pub fn unit_weight(&self, block: usize, arm: bool) -> f64 {
         let size = self.sizes[self.clusters.groups.of(block)][usize::from(arm)];
-        inverse_chance(self.clusters.base, block, arm) / (size * self.sizes.len() as f64)
+        self.clusters.inverse_chance(block, arm) / (size * self.sizes.len() as f64)
     }
 
     /// Each cluster's weighted total of residuals, for the block formulas. As in the CR2 variance

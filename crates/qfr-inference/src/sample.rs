@@ -6,6 +6,9 @@ use crate::ClusterEstimator;
 use crate::blocks::{Block, Clusters, Contrast, Groups, Pair, as_cluster_values, cell_size, weighted_difference};
 use crate::pooled::PooledMeans;
 
+/// A factorial is pooled over its blocks if estimating within them would lose more than this share of its units.
+const MOST_LOST_SHARE: f64 = 0.25;
+
 #[derive(Debug)]
 pub(crate) struct Sample<'a> {
     pub base: &'a BaseDesign,
@@ -85,7 +88,8 @@ impl<'a> Sample<'a> {
         }
         let tolerance = 1e-10 + if is_flat { 0.0 } else { (rounding + storage_rounding(outcome)) / scale };
         let observed = Clusters { base, sizes, groups };
-        let is_pooled = estimator == ClusterEstimator::Pooled && estimators_differ(&observed);
+        let is_pooled = estimator == ClusterEstimator::Pooled
+            && (estimators_differ(&observed) || loses_many_blocks(&observed, assignment, &totals));
         Self {
             base,
             shift,
@@ -188,8 +192,25 @@ impl<'a> Sample<'a> {
 
 /// Within one block, or with clusters of one size in each, the two estimators are the same.
 fn estimators_differ(clusters: &Clusters) -> bool {
-    let base = clusters.base;
-    base.is_clustered() && base.block_sizes().len() > clusters.groups.count() && sizes_differ_within_blocks(clusters)
+    clusters.base.is_clustered() && clusters.has_real_blocks() && sizes_differ_within_blocks(clusters)
+}
+
+/// A factorial's block counts only if every cell is observed, so dropout can cost small blocks most of their units.
+fn loses_many_blocks(observed: &Clusters, assignment: &[bool], totals: &[Pair]) -> bool {
+    let base = observed.base;
+    if observed.groups.count() == 1 || !observed.has_real_blocks() {
+        return false;
+    }
+    let Ok(arms) = base.cluster_arms(assignment) else { return false };
+    let blocks = observed.blocks(&arms, totals);
+    let (mut usable, mut lost) = (0.0, 0.0);
+    for (&block, &size) in base.block_of_cluster().iter().zip(&observed.sizes) {
+        if observed.inverse_chance(block, true) > 0.0 {
+            usable += size;
+            lost += if blocks.as_ref().is_some_and(|blocks| blocks[block].weight > 0.0) { 0.0 } else { size };
+        }
+    }
+    lost > MOST_LOST_SHARE * usable
 }
 
 fn sizes_differ_within_blocks(Clusters { base, sizes, .. }: &Clusters) -> bool {

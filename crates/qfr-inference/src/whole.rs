@@ -2,6 +2,8 @@
 
 use qfr_engine::{Constraint, Design};
 
+use crate::blocks::Part;
+
 #[derive(Debug)]
 pub(crate) struct Whole<'a> {
     pub design: &'a Design,
@@ -10,8 +12,9 @@ pub(crate) struct Whole<'a> {
     /// The comparison's units and clusters, by their numbers in the whole trial.
     pub units: Vec<usize>,
     pub clusters: Vec<usize>,
-    /// For each of the comparison's blocks, the pair of arms that it holds.
-    pub pair_of_block: Vec<usize>,
-    /// The covariates' means over the whole trial, where Lin's estimator compares the arms there.
-    pub centre: Option<Vec<f64>>,
+    /// For a factorial effect, what each of the comparison's blocks is in the whole trial.
+    pub parts: Vec<Part>,
+    /// For each outcome, the covariates' means over the whole trial's observed units, where Lin's estimator
+    /// compares the arms there. Otherwise it is empty.
+    pub centres: Vec<Vec<f64>>,
 }

@@ -1,6 +1,6 @@
 //! What the arms of a trial are called.
 
-use crate::cell::vocabulary::is_missing;
+use crate::cell::vocabulary::{control_likeness, is_missing};
 use crate::{Error, Result, arms, names};
 
 const MOST_FACTORS: usize = 5;
@@ -65,6 +65,12 @@ impl ArmNames {
     /// Whether files show the arms by label, and not as 0 and 1.
     pub fn is_named(&self) -> bool {
         self.is_named
+    }
+
+    /// A later label that sounds more like a control arm than the first does, such as "placebo" after "drug".
+    pub fn likelier_control(&self) -> Option<&String> {
+        let least = control_likeness(&self.labels[0]).max(0);
+        self.labels[1..].iter().find(|label| control_likeness(label) > least)
     }
 
     /// The arm that `label` names, whatever its case.

@@ -5,6 +5,7 @@ use qfr_engine::{BaseDesign, BaseDesignBuilder, Error as DesignError};
 use qfr_inference::Estimand;
 use qfr_io::{ArmNames, Request, Table, Units};
 
+use crate::control::Job;
 use crate::error::{Error, Result, check_at_most_one, check_exclusive, check_needs, usage};
 use crate::{ArmSettings, Comparisons, UnitSettings};
 
@@ -17,17 +18,24 @@ impl ArmSettings {
             ([], factors) => ArmNames::factorial(factors)?,
             (labels, _) => ArmNames::labelled(labels)?,
         };
-        let for_two_arms = [
+        let for_any_arms = [("--sizes", !self.sizes.is_empty()), ("--shares", !self.shares.is_empty())];
+        check_at_most_one(&[&self.for_two_arms()[..], &for_any_arms].concat())?;
+        check_needs(("--share-column", self.share_column.is_some()), ("--blocks", !units.blocks.is_empty()))?;
+        Ok(names)
+    }
+
+    fn for_two_arms(&self) -> [(&'static str, bool); 3] {
+        [
             ("--treated", self.treated.is_some()),
             ("--share", self.share.is_some()),
             ("--share-column", self.share_column.is_some()),
-        ];
-        let for_any_arms = [("--sizes", !self.sizes.is_empty()), ("--shares", !self.shares.is_empty())];
-        check_at_most_one(&[&for_two_arms[..], &for_any_arms].concat())?;
-        check_needs(for_two_arms[2], ("--blocks", !units.blocks.is_empty()))?;
+        ]
+    }
 
+    /// Refuses sizes that do not suit this many arms, and warns of a control that seems misplaced.
+    pub(crate) fn check_fits(&self, names: &ArmNames, job: &mut Job) -> Result<()> {
         let arms = names.labels().len();
-        if let Some((flag, _)) = for_two_arms.iter().find(|(_, is_given)| *is_given && arms > 2) {
+        if let Some((flag, _)) = self.for_two_arms().iter().find(|(_, is_given)| *is_given && arms > 2) {
             return Err(usage(format!("{flag} is for two arms; give the {arms} arms their --sizes or --shares")));
         }
         for (flag, length) in [("--sizes", self.sizes.len()), ("--shares", self.shares.len())] {
@@ -39,7 +47,14 @@ impl ArmSettings {
                 )));
             }
         }
-        Ok(names)
+        if let Some(label) = names.likelier_control().filter(|_| !self.arms.is_empty()) {
+            let [first, label] = [&names.labels()[0], label].map(|label| quoted(label));
+            job.warn(
+                "control-not-first",
+                format!("the first of --arms is the control, so that is {first} and not {label}"),
+            );
+        }
+        Ok(())
     }
 
     /// `request`, with the column of shares.

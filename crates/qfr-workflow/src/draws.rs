@@ -91,6 +91,13 @@ fn run(design: StoredDesign, settings: &DrawsSettings, job: &mut Job) -> Result<
                        that counts that assignment as one more draw is exact";
         job.notice("chain-draws", message);
     }
+    if let Some(pool) = design.pool().filter(|pool| pool.size() != draws.values.len()) {
+        let size = count(pool.size() as u64);
+        job.notice(
+            "pool-draws",
+            format!("the draws are picked independently from a pool of {size}, so some may repeat"),
+        );
+    }
     let drawn = Drawn {
         draws: draws.values.len(),
         sampler: draws.sampler,

@@ -115,6 +115,12 @@ fn analyse(trial: &Trial, settings: &InferSettings, level: f64, seed: u64, job: 
             };
             Error::Mismatch(format!("{error}: ID {}. {advice}", named(units.iter().map(|&unit| &trial.ids[unit]))))
         }
+        InferenceError::UnobservedArm { outcome, arm, .. } => {
+            let [outcome, arm] = [outcome, &trial.arm_labels[*arm]].map(|name| named([name]));
+            Error::Mismatch(format!(
+                "outcome {outcome} is missing for every unit of the arm {arm}, so the arms cannot all be compared"
+            ))
+        }
         _ => error.into(),
     })
 }

@@ -78,6 +78,7 @@ impl DesignSettings {
     /// The experiment that these settings declare. `seed` rounds blocks that do not divide evenly.
     pub(crate) fn load(&self, data: &Data, seed: u64, job: &mut Job) -> Result<Loaded> {
         let names = self.arms.names(&self.units)?;
+        self.arms.check_fits(&names, job)?;
         self.rule.check_fits(&names)?;
         if self.units.covariates.is_empty() && !self.rule.accepts_all() {
             return Err(usage(

@@ -3,7 +3,7 @@
 use qfr_engine::wording::named;
 use qfr_engine::{Design, Stage, ThresholdMethod};
 use qfr_inference::Outcome;
-use qfr_io::{ArmNames, Join, Record, Request, Table, Units};
+use qfr_io::{ArmNames, Join, Record, Request, Table};
 
 use crate::control::Job;
 use crate::error::{Error, Result, check_exclusive, usage};
@@ -36,14 +36,14 @@ pub(crate) struct Trial {
 impl Trial {
     pub fn recorded(data: &Data, record: Record, settings: &InferSettings, job: &mut Job) -> Result<Self> {
         let units = record.units();
-        let table = read_outcomes(data, units, settings, job)?;
+        let table = read_outcomes(data, &record, settings, job)?;
         let ids = units.to_design_order(units.ids());
         let join = table.join(&ids);
         check_ids(&join, &data.name(), job)?;
 
         let (assignment, names) = (units.to_design_order(record.arms()), record.arm_names());
-        let contradiction = |column: &str, arms: Vec<u8>| {
-            let differs = |&unit: &usize| join.rows()[unit].is_some_and(|row| arms[row] != assignment[unit]);
+        let contradiction = |column: &str, found: Vec<u8>, recorded: &[u8]| {
+            let differs = |&unit: &usize| join.rows()[unit].is_some_and(|row| found[row] != recorded[unit]);
             let differing = named((0..ids.len()).filter(differs).map(|unit| &ids[unit]));
             let column = named([column]);
             (!differing.is_empty()).then(|| {
@@ -55,15 +55,24 @@ impl Trial {
             let arms;
             (arms, arm_labels) = arms::read_known(&table, column, settings.control.as_deref(), &names)?;
             note_labels(column, &arm_labels, job);
-            if let Some(problem) = contradiction(column, arms) {
+            if let Some(problem) = contradiction(column, arms, &assignment) {
                 return Err(Error::Mismatch(format!(
                     "{problem}, leave out --treatment to analyse the arms as assigned"
                 )));
             }
-        } else if let Some(problem) = arms::read_known(&table, TREATMENT_COLUMN, None, &names)
-            .ok()
-            .and_then(|(arms, _)| contradiction(TREATMENT_COLUMN, arms))
-        {
+        }
+
+        // Columns that nobody named are checked too, where they can be read.
+        let mut problems = Vec::new();
+        if let (None, Ok((arms, _))) = (&settings.treatment, arms::read_known(&table, TREATMENT_COLUMN, None, &names)) {
+            problems.extend(contradiction(TREATMENT_COLUMN, arms, &assignment));
+        }
+        for (position, factor) in names.factors().iter().enumerate() {
+            let Ok(levels) = table.arms(factor, None) else { continue };
+            let recorded: Vec<u8> = assignment.iter().map(|arm| (arm >> position) & 1).collect();
+            problems.extend(contradiction(factor, levels.into_iter().map(u8::from).collect(), &recorded));
+        }
+        for problem in problems {
             job.warn("arms-differ", format!("{problem}, read on: the results are for the arms as assigned"));
         }
 
@@ -90,6 +99,7 @@ impl Trial {
         let request = settings.treatment.iter().chain(&settings.arms.factors).fold(request, Request::arms);
         let (units, table) = settings.units.read(data, &settings.table, settings.arms.request(request), job)?;
         let (arms, names, arm_labels) = read_stated_arms(&table, stated_names, settings, job)?;
+        settings.arms.check_fits(&names, job)?;
         settings.rule.check_fits(&names)?;
         let arms = units.to_design_order(&arms);
         let outcomes =
@@ -234,9 +244,10 @@ fn check_ids(join: &Join, file: &str, job: &mut Job) -> Result<()> {
 }
 
 /// Units that had no ID are matched by the `row` column of assignment.csv, or else by position.
-fn read_outcomes(data: &Data, units: &Units, settings: &InferSettings, job: &mut Job) -> Result<Table> {
-    let options = settings.table.options()?;
+fn read_outcomes(data: &Data, record: &Record, settings: &InferSettings, job: &mut Job) -> Result<Table> {
+    let (units, options) = (record.units(), settings.table.options()?);
     let request = Request::new().numbers(&settings.outcome).events(&settings.event);
+    let request = request.optional_labels(record.arm_names().factors());
     let request = match &settings.treatment {
         Some(column) => request.arms(column),
         None => request.optional_labels([TREATMENT_COLUMN]),

@@ -94,20 +94,21 @@ impl Population {
     }
 
     /// The average effect that is estimated: the arms' potential outcomes, each times its weight.
-    pub fn effect(&self, arms: &[u8], weights: &[f64]) -> f64 {
+    pub fn effect(&self, arms: &[u8], weights: &[f64], is_pooled: bool) -> f64 {
         let of_unit = |unit: usize| {
             weights.iter().zip(&self.potential).map(|(weight, outcomes)| weight * outcomes[unit]).sum::<f64>()
         };
-        let units = self.counted_units(arms, weights);
+        let units = self.counted_units(arms, weights, is_pooled);
         units.iter().map(|&unit| of_unit(unit)).sum::<f64>() / units.len() as f64
     }
 
     /// The units whose effect is estimated: those that stay, less any whose block lost an arm that is compared.
-    fn counted_units(&self, arms: &[u8], weights: &[f64]) -> Vec<usize> {
+    fn counted_units(&self, arms: &[u8], weights: &[f64], is_pooled: bool) -> Vec<usize> {
         let base = self.experiment.base();
         let block_of = |unit: usize| base.block_of_cluster()[base.cluster_of_unit()[unit]];
         let present = || (0..arms.len()).filter(|&unit| !self.potential[0][unit].is_nan());
-        let is_needless: Vec<bool> = weights.iter().map(|&weight| weight == 0.0 || base.is_clustered()).collect();
+        let is_needless: Vec<bool> =
+            weights.iter().map(|&weight| weight == 0.0 || is_pooled || base.is_clustered()).collect();
         let mut has_arm = vec![is_needless; base.block_sizes().len()];
         present().for_each(|unit| has_arm[block_of(unit)][usize::from(arms[unit])] = true);
         present().filter(|&unit| !has_arm[block_of(unit)].contains(&false)).collect()

@@ -194,7 +194,7 @@ impl Setting {
         let two_arms = ((seed + 1) << 32..).map(Self::random).find(has_room).expect("the seeds never end");
         let mut dice = Dice::new(!seed);
         let arms = dice.pick(&[Arms::Three, Arms::Four, Arms::Factorial]);
-        let share = dice.pick(&[1.0, 1.0, 0.6, 2.0]) / arms.count() as f64;
+        let share = (1000.0 * dice.pick(&[1.0, 1.0, 0.6, 2.0]) / arms.count() as f64).round() / 1000.0;
         Self { arms, share, accept: two_arms.accept.max(0.01), ..two_arms }
     }
 

@@ -98,7 +98,7 @@ fn population_repeats(setting: &Setting, seed: u64) -> Result<Vec<Repeat>> {
             let again = analyse(&analysis.cluster_estimator(ClusterEstimator::WithinBlocks));
             plain = again.ok().and_then(|findings| findings.randomization);
         }
-        let effect = population.effect(draw.arms(), weights);
+        let effect = population.effect(draw.arms(), weights, findings.is_pooled);
         // A 0/1 outcome's ends often fall exactly on the effect.
         let judge = |[low, high]: [f64; 2]| (low - 1e-9 <= effect && effect <= high + 1e-9, high - low);
         let warnings = findings.diagnostics.iter().filter(|note| note.severity == Severity::Warning);

@@ -138,3 +138,60 @@ fn a_large_effect_in_a_third_arm_leaves_the_level_between_the_other_two() {
         assert_close(count as f64 / REPEATS as f64, 0.05, 3.5 * (0.05 * 0.95 / REPEATS as f64).sqrt());
     }
 }
+
+/// The first factor works only in the first block, which has most of the units with the second factor off.
+#[test]
+fn an_effect_that_varies_between_blocks_is_no_interaction() {
+    let cells = [[30, 30, 10, 10], [10, 10, 30, 30], [8, 0, 8, 8]];
+    let (mut blocks, mut arms) = (Vec::new(), Vec::new());
+    for (block, sizes) in cells.iter().enumerate() {
+        for (arm, &size) in (0u8..).zip(sizes) {
+            blocks.extend(vec![block; size]);
+            arms.extend(vec![arm; size]);
+        }
+    }
+    let units = arms.len();
+    let outcome: Vec<f64> = (0..units).map(|unit| 2.0 * f64::from(blocks[unit] != 1 && arms[unit] % 2 == 1)).collect();
+    // Clusters of one or two units, which call for the pooled estimate.
+    let clusters = (0..units).map(|unit| if unit % 10 == 1 { unit - 1 } else { unit });
+    for base in [BaseDesign::builder(units), BaseDesign::builder(units).clusters(clusters)] {
+        let base = base.blocks(&blocks).observed_arms(&arms, 4).unwrap();
+        let experiment = Experiment::new(covariates(normals(units, 1), 1), base).unwrap();
+        let design = Design::builder(&experiment).accept(1.0).build(&Run::default()).unwrap();
+        let found = compare(&Analysis::of_arms(&design, &arms).unwrap().draws(99), &outcome, &Estimand::factorial(4));
+        for (comparison, expected) in found.comparisons.iter().zip([1.0, 0.0, 0.0]) {
+            assert_close(comparison.findings.estimate, expected, 1e-10);
+        }
+    }
+}
+
+#[test]
+fn lin_s_estimates_come_from_a_line_in_each_arm_at_the_observed_units_mean() {
+    let design = design_of(BaseDesign::builder(120).sizes(vec![40, 20, 25, 35]), 1.0);
+    let (draw, x) = (design.assign_arms(1, &Run::default()).unwrap(), normals(120, 5));
+    let value = |(unit, noise): (usize, f64)| {
+        if x[unit] < -0.8 { f64::NAN } else { noise + x[unit] * f64::from(draw.arms()[unit]).powi(2) }
+    };
+    let outcome: Vec<f64> = normals(120, 2).into_iter().enumerate().map(value).collect();
+    let observed = |arm: Option<u8>, values: &[f64]| -> Vec<f64> {
+        let is_member = |&unit: &usize| !outcome[unit].is_nan() && arm.is_none_or(|arm| arm == draw.arms()[unit]);
+        (0..120).filter(is_member).map(|unit| values[unit]).collect()
+    };
+    let [a, b, c, d] = [0, 1, 2, 3].map(|arm| {
+        let (xs, ys) = (observed(Some(arm), &x), observed(Some(arm), &outcome));
+        let moment = |other: &[f64]| xs.iter().zip(other).map(|(x, value)| (x - mean(&xs)) * value).sum::<f64>();
+        mean(&ys) + moment(&ys) / moment(&xs) * (mean(&observed(None, &x)) - mean(&xs))
+    });
+
+    let experiment = Experiment::new(covariates(x.clone(), 1), design.experiment().base().clone()).unwrap();
+    let design = Design::builder(&experiment).accept(1.0).build(&Run::default()).unwrap();
+    let analysis = Analysis::of_arms(&design, draw.arms())
+        .unwrap()
+        .method(Method::Asymptotic)
+        .missing_outcomes(MissingOutcomes::Drop);
+    let found = compare(&analysis, &outcome, &[Estimand::factorial(4), Estimand::against_control(2)].concat());
+    let expected = [0.5 * (b - a + d - c), 0.5 * (c - a + d - b), d - c - b + a, b - a];
+    for (comparison, expected) in found.comparisons.iter().zip(expected) {
+        assert_close(comparison.findings.adjusted.as_ref().unwrap().estimate, expected, 1e-10);
+    }
+}
