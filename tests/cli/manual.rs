@@ -36,6 +36,7 @@ fn the_other_pages_run_as_shown() {
         "blocks.md",
         "arms.md",
         "strict.md",
+        "rules.md",
         "analysis.md",
         "elsewhere.md",
         "other-tools.md",
@@ -48,7 +49,9 @@ fn the_other_pages_run_as_shown() {
 #[test]
 fn the_reference_lists_every_flag() {
     let (desk, reference) = (Desk::new(), std::fs::read_to_string(root().join("docs/commands.md")).unwrap());
-    for command in ["design assign", "design compare", "design plan", "design verify", "design draws", "infer"] {
+    for command in
+        ["design assign", "design compare", "design plan", "design verify", "design draws", "design extend", "infer"]
+    {
         let help = String::from_utf8(desk.run(&format!("qfr-{command} -h")).stdout).unwrap();
         let flags = help.lines().filter_map(|line| line.strip_prefix("      --")?.split(' ').next());
         assert!(flags.inspect(|flag| assert!(reference.contains(&format!("`--{flag}")), "--{flag}")).count() > 3);

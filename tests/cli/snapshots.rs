@@ -76,7 +76,8 @@ fn desk() -> Desk {
 
 fn check(kind: &str, flags: &str) {
     let desk = desk();
-    let declaration = format!("units.csv --id id --covariates age,educ,re75 --seed 3 {flags}");
+    let covariates = if flags.contains("--tier") { "" } else { "--covariates age,educ,re75" };
+    let declaration = format!("units.csv --id id {covariates} --seed 3 {flags}");
     let mut lines = vec![
         ("plan", format!("qfr-design plan {declaration} --effect 0.5")),
         ("assign", format!("qfr-design assign {declaration} --out trial")),
@@ -84,7 +85,7 @@ fn check(kind: &str, flags: &str) {
         ("draws", "qfr-design draws trial/design.json --count 5 --out draws.csv".into()),
         ("infer", "qfr-infer units.csv --design trial/design.json --outcome re78,marr --draws 199".into()),
     ];
-    if !flags.contains("--threshold ") {
+    if !flags.contains("--threshold ") && !flags.contains("--min-p") {
         lines.push(("compare", format!("qfr-design compare {declaration}")));
     }
     let mut printed: Value =
@@ -116,6 +117,14 @@ fn more_than_two_arms() {
     check("three-arms", "--accept 0.1 --arms none,cash,training --shares 2,1,1");
     check("three-arms-in-blocks", "--accept 0.1 --arms a,b,c --blocks site");
     check("factorial", "--factors cash,training --effect-accept 0.2,0.5");
+}
+
+#[test]
+fn each_other_rule() {
+    check("tiers", "--tier re75 --tier age,educ --tier-accept 0.2,0.5");
+    check("calipers", "--accept 0.5 --caliper re75=0.1");
+    check("least-p", "--min-p 0.3");
+    check("best-of", "--best-of 10");
 }
 
 #[test]

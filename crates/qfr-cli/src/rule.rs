@@ -6,7 +6,7 @@ use clap::Args;
 use qfr::Components;
 use qfr::workflow::RuleSettings;
 
-use crate::flags::{acceptance, choices, finite};
+use crate::flags::{acceptance, choices, finite, fraction, whole_number};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Rule")]
@@ -59,11 +59,32 @@ pub struct RuleFlags {
     /// How --accept becomes a threshold [default: auto when designing, asymptotic in qfr-infer]
     #[arg(long, value_name = "HOW", conflicts_with = "threshold")]
     threshold_method: Option<Method>,
+    /// One tier of covariates, in place of --covariates; repeat it, with the most important first
+    #[arg(long, value_name = "LIST")]
+    tier: Vec<String>,
+    /// The share to accept on each tier [default: an equal factor of --accept]
+    #[arg(long, value_name = "LIST", value_parser = acceptance, value_delimiter = ',')]
+    tier_accept: Vec<f64>,
+    /// The tiers' thresholds themselves, in place of --tier-accept
+    #[arg(long, value_name = "LIST", value_parser = finite, value_delimiter = ',')]
+    tier_threshold: Vec<f64>,
+    /// Also limit differences in means, in SDs: 0.1, or age=0.05,income=0.1; with --accept 1 this is the whole rule
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    caliper: Vec<String>,
+    /// Accept when every covariate's t or F test has at least this p-value; it implies --criterion max-t
+    #[arg(long, value_name = "P", value_parser = fraction)]
+    min_p: Option<f64>,
+    /// Take the least imbalance of this many candidates, in place of a threshold
+    #[arg(long, value_name = "N", value_parser = whole_number)]
+    best_of: Option<u64>,
+    /// For a trial randomized elsewhere: each unit's wave, in sorted order, each the best of N
+    #[arg(long, value_name = "COL")]
+    waves: Option<String>,
 }
 
 choices! {
     Name for qfr::workflow::CriterionName {
-        Euclidean, Mahalanobis, SquaredEuclidean, Power, Ridge, Pca, Weighted, Oracle, Bayesian, Matrix, JointTest,
+        Euclidean, Mahalanobis, SquaredEuclidean, Power, Ridge, Pca, Weighted, Oracle, Bayesian, Matrix, JointTest, MaxT,
     }
     Method for qfr::ThresholdMethod { Auto, Calibrated, Asymptotic, MonteCarlo, Gamma }
 }
@@ -101,6 +122,13 @@ impl From<RuleFlags> for RuleSettings {
         settings.effect_accept = flags.effect_accept;
         settings.effect_threshold = flags.effect_threshold;
         settings.threshold_method = flags.threshold_method.map(Into::into);
+        settings.tier = flags.tier.iter().map(|names| names.split(',').map(str::to_owned).collect()).collect();
+        settings.tier_accept = flags.tier_accept;
+        settings.tier_threshold = flags.tier_threshold;
+        settings.caliper = flags.caliper;
+        settings.min_p = flags.min_p;
+        settings.best_of = flags.best_of;
+        settings.waves = flags.waves;
         settings
     }
 }

@@ -40,6 +40,10 @@ impl<'a> Assignment<'a> {
         self.layout.slot_of_cluster.iter().map(|&slot| is_set(self.bits, slot)).collect()
     }
 
+    pub(crate) fn to_bits(self) -> Vec<u32> {
+        self.bits.to_vec()
+    }
+
     pub(crate) fn treated_units(self) -> Vec<bool> {
         self.layout.unpack(self.bits)
     }

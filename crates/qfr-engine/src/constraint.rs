@@ -1,11 +1,13 @@
 //! One limit of a rule: the imbalance of a set of comparisons among the arms, and its threshold.
 
+use std::sync::Arc;
+
 use ndarray::{Array2, Axis};
 use qfr_linalg::{Eigen, cross_product, product};
 use qfr_threshold::Law;
 
 use crate::form::{Form, WEIGHT_CUT};
-use crate::sampler::Contrasts;
+use crate::sampler::{Contrasts, Sampler, Term};
 use crate::{Effects, Error, Experiment};
 
 /// Above this many columns, the law ignores differences between the blocks' shares.
@@ -16,9 +18,9 @@ const MOST_STACKED_COLUMNS: usize = 600;
 pub struct Constraint {
     pub(crate) effects: Effects,
     pub(crate) threshold: f64,
-    /// The large-sample law of its imbalance, and the number of contrasts that it adds up.
-    pub(crate) law: Option<Law>,
-    pub(crate) contrasts: usize,
+    pub(crate) tier: Vec<usize>,
+    /// Scores its imbalance alone.
+    pub(crate) sampler: Arc<Sampler>,
 }
 
 impl Constraint {
@@ -32,19 +34,47 @@ impl Constraint {
         self.threshold
     }
 
-    /// The share of its variance that each weight's direction keeps, in every one of the contrasts.
-    pub(crate) fn nu(&self, form: &Form) -> Option<Vec<f64>> {
-        let (law, threshold) = self.plain_law(form)?;
-        Some(law.nu(threshold).ok()?.into_iter().step_by(self.contrasts).collect())
+    /// The columns of its tier, by their place in [`Experiment::columns`]; empty if the rule has no tiers.
+    pub fn tier(&self) -> &[usize] {
+        &self.tier
     }
 
-    /// The law with each weight repeated, and its threshold. Where blocks differ in their shares,
-    /// that is the threshold with the same acceptance.
-    pub(crate) fn plain_law(&self, form: &Form) -> Option<(Law, f64)> {
-        let (law, repeated) = (self.law.as_ref()?, repeated_law(form, self.contrasts).ok()??);
+    /// The number of directions that it acts on.
+    pub fn directions(&self) -> usize {
+        self.term().form.weights.len()
+    }
+
+    /// The large-sample law in which each direction's weight comes once for each contrast of the arms, and
+    /// its threshold. Where blocks differ in their shares, that is the threshold with the same acceptance.
+    /// `None` if there is nothing to balance, or the criterion is no quadratic form.
+    pub fn plain_law(&self) -> Option<(Law, f64)> {
+        let Term { form, contrasts, .. } = self.term();
+        let (law, repeated) = (self.law()?, repeated_law(form, contrasts.nrows()).ok()??);
         let threshold =
             if *law == repeated { self.threshold } else { repeated.quantile(law.cdf(self.threshold)).ok()? };
         Some((repeated, threshold))
+    }
+
+    pub(crate) fn term(&self) -> &Term {
+        &self.sampler.terms[0]
+    }
+
+    pub(crate) fn law(&self) -> Option<&Law> {
+        self.sampler.law.as_ref().filter(|_| !self.sampler.takes_largest())
+    }
+
+    /// Its chance of being met in large samples, or a lower bound on that if it has no law.
+    pub(crate) fn chance(&self) -> f64 {
+        self.law().map_or_else(|| self.term().least_chance(self.threshold), |law| law.cdf(self.threshold))
+    }
+
+    /// The share of its variance that each weight's direction keeps, in every one of the contrasts.
+    pub(crate) fn nu(&self) -> Vec<f64> {
+        let nu = self.plain_law().and_then(|(law, threshold)| law.nu(threshold).ok());
+        nu.map_or_else(
+            || vec![1.0; self.directions()],
+            |nu| nu.into_iter().step_by(self.term().contrasts.nrows()).collect(),
+        )
     }
 }
 
@@ -63,7 +93,11 @@ pub(crate) fn law(experiment: &Experiment, form: &Form, contrasts: &Contrasts) -
         counts.into_iter().all(|(one, other)| one * base.block_sizes()[pair[1]] == other * base.block_sizes()[pair[0]])
     };
     let columns = form.weights.len() * contrasts.nrows();
-    if base.arms() == 2 || mixed.windows(2).all(are_alike) || !(1..=MOST_STACKED_COLUMNS).contains(&columns) {
+    if base.arms() == 2
+        || form.takes_largest
+        || mixed.windows(2).all(are_alike)
+        || !(1..=MOST_STACKED_COLUMNS).contains(&columns)
+    {
         return repeated_law(form, contrasts.nrows());
     }
 

@@ -57,6 +57,14 @@ impl Effects {
     }
 }
 
+/// The plain difference between each pair of arms.
+pub(crate) fn each_pair(arms: usize) -> Array2<f64> {
+    let pairs: Vec<[usize; 2]> = (0..arms).flat_map(|second| (0..second).map(move |first| [first, second])).collect();
+    Array2::from_shape_fn((pairs.len(), arms), |(row, arm)| {
+        f64::from(arm == pairs[row][1]) - f64::from(arm == pairs[row][0])
+    })
+}
+
 fn against_control(arms: usize) -> Array2<f64> {
     Array2::from_shape_fn((arms - 1, arms), |(row, arm)| f64::from(arm == row + 1) - f64::from(arm == 0))
 }

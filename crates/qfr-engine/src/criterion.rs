@@ -34,6 +34,8 @@ pub enum Criterion {
     /// The Huber–White (HC0) Wald statistic of the regression of treatment on the covariates.
     /// Its A changes with the assignment, so it is slow, and takes no blocks, clusters or components.
     JointTest,
+    /// The largest Mahalanobis Q of any one column. It is no single quadratic form, and takes no components.
+    MaxT,
 }
 
 impl Criterion {
@@ -51,6 +53,7 @@ impl Criterion {
             Self::Bayesian(..) => "bayesian",
             Self::Matrix(_) => "matrix",
             Self::JointTest => "joint-test",
+            Self::MaxT => "max-t",
         }
     }
 

@@ -47,7 +47,11 @@ impl Design {
             }
             arms
         };
-        let seconds_a_draw = self.sampler.seconds(1.0 / self.acceptance().probability()) + 5e-9 * base.units() as f64;
+        let drawing_seconds = match self.contest {
+            Some(_) => self.work(1, run)?.1,
+            None => self.sampler.seconds(1.0 / self.acceptance().probability()),
+        };
+        let seconds_a_draw = drawing_seconds + 5e-9 * base.units() as f64;
         let count = (BUDGET / seconds_a_draw).min(MOST_DRAWS);
         let draws = match self.acceptance() {
             _ if self.pool().is_some() => self.list(&run.aside(), by_cluster)?,
@@ -77,7 +81,7 @@ impl Design {
     pub fn base_imbalances(&self) -> Vec<f64> {
         let count = (0.02 * BUDGET / self.sampler.seconds(1.0)).clamp(64.0, MOST_DRAWS);
         let source = Source::Random(FIXED_SEED, Stream::Diagnostics);
-        self.sampler
+        self.measure()
             .imbalances(source, count as u64, f64::INFINITY, &Run::default())
             .expect("nothing can cancel this run")
     }

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use crate::error::check_length;
 use crate::sampler::Source;
 use crate::streams::Stream;
 use crate::{Acceptance, Assignment, Design, Error, Run, Stage};
@@ -33,7 +34,8 @@ impl Draw {
         self.imbalance
     }
 
-    /// The candidates drawn, up to and including this one. For a pool design, the size of the pool.
+    /// The candidates drawn, up to and including this one. For a pool design, the size of the pool,
+    /// and for the best of N, all N.
     pub fn candidates(&self) -> u64 {
         self.candidates
     }
@@ -42,8 +44,9 @@ impl Draw {
 /// A summary of each of many acceptable assignments, in candidate order.
 #[derive(Debug, Clone)]
 pub struct Draws<T> {
-    /// `None` for the members of a pool.
+    /// `None` where the numbers are those of `winners`, or else of a pool's members.
     source: Option<Source>,
+    winners: Vec<Vec<u32>>,
     is_enumerated: bool,
     numbers: Vec<u64>,
     values: Vec<T>,
@@ -55,7 +58,7 @@ impl<T> Draws<T> {
         let (numbers, values): (Vec<u64>, Vec<T>) = hits.into_iter().unzip();
         let drawn = if source.is_some() { numbers.last().map_or(0, |last| last + 1) } else { numbers.len() as u64 };
         let candidates = listed.unwrap_or(drawn);
-        Self { source, is_enumerated: listed.is_some(), numbers, values, candidates }
+        Self { source, winners: Vec::new(), is_enumerated: listed.is_some(), numbers, values, candidates }
     }
 
     /// The summaries.
@@ -80,7 +83,8 @@ impl<T> Draws<T> {
 }
 
 impl Design {
-    /// The trial's assignment: the first acceptable candidate that `seed` gives, or its pick from the pool.
+    /// The trial's assignment: the first acceptable candidate that `seed` gives, the best of them, or its
+    /// pick from the pool.
     ///
     /// # Errors
     /// If the design has more than two arms, no assignment is acceptable, or none turns up within
@@ -95,29 +99,52 @@ impl Design {
     /// # Errors
     /// If no assignment is acceptable, or none turns up within the limit of `run`.
     pub fn assign_arms(&self, seed: u64, run: &Run) -> Result<Draw, Error> {
+        if self.contest.is_some() {
+            let earlier = self.earlier().map(|earlier| earlier.assign_arms(seed, run)).transpose()?;
+            return self.assign_last_wave(earlier.as_ref().map_or(&[], Draw::arms), seed, run);
+        }
         let mut draws = self.search(seed, Stream::Assignment, 1, run, |drawn| drawn.unit_arms())?;
-        let arms = draws.values.swap_remove(0);
-        Ok(Draw {
-            assignment: arms.iter().map(|&arm| arm > 0).collect(),
-            imbalance: self.imbalance_of_arms(&arms)?,
-            number: draws.numbers[0],
-            candidates: self.pool().map_or(draws.candidates, |pool| pool.size() as u64),
-            arms,
-        })
+        let candidates = self.pool().map_or(draws.candidates, |pool| pool.size() as u64);
+        self.draw(draws.values.swap_remove(0), draws.numbers[0], candidates)
+    }
+
+    /// The assignment of everyone so far, in which the units of earlier waves keep `earlier_arms`.
+    ///
+    /// # Errors
+    /// If the design does not take the best of N, the earlier waves could not have given those arms, or
+    /// the candidates would pass the limit of `run`.
+    pub fn assign_last_wave(&self, earlier_arms: &[u8], seed: u64, run: &Run) -> Result<Draw, Error> {
+        let contest = self.contest.as_ref().ok_or(Error::Unsupported("a wave must take the best of N"))?;
+        let earlier_units = self.earlier().map_or(0, |earlier| earlier.experiment().base().units());
+        check_length("units in the earlier waves", earlier_units, earlier_arms.len())?;
+        let earlier = self.earlier().map_or(Ok(Vec::new()), |earlier| earlier.bits(earlier_arms))?;
+        contest.entrants.check_affordable(contest.candidates as f64, run)?;
+        let winner = self.contend(contest, &[earlier], (seed, Stream::Assignment), run)?.swap_remove(0);
+        self.draw(self.sampler.layout.unit_arms(&winner.bits), winner.number, contest.candidates)
+    }
+
+    fn draw(&self, arms: Vec<u8>, number: u64, candidates: u64) -> Result<Draw, Error> {
+        let assignment = arms.iter().map(|&arm| arm > 0).collect();
+        Ok(Draw { assignment, imbalance: self.imbalance_of_arms(&arms)?, arms, number, candidates })
     }
 
     /// Whether `draw` is an acceptable candidate of `seed`, at the place that it states. That is
-    /// quick, since the candidates before it are not drawn again.
+    /// quick, since the other candidates are not drawn again. Of several waves, the last is checked.
     pub fn gave(&self, seed: u64, draw: &Draw) -> bool {
+        let (sampler, source) = match &self.contest {
+            Some(contest) => (&contest.entrants, contest.source(seed, Stream::Assignment)),
+            None => (&self.sampler, Source::Random(seed, Stream::Assignment)),
+        };
         let bits = match self.pool() {
             Some(pool) => pool.members()[pool.pick(seed, Stream::Assignment, 1)[0] as usize].clone(),
-            None => self.sampler.candidate(Source::Random(seed, Stream::Assignment), draw.number),
+            None => sampler.candidate(source, draw.number),
         };
-        let imbalance = self.sampler.scorer().score(&bits, &mut Vec::new());
-        self.sampler.layout.unit_arms(&bits) == draw.arms && imbalance == draw.imbalance && self.accepts(imbalance)
+        draw.arms.ends_with(&sampler.layout.unit_arms(&bits))
+            && self.imbalance_of_arms(&draw.arms) == Ok(draw.imbalance)
+            && self.admits(&draw.arms) == Ok(true)
     }
 
-    /// `summarize` applied to `count` acceptable assignments, drawn independently and uniformly.
+    /// `summarize` applied to `count` acceptable assignments, drawn independently as the trial's is.
     ///
     /// They are independent of [`Design::assign`] under the same seed, and a larger `count` only
     /// adds to them. The assignments themselves are not kept.
@@ -155,17 +182,32 @@ impl Design {
     /// # Errors
     /// If the run is cancelled.
     pub fn sampling_seconds(&self, count: usize, run: &Run) -> Result<Option<f64>, Error> {
-        if self.pool().is_some() {
-            return Ok(Some(0.0));
+        let (candidates, seconds) = self.work(count, run)?;
+        Ok(self.sampler.is_within_reach(candidates, run).then_some(seconds))
+    }
+
+    /// The candidates that so many independent draws take, and their counted seconds.
+    pub(crate) fn work(&self, count: usize, run: &Run) -> Result<(f64, f64), Error> {
+        let (mut candidates, mut seconds) = (0.0, 0.0);
+        for wave in self.waves().into_iter().filter(|wave| wave.pool().is_none()) {
+            if let Some(contest) = &wave.contest {
+                let needed = count as f64 * contest.candidates as f64;
+                candidates += needed;
+                // Each draw also scores some candidates exactly, and adds up the earlier waves.
+                seconds += needed * contest.seconds_per_candidate() + wave.sampler.seconds(200.0 * count as f64);
+            } else {
+                let needed = count as f64 / wave.rate(run)?;
+                candidates += needed;
+                seconds += wave.sampler.seconds(needed);
+            }
         }
-        let needed = count as f64 / self.rate(run)?;
-        Ok(self.sampler.is_within_reach(needed, run).then(|| self.sampler.seconds(needed)))
+        Ok((candidates, seconds))
     }
 
     /// The number of assignments of the base design, if it is few enough to list: about ten million.
-    /// For a pool design it is the size of the pool.
+    /// For a pool design it is the size of the pool. The best of N is never listed.
     pub fn enumerable_assignments(&self) -> Option<u64> {
-        self.pool().map(|pool| pool.size() as u64).or(self.sampler.listable)
+        self.pool().map(|pool| pool.size() as u64).or(self.sampler.listable).filter(|_| self.contest.is_none())
     }
 
     /// `summarize` applied to every acceptable assignment, or to every member of the pool.
@@ -190,12 +232,16 @@ impl Design {
             sampler.check_affordable(total as f64, run)?;
         }
         if self.pool().is_some() {
-            return Ok(Draws::new(None, self.visit(None, &Vec::from_iter(0..total), run, summarize)?, Some(total)));
+            return Ok(Draws::new(
+                None,
+                self.visit(None, &[], &Vec::from_iter(0..total), run, summarize)?,
+                Some(total),
+            ));
         }
         let visit = |number, bits: &[u32]| (number, summarize(Assignment::new(&sampler.layout, bits)));
         let hits = sampler.scan(Source::Listed, total, self.limit(), (run, Stage::Enumerating), visit)?;
         if hits.is_empty() {
-            return Err(sampler.nothing_accepted(self.threshold(), total, run));
+            return Err(sampler.nothing_accepted(self.bound, total, run));
         }
         Ok(Draws::new(Some(Source::Listed), hits, Some(total)))
     }
@@ -203,20 +249,23 @@ impl Design {
     /// `summarize` applied to the assignments behind `draws`, which came from this design and has two
     /// arms. The rejected candidates are not drawn again.
     pub fn replay<T, U: Send>(&self, draws: &Draws<T>, summarize: impl Fn(&[bool]) -> U + Sync) -> Vec<U> {
-        let hits = self.visit(draws.source, &draws.numbers, &Run::default(), |drawn| summarize(&drawn.treated_units()));
+        let hits = self.visit(draws.source, &draws.winners, &draws.numbers, &Run::default(), |drawn| {
+            summarize(&drawn.treated_units())
+        });
         hits.expect("nothing can cancel this run").into_iter().map(|(_, value)| value).collect()
     }
 
-    /// Each of `numbers` with its summary. They number the candidates of `source`, or else the pool.
+    /// Each of `numbers` with its summary. They number the candidates of `source`, or else `winners` or the pool.
     fn visit<T: Send>(
         &self,
         source: Option<Source>,
+        winners: &[Vec<u32>],
         numbers: &[u64],
         run: &Run,
         summarize: impl Fn(Assignment) -> T + Sync,
     ) -> Result<Vec<(u64, T)>, Error> {
         let layout = &self.sampler.layout;
-        let members = self.pool().map_or(&[][..], |pool| pool.members());
+        let members = self.pool().map_or(winners, |pool| pool.members());
         let summary = |&number: &u64| {
             run.check()?;
             Ok(match source {
@@ -232,9 +281,20 @@ impl Design {
         Ok(match self.acceptance() {
             Acceptance::Sampled(0, candidates) => 1.0 / candidates as f64,
             // The law says nothing of a threshold on the atoms of a discrete Q, such as zero.
-            Acceptance::Nominal(rate) if rate < 1e-4 => rate.max(self.sampler.probe(self.threshold(), run)?),
+            Acceptance::Nominal(rate) if rate < 1e-4 => rate.max(self.sampler.probe(self.bound, run)?),
             acceptance => acceptance.probability(),
         })
+    }
+
+    /// That many draws, and the candidates that they took.
+    pub(crate) fn bits_of_draws(
+        &self,
+        seed: u64,
+        stream: Stream,
+        count: usize,
+        run: &Run,
+    ) -> Result<(Vec<Vec<u32>>, u64), Error> {
+        self.search(seed, stream, count, run, |drawn| drawn.to_bits()).map(|draws| (draws.values, draws.candidates))
     }
 
     pub(crate) fn search<T: Send>(
@@ -246,12 +306,24 @@ impl Design {
         summarize: impl Fn(Assignment) -> T + Sync,
     ) -> Result<Draws<T>, Error> {
         if let Some(pool) = self.pool() {
-            return Ok(Draws::new(None, self.visit(None, &pool.pick(seed, stream, count), run, summarize)?, None));
+            return Ok(Draws::new(None, self.visit(None, &[], &pool.pick(seed, stream, count), run, summarize)?, None));
+        }
+        if let Some(contest) = &self.contest {
+            self.sampler.check_affordable(self.work(count, run)?.0, run)?;
+            let (earlier, earlier_candidates) = match self.earlier() {
+                Some(earlier) => earlier.bits_of_draws(seed, stream, count, run)?,
+                None => (vec![Vec::new(); count], 0),
+            };
+            let winners = self.contend(contest, &earlier, (seed, stream), run)?;
+            let winners: Vec<Vec<u32>> = winners.into_iter().map(|winner| winner.bits).collect();
+            let hits = self.visit(None, &winners, &Vec::from_iter(0..count as u64), run, summarize)?;
+            let candidates = earlier_candidates + count as u64 * contest.candidates;
+            return Ok(Draws { winners, candidates, ..Draws::new(None, hits, None) });
         }
         let (sampler, source) = (&*self.sampler, Source::Random(seed, stream));
         let rate = self.rate(run)?;
         sampler.check_affordable(count as f64 / rate, run)?;
         let visit = |number, bits: &[u32]| (number, summarize(Assignment::new(&sampler.layout, bits)));
-        Ok(Draws::new(Some(source), sampler.search(source, count, self.threshold(), rate, run, visit)?, None))
+        Ok(Draws::new(Some(source), sampler.search(source, count, self.bound, rate, run, visit)?, None))
     }
 }

@@ -117,6 +117,14 @@ pub enum Error {
     /// The large-sample law was given a bad argument.
     #[error(transparent)]
     Law(#[from] qfr_threshold::Error),
+    /// A column is in two tiers, or in none.
+    #[error("{} {problem}", named([column]))]
+    #[non_exhaustive]
+    TierColumn { column: String, problem: &'static str },
+    /// A tier, counted from zero, has nothing left once the earlier tiers are allowed for.
+    #[error("tier {} has nothing to balance: its columns are constant, or follow from those of earlier tiers", tier + 1)]
+    #[non_exhaustive]
+    EmptyTier { tier: usize },
 }
 
 pub(crate) fn check_length(what: &'static str, expected: usize, found: usize) -> Result<(), Error> {

@@ -201,12 +201,16 @@ impl Experiment {
 
     /// Λ^½Γᵀβ for a β in the covariates' own units: its coordinates on the whitened components.
     pub(crate) fn whitened_beta(&self, beta: &[f64]) -> Result<Array2<f64>, Error> {
+        Ok(product(self.standardized_beta(beta)?.view(), self.root()))
+    }
+
+    /// The same β on the standardized columns, as one row.
+    pub(crate) fn standardized_beta(&self, beta: &[f64]) -> Result<Array2<f64>, Error> {
         check_length("coefficients in β", self.columns().len(), beta.len())?;
         for (name, &value) in self.columns().iter().zip(beta) {
             check_range(format_args!("the coefficient of '{name}'"), value, true, "finite")?;
         }
-        let standardized = (self.own_units() * ndarray::aview1(beta)).insert_axis(ndarray::Axis(0));
-        Ok(product(standardized.view(), self.root()))
+        Ok((self.own_units() * ndarray::aview1(beta)).insert_axis(ndarray::Axis(0)))
     }
 }
 

@@ -1,7 +1,7 @@
 //! A criterion in the whitened principal components: M = Λ^½ΓᵀAΓΛ^½ = Ω diag(η) Ωᵀ.
 
 use ndarray::{Array2, Axis, aview1, s};
-use qfr_linalg::{Eigen, cross_product, product};
+use qfr_linalg::{Eigen, RANK_CUT, cross_product, product};
 
 use crate::{Criterion, Error, Experiment};
 
@@ -17,6 +17,8 @@ pub(crate) enum Reduced {
     /// M is this matrix's cross product.
     Factor(Array2<f64>),
     Dense(Array2<f64>),
+    /// There is no one M, but a form for each row of this root of Σ.
+    EachColumn(Array2<f64>),
 }
 
 /// The positive η, falling, and their directions Ω (rank × their number).
@@ -26,15 +28,27 @@ pub(crate) struct Form {
     pub directions: Array2<f64>,
     /// Whether the directions are the leading axes, so that a product with them only selects.
     is_diagonal: bool,
+    /// Whether Q is the largest of the directions' terms, and not their sum. They need not be orthogonal then.
+    pub takes_largest: bool,
 }
 
 impl Reduced {
     /// `criterion` has been checked.
     pub fn new(criterion: &Criterion, experiment: &Experiment) -> Result<Self, Error> {
-        let spectral = |weight: &dyn Fn(f64) -> f64| {
-            Self::Diagonal(experiment.eigenvalues().iter().map(|&value| weight(value)).collect())
-        };
-        let root = || experiment.spectrum().root();
+        Self::with_spectrum(criterion, experiment, experiment.eigenvalues(), &|| experiment.spectrum().root())
+    }
+
+    /// The criterion built from another Σ on the same columns, which has these `eigenvalues` and this `root` ΓΛ^½.
+    pub fn with_spectrum(
+        criterion: &Criterion,
+        experiment: &Experiment,
+        eigenvalues: &[f64],
+        root: &dyn Fn() -> Array2<f64>,
+    ) -> Result<Self, Error> {
+        let spectral =
+            |weight: &dyn Fn(f64) -> f64| Self::Diagonal(eigenvalues.iter().map(|&value| weight(value)).collect());
+        let whitened =
+            |beta: &[f64]| experiment.standardized_beta(beta).map(|beta| product(beta.view(), root().view()));
         let sandwich =
             |matrix: &Array2<f64>, root: Array2<f64>| product(root.t(), product(matrix.view(), root.view()).view());
         Ok(match criterion {
@@ -44,12 +58,13 @@ impl Reduced {
             Criterion::Power(power) => spectral(&|value| libm::pow(value, power + 1.0)),
             Criterion::Ridge(lambda) => spectral(&|value| value / (value + lambda.unwrap_or_default())),
             Criterion::Weighted(weights) => Self::Factor(root() * aview1(weights).sqrt().insert_axis(Axis(1))),
-            Criterion::Oracle(beta) => Self::Factor(experiment.whitened_beta(beta)?),
+            Criterion::Oracle(beta) => Self::Factor(whitened(beta)?),
             Criterion::Bayesian(mean, prior) => {
                 let spread = sandwich(prior, root() * experiment.own_units().insert_axis(Axis(1)));
-                Self::Dense(cross_product(experiment.whitened_beta(mean)?.view()) + spread)
+                Self::Dense(cross_product(whitened(mean)?.view()) + spread)
             }
             Criterion::Matrix(matrix) => Self::Dense(sandwich(matrix, root())),
+            Criterion::MaxT => Self::EachColumn(root()),
         })
     }
 
@@ -59,18 +74,51 @@ impl Reduced {
             Self::Diagonal(weights) => {
                 let mut directions = Array2::zeros((rank, kept));
                 directions.diag_mut().fill(1.0);
-                return Ok(Form { weights: weights[..kept].to_vec(), directions, is_diagonal: true });
+                return Ok(Form {
+                    weights: weights[..kept].to_vec(),
+                    directions,
+                    is_diagonal: true,
+                    takes_largest: false,
+                });
             }
+            Self::EachColumn(root) => return Ok(Form::of_each_column(root, |_, _| 1.0)),
             Self::Factor(factor) => Eigen::of_cross_product(factor.slice(s![.., ..kept]), WEIGHT_CUT)?,
             Self::Dense(matrix) => Eigen::new(matrix.slice(s![..kept, ..kept]))?.truncated(WEIGHT_CUT),
         };
         let mut directions = Array2::zeros((rank, eigen.values().len()));
         directions.slice_mut(s![..kept, ..]).assign(&eigen.vectors());
-        Ok(Form { weights: eigen.values().to_vec(), directions, is_diagonal: false })
+        Ok(Form { weights: eigen.values().to_vec(), directions, is_diagonal: false, takes_largest: false })
     }
 }
 
 impl Form {
+    /// A direction for each column that varies, with the weight `weight(column, its variance)` if that is positive.
+    fn of_each_column(root: &Array2<f64>, weight: impl Fn(usize, f64) -> f64) -> Self {
+        let variances = root.pow2().sum_axis(Axis(1));
+        let negligible = RANK_CUT * variances.fold(0.0, |top, variance| variance.max(top));
+        let counts = |&column: &usize| variances[column] > negligible && weight(column, variances[column]) > 0.0;
+        let columns: Vec<usize> = (0..root.nrows()).filter(counts).collect();
+        let entry =
+            |(component, index): (usize, usize)| root[[columns[index], component]] / variances[columns[index]].sqrt();
+        Self {
+            weights: columns.iter().map(|&column| weight(column, variances[column])).collect(),
+            directions: Array2::from_shape_fn((root.ncols(), columns.len()), entry),
+            is_diagonal: false,
+            takes_largest: true,
+        }
+    }
+
+    /// The form that is at most 1 when each column's difference in means, |v|/√n, is within its limit.
+    pub fn of_calipers(experiment: &Experiment, limits: &[f64]) -> Self {
+        let weight = |column: usize, variance: f64| variance / (limits[column] * limits[column] * experiment.size());
+        Self::of_each_column(&experiment.spectrum().root(), weight)
+    }
+
+    /// This form of a subspace, in the coordinates that its orthonormal `basis` has.
+    pub fn lifted(self, basis: ndarray::ArrayView2<f64>) -> Self {
+        Self { directions: product(basis, self.directions.view()), is_diagonal: false, ..self }
+    }
+
     /// The map F with Q = ‖Fᵀv‖², columns by falling η.
     pub fn folding(&self, experiment: &Experiment) -> Array2<f64> {
         let (inverse_root, lengths) = (experiment.spectrum().inverse_root(), aview1(&self.weights).sqrt());

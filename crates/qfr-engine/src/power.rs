@@ -72,7 +72,9 @@ impl Prediction<'_> {
         check_range("R²", r_squared, (0.0..=1.0).contains(&r_squared), "from 0 to 1")?;
         let experiment = self.design.experiment();
         let plain = outcome_sd * (experiment.variance_factor() / experiment.size()).sqrt();
-        let extremes = [self.nu().first(), self.nu().last()];
-        Ok(extremes.map(|nu| Precision(plain * (1.0 - r_squared + r_squared * nu.unwrap_or(&1.0)).sqrt())))
+        // A simulated ν can pass 1 by chance.
+        let nu = || self.nu().iter().map(|nu| nu.min(1.0));
+        let extremes = [nu().reduce(f64::min), nu().reduce(f64::max)];
+        Ok(extremes.map(|nu| Precision(plain * (1.0 - r_squared + r_squared * nu.unwrap_or(1.0)).sqrt())))
     }
 }

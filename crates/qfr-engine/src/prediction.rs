@@ -1,9 +1,9 @@
-use ndarray::{Array2, ArrayView2, Axis, aview1};
-use qfr_linalg::{cross_product, eigenvalues, product};
+use ndarray::{Array2, ArrayView2, Axis, CowArray, Ix2, aview1, concatenate};
+use qfr_linalg::{Eigen, cross_product, eigenvalues, product};
 use qfr_threshold::Law;
 
 use crate::error::check_length;
-use crate::{Constraint, Design, Error};
+use crate::{Constraint, Design, Effects, Error};
 
 /// What a design does to the covariance of v in large samples, at the threshold in use.
 ///
@@ -15,28 +15,81 @@ use crate::{Constraint, Design, Error};
 pub struct Prediction<'a> {
     pub(crate) design: &'a Design,
     nu: Vec<f64>,
+    directions: CowArray<'a, f64, Ix2>,
+    constraints: Vec<&'a Constraint>,
+    simulated: Option<Array2<f64>>,
 }
 
 impl Design {
-    /// The large-sample theory of this design. With more than two arms it is for the average pair of
-    /// them, and with several constraints for the first.
+    /// The large-sample theory of this design. With more than two arms it is for the first arm against
+    /// the control, or for a factorial's main effects if they have their own limit.
     pub fn prediction(&self) -> Prediction<'_> {
-        self.prediction_for(&self.constraints()[0])
+        self.prediction_for(&[[0, 1]], self.constraints()[0].effects())
     }
 
-    /// The theory for the comparisons that one of [`Design::constraints`] balances.
-    pub fn prediction_for(&self, constraint: &Constraint) -> Prediction<'_> {
-        let mut nu = constraint.nu(&self.sampler.form).unwrap_or_default();
-        nu.resize(self.experiment().rank(), 1.0);
-        Prediction { design: self, nu }
+    /// The theory for the mean difference within `pairs` of arms, which is one of `effects`. A rule with a
+    /// closed form treats all of those alike. Any other is simulated, which can take a few seconds.
+    pub fn prediction_for(&self, pairs: &[[u8; 2]], effects: Effects) -> Prediction<'_> {
+        let mut prediction = if self.has_closed_form() { self.closed_form(effects) } else { self.simulated(pairs) };
+        prediction.nu.resize(self.experiment().rank(), 1.0);
+        prediction
+    }
+
+    /// Tiers act on orthogonal directions, so their results stand side by side.
+    fn closed_form(&self, effects: Effects) -> Prediction<'_> {
+        let applies = |constraint: &&Constraint| {
+            let has_directions = !constraint.term().form.takes_largest;
+            let is_idle_tier = !constraint.tier().is_empty() && constraint.threshold().is_infinite();
+            has_directions && !is_idle_tier && [Effects::All, effects].contains(&constraint.effects())
+        };
+        let constraints: Vec<&Constraint> = self.constraints().iter().filter(applies).collect();
+        let parts: Vec<ArrayView2<f64>> =
+            constraints.iter().map(|constraint| constraint.term().form.directions.view()).collect();
+        let directions = match parts[..] {
+            [only] => only.into(),
+            _ => concatenate(Axis(1), &parts).unwrap_or_else(|_| Array2::zeros((self.experiment().rank(), 0))).into(),
+        };
+        let nu = constraints.iter().flat_map(|constraint| constraint.nu()).collect();
+        Prediction { design: self, nu, directions, constraints, simulated: None }
+    }
+
+    fn simulated(&self, pairs: &[[u8; 2]]) -> Prediction<'_> {
+        let differences = self.simulated_differences(pairs);
+        // One quadratic form keeps its own directions. Estimating those too would only add noise.
+        let directions: CowArray<f64, Ix2> = match self.earlier().is_none() && !self.sampler.takes_largest() {
+            true => self.directions().into(),
+            false => match Eigen::new(cross_product(differences.view()).view()) {
+                Ok(spread) => spread.vectors().slice(ndarray::s![.., ..;-1]).to_owned().into(),
+                Err(_) => Array2::eye(differences.ncols()).into(),
+            },
+        };
+        let coordinates = product(differences.view(), directions.view());
+        let nu = (coordinates.pow2().sum_axis(Axis(0)) / coordinates.nrows() as f64).to_vec();
+        Prediction { design: self, nu, directions, constraints: Vec::new(), simulated: Some(coordinates) }
     }
 }
 
 impl Prediction<'_> {
-    /// ν_j = E[Z_j² | Q ≤ a] for each dimension of Σ's range, largest η first. These are also the
-    /// generalized eigenvalues of the covariance against Σ (Corollary 1).
+    /// ν_j = E[Z_j² | Q ≤ a] for each dimension of Σ's range, largest η first and tier by tier. These are
+    /// also the generalized eigenvalues of the covariance against Σ (Corollary 1).
     pub fn nu(&self) -> &[f64] {
         &self.nu
+    }
+
+    /// The orthonormal directions among the [`Experiment::scores`](crate::Experiment::scores) that the
+    /// first values of ν belong to. The rule leaves any others alone.
+    pub fn directions(&self) -> ArrayView2<'_, f64> {
+        self.directions.view()
+    }
+
+    /// The constraints whose directions those are, in order; none if the prediction is simulated.
+    pub fn constraints(&self) -> &[&Constraint] {
+        &self.constraints
+    }
+
+    /// If the prediction is simulated, each draw's coordinate on each direction.
+    pub fn simulated(&self) -> Option<ArrayView2<'_, f64>> {
+        self.simulated.as_ref().map(|draws| draws.view())
     }
 
     /// The covariance of v after rerandomization, columns × columns (Theorems 1 and 7).
@@ -142,7 +195,10 @@ impl Prediction<'_> {
     }
 
     fn oracle_nu(&self) -> Result<f64, Error> {
-        let accept = self.design.law().map_or(1.0, |law| law.cdf(self.design.constraints()[0].threshold()));
+        let accept = match self.simulated {
+            Some(_) => self.design.acceptance().probability(),
+            None => self.constraints.iter().map(|constraint| constraint.chance()).product(),
+        };
         let law = Law::new(&[1.0])?;
         Ok(law.nu(law.quantile(accept.max(f64::MIN_POSITIVE))?)?[0])
     }
@@ -150,7 +206,7 @@ impl Prediction<'_> {
     /// The variance, without and with the rule, of each row's combination of whitened components.
     fn variances(&self, combinations: &Array2<f64>) -> (Vec<f64>, Vec<f64>) {
         let before = combinations.pow2().sum_axis(Axis(1)).to_vec();
-        let loadings = product(combinations.view(), self.design.directions()).pow2();
+        let loadings = product(combinations.view(), self.directions()).pow2();
         let has_free_directions = loadings.ncols() < self.nu.len();
         let after = loadings.rows().into_iter().zip(&before).map(|(loadings, before)| {
             let free = if has_free_directions { (before - loadings.sum()).max(0.0) } else { 0.0 };
@@ -163,7 +219,7 @@ impl Prediction<'_> {
     /// The covariance of the principal components, rank × rank.
     fn component_covariance(&self) -> Array2<f64> {
         let values = aview1(self.design.experiment().eigenvalues());
-        let constrained = &self.design.directions().t() * &values.sqrt();
+        let constrained = &self.directions().t() * &values.sqrt();
         let kept = aview1(&self.nu[..constrained.nrows()]).sqrt().insert_axis(Axis(1));
         let mut covariance = cross_product((&constrained * &kept).view());
         if constrained.nrows() < values.len() {

@@ -19,6 +19,8 @@ pub(crate) enum Stream {
     Descent = 8,
     Splitting = 9,
     Pool = 10,
+    /// The candidates that an observed best of N would have had to beat.
+    Rivals = 11,
 }
 
 impl Stream {

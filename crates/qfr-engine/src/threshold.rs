@@ -92,6 +92,18 @@ pub(crate) fn choose(
     let law = sampler.law()?;
     let needed = (CALIBRATION_HITS / accept).ceil();
     let threshold = match method {
+        ThresholdMethod::Auto if sampler.takes_largest() => {
+            let is_slow = sampler.listable.is_none() && sampler.seconds(needed) > CALIBRATION_BUDGET;
+            return match is_slow && splitting::is_affordable(sampler, accept) {
+                true => split(sampler, accept, run),
+                false => choose(sampler, accept, ThresholdMethod::Calibrated, will_pool, run),
+            };
+        }
+        _ if sampler.takes_largest() && method != ThresholdMethod::Calibrated => {
+            return Err(Error::Unsupported(
+                "the max-t criterion has no large-sample law, so its threshold must be calibrated",
+            ));
+        }
         ThresholdMethod::Auto => {
             let large_sample = law.quantile(accept)?;
             let is_affordable = sampler.seconds(needed) <= CALIBRATION_BUDGET;
@@ -155,6 +167,19 @@ pub(crate) fn assess(
         return Err(sampler.nothing_accepted(threshold, total, run));
     }
     Ok(acceptance(source, accepted, total))
+}
+
+/// The acceptance of a rule that has no law, but a rough `guess`. `None` if a few seconds find no assignment.
+pub(crate) fn survey(sampler: &Sampler, threshold: f64, guess: f64, run: &Run) -> Result<Option<Acceptance>, Error> {
+    let affordable = (MEASUREMENT_BUDGET / sampler.seconds(1.0)).max(256.0);
+    let is_plain = guess > 1e-2 || sampler.listable.is_some();
+    let share = if is_plain { guess } else { sampler.probe(threshold, run)?.max(guess) };
+    let (source, total) = population(sampler, (CALIBRATION_HITS / share).ceil().min(affordable));
+    match count_accepted(sampler, source, total, threshold, run)? {
+        0 if sampler.listable.is_some() => Err(sampler.nothing_accepted(threshold, total, run)),
+        0 => Ok(None),
+        accepted => Ok(Some(acceptance(source, accepted, total))),
+    }
 }
 
 /// The acceptance of a threshold, from a listing or from about `seconds` of counted work.

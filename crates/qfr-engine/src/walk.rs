@@ -277,6 +277,11 @@ impl Design {
     }
 
     pub(crate) fn check_chain(&self) -> Result<(), Error> {
+        if self.contest.is_some() {
+            return Err(Error::Unsupported(
+                "the best of N, and waves, cannot be used with a chain, since they have no threshold",
+            ));
+        }
         match self.sampler.is_joint_test {
             true => Err(Error::Unsupported(
                 "the joint-test criterion cannot be used with a chain, since its matrix changes",

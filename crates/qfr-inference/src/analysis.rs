@@ -1,4 +1,5 @@
-use qfr_engine::{Design, Sampling};
+use qfr_engine::wording::named;
+use qfr_engine::{Design, Effects, Sampling};
 
 use crate::options::Question;
 use crate::whole::Whole;
@@ -46,12 +47,7 @@ impl<'a> Analysis<'a> {
     /// As that, or if the design has a pool that does not hold these arms.
     pub fn of_arms(design: &'a Design, arms: &[u8]) -> Result<Self, Error> {
         if !design.admits(arms)? {
-            let imbalances = design.constraint_imbalances(arms)?.into_iter();
-            let mut limits = imbalances.zip(design.constraints().iter().map(qfr_engine::Constraint::threshold));
-            return Err(match limits.find(|(imbalance, threshold)| imbalance > threshold) {
-                Some((imbalance, threshold)) => Error::OutsideRule { imbalance, threshold },
-                None => qfr_engine::Error::Unsupported("the observed assignment is not in the design's pool").into(),
-            });
+            return Err(why_refused(design.waves()[0], arms)?);
         }
         let cluster_arms = design.experiment().base().arms_of_clusters(arms)?;
         Ok(Self {
@@ -146,4 +142,28 @@ impl<'a> Analysis<'a> {
         self.seed = seed;
         self
     }
+}
+
+/// The limit of `design`, which has no later waves, that its own units among `arms` break.
+fn why_refused(design: &Design, arms: &[u8]) -> Result<Error, qfr_engine::Error> {
+    let arms = &arms[..design.experiment().base().units()];
+    let constraints = design.constraints().iter().zip(design.constraint_imbalances(arms)?).zip(1..);
+    let mut broken = constraints.filter(|((constraint, found), _)| *found > constraint.threshold());
+    if let Some(((constraint, found), tier)) = broken.next() {
+        let allowed = constraint.threshold();
+        let limit = match constraint.effects() {
+            Effects::Main => "the imbalance of the main effects".to_owned(),
+            Effects::Interactions => "the imbalance of the interactions".to_owned(),
+            _ if !constraint.tier().is_empty() => format!("the imbalance of tier {tier}"),
+            _ if design.min_p().is_some() => "the max-t imbalance, which the least p-value bounds,".to_owned(),
+            _ => return Ok(Error::OutsideRule { imbalance: found, threshold: allowed }),
+        };
+        return Ok(Error::OutsideLimit { limit, found, allowed });
+    }
+    let Some((column, found)) = design.broken_caliper(arms)? else {
+        return Err(qfr_engine::Error::Unsupported("the observed assignment is not in the design's pool"));
+    };
+    let name = named([&design.experiment().columns()[column]]);
+    let limit = format!("the standardized difference on {name}, which has a caliper,");
+    Ok(Error::OutsideLimit { limit, found, allowed: design.calipers()[column] })
 }

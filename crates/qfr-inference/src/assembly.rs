@@ -186,7 +186,7 @@ impl<'a> Analysis<'a> {
     /// Should the rule's law fail, Neyman's interval stands in, since it is conservative.
     pub(crate) fn asymptotic(
         &self,
-        theory: &mut Option<Result<Theory<'a>, Error>>,
+        theory: &mut Option<Result<Theory, Error>>,
         sample: &Sample,
         (neyman, plain): (Neyman, &Estimate),
         notes: &mut Vec<Note>,

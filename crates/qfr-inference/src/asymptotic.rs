@@ -1,10 +1,11 @@
 //! The large-sample interval: the estimate's error is ε + βᵀξ given ξᵀAξ ≤ a.
 //!
 //! Only βᵀξ is simulated. Its draws are scaled to their exactly known variance, and the normal ε
-//! is integrated out, so the Monte Carlo error of the ends is a small fraction of a percent.
+//! is integrated out, so the Monte Carlo error of the ends is a small fraction of a percent. Under a rule
+//! with no closed form, ξ and its variance both come from real draws.
 
-use ndarray::{Array2, ArrayView2, Axis, aview1, s};
-use qfr_engine::{Design, Note};
+use ndarray::{Array2, Axis, aview1, s};
+use qfr_engine::{Constraint, Design, Note};
 use qfr_linalg::{LeastSquares, dot, solver_product};
 use rand::{SeedableRng, rngs::ChaCha8Rng};
 
@@ -24,15 +25,15 @@ const MOST_DRAWS: usize = 100_000;
 const MOST_VALUES: usize = 1_000_000;
 
 /// What all outcomes share.
-pub(crate) struct Theory<'a> {
-    directions: ArrayView2<'a, f64>,
+pub(crate) struct Theory {
+    directions: Array2<f64>,
     scores: Array2<f64>,
     /// The variance, without the rule, of the difference in means of one of the scores.
     score_variance: f64,
     /// Fitting the arms apart takes them to be the whole trial.
     may_separate: bool,
-    /// The weight η and the share ν of each direction.
-    weights: Vec<f64>,
+    /// The length of each run of directions that the rule treats alike, and each direction's share ν.
+    alike: Vec<usize>,
     nu: Vec<f64>,
     /// Draws of Z given Q ≤ a, one a row.
     normals: Array2<f64>,
@@ -47,48 +48,63 @@ struct ErrorLaw {
     std_error: f64,
 }
 
-impl<'a> Theory<'a> {
+impl Theory {
     /// `whole` is given if `design` is one comparison within a trial of more arms.
-    pub fn new(design: &'a Design, whole: Option<&Whole<'a>>, draws: usize, seed: u64) -> Result<Self, Error> {
-        let (ruled, constraint) =
-            whole.map_or((design, design.constraints().first()), |whole| (whole.design, whole.constraint));
+    pub fn new(design: &Design, whole: Option<&Whole>, draws: usize, seed: u64) -> Result<Self, Error> {
+        let ruled = whole.map_or(design, |whole| whole.design);
+        let prediction = whole.map_or_else(|| design.prediction(), |whole| whole.estimand.prediction(ruled));
         let experiment = ruled.experiment();
+        let is_constrained = ruled.has_rule() && prediction.directions().ncols() > 0;
         let mut theory = Self {
-            directions: ruled.directions(),
+            directions: if is_constrained { prediction.directions() } else { ruled.directions() }.to_owned(),
             scores: experiment.scores(),
             score_variance: design.experiment().base().pair_variance()
                 / experiment.base().pair_variance()
                 / experiment.size(),
             may_separate: whole.is_none(),
-            weights: Vec::new(),
-            nu: Vec::new(),
+            alike: Vec::new(),
+            nu: prediction.nu().to_vec(),
             normals: Array2::zeros((0, 0)),
             fitted: Default::default(),
         };
         if let Some(whole) = whole {
             theory.scores = theory.scores.select(Axis(0), &whole.clusters);
         }
-        let Some(constraint) = constraint.filter(|constraint| constraint.threshold().is_finite()) else {
-            return Ok(theory);
-        };
-        let Some((law, threshold)) = ruled.law_of(constraint) else { return Ok(theory) };
+        match prediction.simulated() {
+            _ if !is_constrained => {}
+            Some(simulated) => theory.normals = simulated.to_owned(),
+            None => theory.draw_normals(prediction.constraints(), draws, seed)?,
+        }
+        Ok(theory)
+    }
 
-        // Every contrast of the arms has the same law, so the first one's coordinates serve.
-        let width = theory.directions.ncols();
-        let contrasts = law.weights().len() / width;
-        theory.weights = law.weights().iter().copied().step_by(contrasts).collect();
-        theory.nu = ruled.prediction_for(constraint).nu().to_vec();
-        let mut sampler = law.conditional_sampler(threshold).map_err(qfr_engine::Error::from)?;
+    /// Draws from each constraint's own law, since they are independent.
+    fn draw_normals(&mut self, constraints: &[&Constraint], draws: usize, seed: u64) -> Result<(), Error> {
+        let Some(laws) = constraints.iter().map(|constraint| constraint.plain_law()).collect::<Option<Vec<_>>>() else {
+            return Ok(());
+        };
         let mut key = [0; 32];
         key[..8].copy_from_slice(&seed.to_le_bytes());
         let mut rng = ChaCha8Rng::from_seed(key);
         rng.set_stream(STREAM);
-        theory.normals =
-            Array2::zeros((draws.min(MOST_VALUES / law.weights().len()).clamp(FEWEST_DRAWS, MOST_DRAWS), width));
-        for mut row in theory.normals.rows_mut() {
-            row.assign(&aview1(sampler.draw(&mut rng)).slice(s![..;contrasts]));
+        let values_per_draw: usize = laws.iter().map(|(law, _)| law.weights().len()).sum();
+        let count = draws.min(MOST_VALUES / values_per_draw).clamp(FEWEST_DRAWS, MOST_DRAWS);
+        self.normals = Array2::zeros((count, self.directions.ncols()));
+
+        let mut first = 0;
+        for (constraint, (law, threshold)) in constraints.iter().zip(laws) {
+            // Every contrast of the arms has the same law, so the first one's coordinates serve.
+            let width = constraint.directions();
+            let contrasts = law.weights().len() / width;
+            let weights: Vec<f64> = law.weights().iter().copied().step_by(contrasts).collect();
+            self.alike.extend(weights.chunk_by(|a, b| a - b <= 1e-9 * a).map(<[f64]>::len));
+            let mut sampler = law.conditional_sampler(threshold).map_err(qfr_engine::Error::from)?;
+            for mut row in self.normals.slice_mut(s![.., first..first + width]).rows_mut() {
+                row.assign(&aview1(sampler.draw(&mut rng)).slice(s![..;contrasts]));
+            }
+            first += width;
         }
-        Ok(theory)
+        Ok(())
     }
 
     pub fn interval(
@@ -138,7 +154,7 @@ impl<'a> Theory<'a> {
         if self.fitted.0 != terms.clusters.sizes {
             self.fitted = (terms.clusters.sizes.clone(), Vec::new());
         }
-        let (directions, models) = (self.directions, &mut self.fitted.1);
+        let (directions, models) = (self.directions.view(), &mut self.fitted.1);
         if let Some(projection) = Projection::fit(terms, self.scores.view(), self.may_separate, models)? {
             let loadings = projection.slopes.dot(&directions).to_vec();
             return Ok(Some((projection, loadings)));
@@ -163,12 +179,12 @@ impl<'a> Theory<'a> {
 
         // Among equal weights the basis is arbitrary, so their whole length goes on one coordinate.
         let mut start = 0;
-        for run in self.weights.chunk_by(|a, b| a - b <= 1e-9 * a) {
-            let group = &mut loadings[start..start + run.len()];
+        for &run in &self.alike {
+            let group = &mut loadings[start..start + run];
             let length = dot(group, group).sqrt();
             group.fill(0.0);
             group[0] = length;
-            start += run.len();
+            start += run;
         }
         let mut constrained = self.normals.dot(&aview1(&loadings)).to_vec();
         let found = dot(&constrained, &constrained) / constrained.len() as f64;

@@ -41,7 +41,7 @@ impl Analysis<'_> {
     /// Analyses each of `estimands` on each of `outcomes`.
     ///
     /// A comparison's randomization test redraws its own arms under the whole rule. It is exact whatever
-    /// the other arms do. An interaction has no such test, and nor has any comparison of a pool design.
+    /// the other arms do. An interaction has no such test, and nor has any comparison of a pool or of waves.
     ///
     /// # Errors
     /// As [`Analysis::run`], or if an estimand names an arm that the design lacks.
@@ -58,8 +58,14 @@ impl Analysis<'_> {
             all_by_arm.push(self.summarize_arms(outcome)?);
         }
         let mut all_comparisons = vec![Vec::new(); outcomes.len()];
+        let uniform = match self.method {
+            Method::Asymptotic => None,
+            _ => self.design.uniform_given(&self.unit_arms, self.seed, run)?,
+        };
         for &estimand in estimands {
-            for (comparisons, findings) in all_comparisons.iter_mut().zip(self.compare_one(outcomes, estimand, run)?) {
+            for (comparisons, findings) in
+                all_comparisons.iter_mut().zip(self.compare_one(outcomes, estimand, uniform.as_ref(), run)?)
+            {
                 comparisons.push(Comparison { estimand, adjusted_p_value: findings.recommended.p_value, findings });
             }
         }
@@ -93,24 +99,25 @@ impl Analysis<'_> {
         Ok(values.iter().map(|values| summarize(values, is_binary(&outcome.values))).collect())
     }
 
-    fn compare_one(&self, outcomes: &[Outcome], estimand: Estimand, run: &Run) -> Result<Vec<Findings>, Error> {
+    /// `uniform` is a design on which the observed arms are uniform, if there is one.
+    fn compare_one(
+        &self,
+        outcomes: &[Outcome],
+        estimand: Estimand,
+        uniform: Option<&Design>,
+        run: &Run,
+    ) -> Result<Vec<Findings>, Error> {
         let pairs = estimand.pairs(self.design.experiment().base().arms());
         let (base, units) = self.design.experiment().base().within_pairs(&self.unit_arms, &pairs)?;
-        let why_untested = match (estimand.is_interaction(), self.design.pool()) {
-            (true, _) => Some("No randomization test of an interaction is exact, so it has the asymptotic interval."),
-            (false, Some(_)) => {
-                Some("A pool design has no exact test between some of its arms, so this has the asymptotic interval.")
-            }
-            (false, None) => None,
-        };
-        if self.design.pool().is_some() && self.statistic.is_some() {
-            let reason =
-                "a statistic cannot be chosen for a pool design of more than two arms, whose comparisons have no test";
+        if uniform.is_none() && self.method != Method::Asymptotic && self.statistic.is_some() {
+            let reason = "a statistic cannot be chosen here, since this design's comparisons of some arms have no randomization test";
             return Err(qfr_engine::Error::Unsupported(reason).into());
         }
-        let is_tested = why_untested.is_none() && self.method != Method::Asymptotic;
-        let design = if is_tested {
-            self.design.holding_others(&self.unit_arms, &pairs, run)?
+        let note = self.note_on_test(estimand, uniform.is_some()).filter(|_| self.method != Method::Asymptotic);
+        let tested = uniform.filter(|_| !estimand.is_interaction());
+        let is_tested = tested.is_some();
+        let design = if let Some(uniform) = tested {
+            uniform.holding_others(&self.unit_arms, &pairs, run)?
         } else {
             let no_covariates = Covariates::new(Vec::new(), Array2::zeros((units.len(), 0)))?;
             Design::builder(&Experiment::new(no_covariates, base)?).accept(1.0).build(run)?
@@ -135,12 +142,32 @@ impl Analysis<'_> {
         let mut all_findings = analysis.run(&own_outcomes, run)?;
         for findings in &mut all_findings {
             scale(findings, estimand.multiplier());
-            if let Some(reason) = why_untested.filter(|_| self.method != Method::Asymptotic) {
-                findings.diagnostics.push(Note::notice("no-exact-test", reason));
-                findings.notes.push(reason.into());
-            }
+            findings.notes.extend(note.iter().map(|note| note.message.clone()));
+            findings.diagnostics.extend(note.clone());
         }
         Ok(all_findings)
+    }
+
+    /// Says why a comparison has no test, or how that of the best of N is made.
+    fn note_on_test(&self, estimand: Estimand, is_uniform: bool) -> Option<Note> {
+        let reason = match (is_uniform, self.design.best_of()) {
+            _ if estimand.is_interaction() => "No randomization test of an interaction is exact",
+            (true, None) => return None,
+            (true, Some(_)) => {
+                let message = "The test redraws these arms among the assignments that would have beaten one set of rival \
+                               candidates. It is exact, but another seed draws other rivals, and can move the interval by more \
+                               than its Monte Carlo error.";
+                return Some(Note::notice("given-rivals", message));
+            }
+            (false, None) => "A pool design has no exact test between some of its arms",
+            (false, Some(_)) if self.design.waves().len() > 1 => {
+                "A design in waves has no exact test between some of its arms"
+            }
+            (false, Some(_)) => {
+                "The rule would almost never have given this assignment, which leaves nothing to test it against"
+            }
+        };
+        Some(Note::notice("no-exact-test", format!("{reason}, so this has the asymptotic interval.")))
     }
 
     fn whole_for(
@@ -170,7 +197,7 @@ impl Analysis<'_> {
         let centres = if is_one_pair && !base.is_blocked() { outcomes } else { &[] };
         Whole {
             design: self.design,
-            constraint: estimand.constraint(self.design),
+            estimand,
             units,
             clusters,
             parts: if is_one_pair { Vec::new() } else { parts },

@@ -50,4 +50,11 @@ pub enum Error {
     #[error("outcome '{outcome}' is missing for every unit of arm {}", arm + 1)]
     #[non_exhaustive]
     UnobservedArm { outcome: String, arm: usize },
+    /// The assignment is over one of a rule's several limits.
+    #[error(
+        "the observed assignment fails the stated rule: {limit} is {found:.6}, above its limit of {allowed:.6}. Check the \
+         covariates and the limit's scale. A limit chosen from this assignment would not be the trial's rule"
+    )]
+    #[non_exhaustive]
+    OutsideLimit { limit: String, found: f64, allowed: f64 },
 }

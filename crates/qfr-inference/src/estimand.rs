@@ -1,6 +1,6 @@
 //! The comparisons of a trial with several arms. Each is a mean of differences between pairs of arms.
 
-use qfr_engine::{BaseDesign, Constraint, Design, Effects};
+use qfr_engine::{BaseDesign, Design, Effects, Prediction};
 
 /// What is compared.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -80,27 +80,24 @@ impl Estimand {
         }
     }
 
-    /// The constraint whose gain it can claim. A comparison that spans two gets the looser one's.
-    pub(crate) fn constraint(self, design: &Design) -> Option<&Constraint> {
-        let on = |effects: Effects| design.constraints().iter().find(|constraint| constraint.effects() == effects);
-        let gain = |constraint: &Constraint| design.prediction_for(constraint).total_reduction();
-        let own = match self {
-            Self::Factorial { .. } if self.is_interaction() => on(Effects::Interactions),
-            Self::Factorial { .. } => on(Effects::Main),
-            Self::Arms { .. } => {
-                let both = on(Effects::Main).zip(on(Effects::Interactions));
-                both.map(|(main, interactions)| if gain(main) < gain(interactions) { main } else { interactions })
+    /// What the rule does to it. A comparison that spans two limits gets the looser one's gain.
+    pub(crate) fn prediction(self, design: &Design) -> Prediction<'_> {
+        let pairs = self.pairs(design.experiment().base().arms());
+        let under = |effects: Effects| design.prediction_for(&pairs, effects);
+        match self {
+            Self::Factorial { .. } if self.is_interaction() => under(Effects::Interactions),
+            Self::Factorial { .. } => under(Effects::Main),
+            Self::Arms { .. } if design.effect_thresholds().is_some() && design.has_closed_form() => {
+                let (main, interactions) = (under(Effects::Main), under(Effects::Interactions));
+                if main.total_reduction() < interactions.total_reduction() { main } else { interactions }
             }
-        };
-        on(Effects::All).or(own)
+            Self::Arms { .. } => under(Effects::All),
+        }
     }
 
-    /// The share of each column's variance that the rule leaves in this comparison, in large samples.
+    /// The share of each column's variance that the rule leaves in this comparison.
     pub fn variance_ratios(self, design: &Design) -> Vec<f64> {
-        match self.constraint(design) {
-            Some(constraint) => design.prediction_for(constraint).variance_ratios(),
-            None => vec![1.0; design.experiment().columns().len()],
-        }
+        self.prediction(design).variance_ratios()
     }
 
     /// Its standard error over that of the average pair of arms, for an outcome of equal variance in all.

@@ -117,6 +117,8 @@ pub enum DrawSource {
     Pool,
     /// Every acceptable assignment.
     Listing,
+    /// Independent repeats of a search for the best of N, wave by wave.
+    Replay,
 }
 
 /// A randomization test, and the effects that it does not reject.

@@ -52,11 +52,6 @@ impl Outlook {
         self.precision_of(&design.prediction(), design)
     }
 
-    /// The same outcome, with no part that a rule could shrink.
-    pub(crate) fn without_covariates(&self) -> Self {
-        Self::new(self.sd, 0.0).icc(self.icc)
-    }
-
     pub(crate) fn precision_of(&self, prediction: &Prediction, design: &Design) -> Result<[Precision; 2], Error> {
         let range = prediction.precision_range(self.sd, self.r_squared)?;
         let Some(beta) = &self.beta else { return Ok(range) };
@@ -158,10 +153,13 @@ fn totals_along(design: &Design, beta: &[f64]) -> Vec<f64> {
 
 /// The direction among the scores that the rule balances best, or worst.
 fn extreme_direction(design: &Design, is_worst: bool) -> Array1<f64> {
-    let directions = design.directions();
+    let prediction = design.prediction();
+    let directions = prediction.directions();
     let (rank, constrained) = directions.dim();
-    if constrained > 0 && (!is_worst || constrained == rank) {
-        return directions.column(if is_worst { constrained - 1 } else { 0 }).to_owned();
+    let by_nu = |a: &usize, b: &usize| prediction.nu()[*a].total_cmp(&prediction.nu()[*b]);
+    let extreme = if is_worst { (0..constrained).max_by(by_nu) } else { (0..constrained).min_by(by_nu) };
+    if let Some(column) = extreme.filter(|_| !is_worst || constrained == rank) {
+        return directions.column(column).to_owned();
     }
     // Some direction is not balanced at all: what is left of the axis that the rule touches least.
     let loadings = directions.pow2().sum_axis(Axis(1));

@@ -73,10 +73,7 @@ impl Power {
                 qfr_engine::Error::Unsupported("a comparison names an arm that the design does not have").into()
             );
         }
-        let cases = match estimand.constraint(design) {
-            Some(constraint) => outlook.precision_of(&design.prediction_for(constraint), design)?,
-            None => outlook.without_covariates().precision(design)?,
-        };
+        let cases = outlook.precision_of(&estimand.prediction(design), design)?;
         let pairs = estimand.pairs(base.arms());
         let sizes = base.arm_sizes();
         let compared: usize = pairs.as_flattened().iter().map(|&arm| sizes[usize::from(arm)]).sum();
@@ -140,7 +137,7 @@ impl Assignments {
         let acceptable = libm::exp10(design.log10_acceptable());
         let is_listed =
             acceptable <= MOST_LISTED && design.enumerable_assignments().is_some_and(|total| run.allows(total));
-        let accept = design.acceptance().probability();
+        let accept = design.waves().iter().map(|wave| wave.acceptance().probability()).fold(1.0, f64::min);
         let draws = if is_listed {
             design.enumerate(run, <[bool]>::to_vec)?
         } else if design.pool().is_some()

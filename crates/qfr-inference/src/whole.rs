@@ -1,14 +1,14 @@
 //! What one comparison needs to know of the trial of more arms that it lies in.
 
-use qfr_engine::{Constraint, Design};
+use qfr_engine::Design;
 
+use crate::Estimand;
 use crate::blocks::Part;
 
 #[derive(Debug)]
 pub(crate) struct Whole<'a> {
     pub design: &'a Design,
-    /// The constraint that balances this comparison, if any does.
-    pub constraint: Option<&'a Constraint>,
+    pub estimand: Estimand,
     /// The comparison's units and clusters, by their numbers in the whole trial.
     pub units: Vec<usize>,
     pub clusters: Vec<usize>,

@@ -130,6 +130,43 @@ impl Covariate {
         self.entry(row) == other.entry(other_row)
     }
 
+    /// The values in `rows`, with every level kept.
+    pub(crate) fn selected(&self, rows: &[usize]) -> Self {
+        let numbers = |values: &[f64]| rows.iter().map(|&row| values[row]).collect();
+        let values = match &self.values {
+            Values::Number(values) => Values::Number(numbers(values)),
+            Values::Date(days) => Values::Date(numbers(days)),
+            Values::Category { levels, codes } => {
+                Values::Category { levels: levels.clone(), codes: rows.iter().map(|&row| codes[row]).collect() }
+            }
+        };
+        Self { name: self.name.clone(), values }
+    }
+
+    /// Adds the values of `later`, which must be of the same kind unless it has none.
+    pub(crate) fn append(&mut self, later: &Self) -> Result<()> {
+        let (rows, kind) = (0..later.len(), self.kind());
+        if later.kind() != kind && !rows.clone().all(|row| later.is_missing(row)) {
+            let (found, kind) = (later.kind().name(), kind.name());
+            return Err(Error::covariate(
+                &self.name,
+                format!("it is a {found} here, but a {kind} in the earlier waves"),
+            ));
+        }
+        if let Values::Number(values) | Values::Date(values) = &mut self.values {
+            values.extend(rows.map(|row| {
+                if let Entry::Number(value) | Entry::Date(value) = later.entry(row) { value } else { f64::NAN }
+            }));
+            return Ok(());
+        }
+        let entries = (0..self.len()).map(|row| self.entry(row)).chain(rows.map(|row| later.entry(row)));
+        *self = Self::category(
+            self.name.clone(),
+            entries.map(|entry| if let Entry::Level(level) = entry { Some(level) } else { None }),
+        );
+        Ok(())
+    }
+
     fn entry(&self, row: usize) -> Entry<'_> {
         let present = |values: &[f64]| values.get(row).copied().filter(|value| !value.is_nan());
         let entry = match &self.values {

@@ -186,7 +186,7 @@ impl<'a> Header<'a> {
         Self { file, names, index: NameIndex::new(names) }
     }
 
-    fn rejoin(&self, parts: &[String]) -> Vec<String> {
+    pub(crate) fn rejoin(&self, parts: &[String]) -> Vec<String> {
         rejoin(parts, |name| !self.index.find(name).is_empty())
     }
 
@@ -204,7 +204,7 @@ impl<'a> Header<'a> {
     }
 
     /// The columns that `patterns` mean, each once, in the order asked for.
-    fn many(&self, patterns: &[String], reserved: &BTreeSet<usize>) -> Result<Vec<usize>> {
+    pub(crate) fn many(&self, patterns: &[String], reserved: &BTreeSet<usize>) -> Result<Vec<usize>> {
         let mut columns = indexmap::IndexSet::new();
         for pattern in patterns {
             // Survey headers such as "Employed?" are names before they are globs.

@@ -6,6 +6,7 @@ mod names;
 mod page;
 #[doc(hidden)]
 pub mod plot;
+mod rule_words;
 pub mod words;
 
 pub use analysis::AnalysisReport;

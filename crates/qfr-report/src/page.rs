@@ -35,8 +35,8 @@ pub(crate) fn design_facts(design: &Design, digest: Option<&str>, more: Markup) 
         dl {
             dt { "Base design" } dd { (words::base_design(design.experiment().base())) }
             dt { "Rule" } dd { (words::rule(design)) }
-            @if design.threshold().is_finite() {
-                dt { "Accepted" } dd { (words::acceptance(design.acceptance())) }
+            @if let Some(accepted) = words::accepted(design) {
+                dt { "Accepted" } dd { (accepted) }
             }
             (more)
             @if let Some(digest) = digest { dt { "Digest" } dd { code { (digest) } } }

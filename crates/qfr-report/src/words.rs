@@ -1,8 +1,11 @@
 //! Numbers and designs in words, the same on a page as in a terminal.
 
+use qfr_engine::BaseDesign;
 use qfr_engine::wording::counted;
-use qfr_engine::{Acceptance, BaseDesign, Constraint, Criterion, Design, Effects};
 use qfr_inference::{ArmSummary, DrawSource, Estimand, Findings, Joint};
+
+pub(crate) use crate::rule_words::limits;
+pub use crate::rule_words::{acceptance, accepted, criterion, found, imbalance, rule};
 
 /// `value` to four significant digits, or all the digits of its whole part.
 pub fn number(value: f64) -> String {
@@ -89,75 +92,6 @@ pub(crate) fn series(parts: &[String]) -> String {
     }
 }
 
-/// The criterion, as in "ridge (λ = 4.000) on the top 3 of 8 principal components".
-pub fn criterion(design: &Design) -> String {
-    let mut text = design.criterion().name().to_owned();
-    match design.criterion() {
-        Criterion::Ridge(Some(lambda)) => text += &format!(" (λ = {})", number(*lambda)),
-        Criterion::Power(power) => text += &format!(" (c = {power})"),
-        _ => {}
-    }
-    if let Some(kept) = design.components() {
-        text += &format!(" on the top {kept} of {} principal components", design.experiment().rank());
-    }
-    text
-}
-
-/// The rule, as in "accept when the imbalance Q is at most 6.312, by the criterion euclidean".
-pub fn rule(design: &Design) -> String {
-    if design.threshold().is_infinite() {
-        return "every assignment is accepted".to_owned();
-    }
-    format!("accept when {}, by the criterion {}", limits(design, "is"), criterion(design))
-}
-
-/// As in "the imbalance Q is at most 6.312", with `verb` for "is".
-pub(crate) fn limits(design: &Design, verb: &str) -> String {
-    let limit = |constraint: &Constraint| {
-        let scope = match constraint.effects() {
-            Effects::Main => " of the main effects",
-            Effects::Interactions => " of the interactions",
-            _ => "",
-        };
-        format!("the imbalance Q{scope} {verb} at most {}", number(constraint.threshold()))
-    };
-    series(&design.constraints().iter().map(limit).collect::<Vec<_>>())
-}
-
-/// An assignment's imbalance, as in "Q = 5.102". With two limits, Q is the larger share of a limit that is used.
-pub fn imbalance(design: &Design, imbalance: f64) -> String {
-    match design.constraints().len() {
-        1 => format!("Q = {}", number(imbalance)),
-        _ => format!("each Q at most {} of its limit", percent(imbalance)),
-    }
-}
-
-/// How the assignment was found, as in "at candidate 52".
-pub fn found(design: &Design, candidates: u64) -> String {
-    match design.pool() {
-        Some(pool) => format!(
-            "in a pool of {}, worth about {} independent draws",
-            count(pool.size() as u64),
-            count(pool.effective_size() as u64)
-        ),
-        None => format!("at candidate {}", count(candidates)),
-    }
-}
-
-/// The share accepted and how it is known, as in "1% of assignments (measured on 200,000)".
-pub fn acceptance(acceptance: Acceptance) -> String {
-    let source = match acceptance {
-        Acceptance::Enumerated(accepted, of) => format!(" (exactly {} of all {})", count(accepted), count(of)),
-        Acceptance::Sampled(_, of) => format!(" (measured on {})", count(of)),
-        Acceptance::Nominal(_) => " (nominal: from the large-sample law, not measured)".to_owned(),
-        Acceptance::Split(_, error) => {
-            format!(" (estimated by splitting, with a relative standard error of {:.0}%)", 100.0 * error)
-        }
-        _ => String::new(),
-    };
-    format!("{} of assignments{source}", percent(acceptance.probability()))
-}
-
 /// A row for the treated and one for the controls: the arm, its units, their mean and standard
 /// deviation, and for an outcome of 0 or 1 their events.
 pub fn arm_rows(findings: &Findings) -> [Vec<String>; 2] {
@@ -218,6 +152,7 @@ pub fn reference(sampler: DrawSource, draws: usize) -> String {
         DrawSource::Chain => {
             format!("{assignments} from a chain of swaps through the trial's own (Besag and Clifford 1989)")
         }
+        DrawSource::Replay => format!("{assignments}, each from a repeat of the design's whole search"),
         _ => format!("{assignments} drawn from the design"),
     }
 }

@@ -1,25 +1,25 @@
 //! Drawing the trial's assignment, with its record and its report.
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use qfr_engine::wording::quoted;
-use qfr_engine::{Design, Diagnostics, Draw, Law, Stage, ThresholdMethod};
+use qfr_engine::{Constraint, Design, Diagnostics, Draw, Law, Stage, ThresholdMethod};
 use qfr_inference::DrawSource;
-use qfr_io::{ArmNames, OutputDir, Record, write_arms};
+use qfr_io::{ArmNames, Encoding, OutputDir, Record, write_arms};
 use qfr_report::DesignReport;
 use serde::Serialize;
 
 use crate::control::Job;
 use crate::error::{Error, Result};
 use crate::input::check_not_input;
-use crate::load::{ROW_COLUMN, TREATMENT_COLUMN};
+use crate::load::{Loaded, ROW_COLUMN, TREATMENT_COLUMN};
 use crate::summary::seed_as_text;
 use crate::{AssignSettings, ColumnBalance, Control, Data, Notes, RuleSummary, chances, scarcity};
 
 const FILES: [&str; 3] = ["assignment.csv", "design.json", "report.html"];
 
-/// The result of [`assign`].
+/// The result of [`assign`] and of [`extend`](crate::extend).
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Assigned {
@@ -46,7 +46,14 @@ pub struct Assigned {
     pub threshold_method: Option<ThresholdMethod>,
     /// The assignment's imbalance Q.
     pub imbalance: f64,
-    /// Whether it was drawn by rejection or picked from a pool.
+    /// Each tier, if the rule has any.
+    pub tiers: Vec<TierSummary>,
+    /// The number of waves so far.
+    pub waves: usize,
+    /// The digest of the record that this one extends.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub extends: Option<String>,
+    /// Whether it was drawn by rejection, picked from a pool, or is the best of N, which a test replays.
     pub sampler: DrawSource,
     /// That pool.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -91,6 +98,18 @@ pub struct ArmSize {
     pub units: usize,
 }
 
+/// One tier of covariates.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct TierSummary {
+    /// Its encoded columns.
+    pub columns: Vec<String>,
+    /// Its threshold, which is infinite if it has none.
+    pub threshold: f64,
+    /// The assignment's imbalance on it.
+    pub imbalance: f64,
+}
+
 /// The pool from which the assignment was picked.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
@@ -118,29 +137,51 @@ fn run(data: &Data, settings: &AssignSettings, job: &mut Job) -> Result<Assigned
     rule_settings.single_accept()?;
     rule_settings.check_all_used(false)?;
     settings.sampler.check()?;
-    let mut output = None;
-    if let Some(folder) = &settings.out {
-        for name in FILES {
-            check_not_input(&folder.join(name), rule_settings.files().chain(data.path()))?;
-        }
-        output = Some(OutputDir::create(folder, settings.force)?);
-    }
+    let output = prepare_output(settings.out.as_ref(), settings.force, rule_settings.files().chain(data.path()))?;
     let seed = settings.seed.map_or_else(system_seed, Ok)?;
 
     let loaded = settings.design.load(data, seed, job)?;
     check_headers(loaded.units.id_column(), &loaded.names, job)?;
     let rule = rule_settings.bind(&loaded, &settings.design.table, job)?;
     let design = rule.build(settings.sampler.for_design(rule.chosen(ThresholdMethod::Auto)?), job)?;
-    let draw = job.stage(Stage::Preparing, || design.assign_arms(seed, job.run))?;
+    let draw = job
+        .stage(Stage::Preparing, || design.assign_arms(seed, job.run))
+        .map_err(|error| rule.blame_calipers(error))?;
+    let Loaded { units, encoding, names, block_shares, .. } = loaded;
+    let record = |design: &Design| Record::with_arms(units, design, seed, &draw, &names, &block_shares);
+    conclude(design, &draw, (&names, &encoding), record, output, job)
+}
+
+/// The folder to write in, once it is known that no file there is one of `inputs`.
+pub(crate) fn prepare_output<'a>(
+    folder: Option<&PathBuf>,
+    force: bool,
+    inputs: impl Iterator<Item = &'a PathBuf>,
+) -> Result<Option<OutputDir>> {
+    let Some(folder) = folder else { return Ok(None) };
+    let inputs: Vec<&PathBuf> = inputs.collect();
+    FILES.iter().try_for_each(|name| check_not_input(&folder.join(name), inputs.iter().copied()))?;
+    Ok(Some(OutputDir::create(folder, force)?))
+}
+
+/// Checks `draw`, makes its record and report, and writes them.
+pub(crate) fn conclude(
+    design: Design,
+    draw: &Draw,
+    (names, encoding): (&ArmNames, &Encoding),
+    record: impl FnOnce(&Design) -> qfr_io::Result<Record>,
+    output: Option<OutputDir>,
+    job: &mut Job,
+) -> Result<Assigned> {
     let randomness = chances::diagnostics(&design, job)?;
-    scarcity::warn(&design, &draw, &loaded.names, job)?;
+    scarcity::warn(&design, draw, names, job)?;
     chances::warn_if_uneven(&design, randomness.as_ref(), job);
 
-    let imputation = loaded.encoding.imputation();
+    let imputation = encoding.imputation();
     let assigned = job.stage(Stage::Reporting, || {
-        let record = Record::with_arms(loaded.units, &design, seed, &draw, &loaded.names, &loaded.block_shares)?;
-        let mut assigned = Assigned::new(design, &draw, record, randomness, job.notes())?;
-        assigned.report = assigned.render(&draw, imputation.as_deref())?;
+        let record = record(&design)?;
+        let mut assigned = Assigned::new(design, draw, record, randomness, job.notes())?;
+        assigned.report = assigned.render(draw, imputation.as_deref())?;
         Ok::<_, Error>(assigned)
     })?;
     if let Some(output) = output {
@@ -149,7 +190,7 @@ fn run(data: &Data, settings: &AssignSettings, job: &mut Job) -> Result<Assigned
     Ok(assigned)
 }
 
-fn system_seed() -> Result<u64> {
+pub(crate) fn system_seed() -> Result<u64> {
     getrandom::u64().map_err(|cause| Error::System(format!("the system gave no random seed ({cause}); pass --seed")))
 }
 
@@ -204,7 +245,17 @@ impl Assigned {
             effective_draws: pool.effective_size(),
             chain_steps: pool.recipe().steps,
         });
+        let tier = |(constraint, imbalance): (&Constraint, f64)| TierSummary {
+            columns: constraint.tier().iter().map(|&column| experiment.columns()[column].clone()).collect(),
+            threshold: constraint.threshold(),
+            imbalance,
+        };
+        let has_tiers = !design.constraints()[0].tier().is_empty();
+        let imbalances = if has_tiers { design.constraint_imbalances(draw.arms())? } else { Vec::new() };
         Ok(Self {
+            tiers: design.constraints().iter().zip(imbalances).map(tier).collect(),
+            waves: design.waves().len(),
+            extends: record.extends().map(str::to_owned),
             units: experiment.base().units(),
             treated: draw.assignment().iter().filter(|&&treated| treated).count(),
             arms: (0..).zip(&labels).map(size).collect(),
@@ -216,7 +267,11 @@ impl Assigned {
             rule: RuleSummary::of(&design),
             threshold_method: design.threshold_method(),
             imbalance: draw.imbalance(),
-            sampler: if pool.is_some() { DrawSource::Pool } else { DrawSource::Rejection },
+            sampler: match (&pool, design.best_of()) {
+                (Some(_), _) => DrawSource::Pool,
+                (_, Some(_)) => DrawSource::Replay,
+                _ => DrawSource::Rejection,
+            },
             pool,
             candidates: draw.candidates(),
             seed: record.seed(),

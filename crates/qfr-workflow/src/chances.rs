@@ -33,7 +33,7 @@ pub(crate) fn can_be_uneven(design: &Design) -> bool {
     if design.pool().is_some() {
         return !design.has_equal_chances();
     }
-    design.threshold().is_finite() && base.block_sizes().iter().enumerate().any(is_uneven)
+    design.has_rule() && base.block_sizes().iter().enumerate().any(is_uneven)
 }
 
 pub(crate) fn warn_if_uneven(design: &Design, diagnostics: Option<&Diagnostics>, job: &mut Job) {

@@ -12,7 +12,7 @@ use crate::{CompareSettings, Control, CriterionName as Name, Data, Notes, Outcom
 
 const USUAL_ACCEPT: f64 = 0.01;
 /// In the order in which a tie is settled, simplest first.
-const CRITERIA: [Name; 11] = [
+const CRITERIA: [Name; 12] = [
     Name::Euclidean,
     Name::Mahalanobis,
     Name::SquaredEuclidean,
@@ -24,6 +24,7 @@ const CRITERIA: [Name; 11] = [
     Name::Bayesian,
     Name::Matrix,
     Name::JointTest,
+    Name::MaxT,
 ];
 /// Figures that differ by less than this share differ by rounding alone.
 const TIE: f64 = 1e-9;
@@ -106,15 +107,19 @@ pub fn compare(data: impl Into<Data>, settings: &CompareSettings, control: &Cont
 
 fn run(data: &Data, settings: &CompareSettings, job: &mut Job) -> Result<Compared> {
     let rule_settings = &settings.design.rule;
-    if rule_settings.threshold.is_some() || !rule_settings.effect_threshold.is_empty() {
+    let has_thresholds = !rule_settings.effect_threshold.is_empty() || !rule_settings.tier_threshold.is_empty();
+    if rule_settings.threshold.or(rule_settings.min_p).is_some() || has_thresholds {
         return Err(usage(
-            "criteria measure Q on different scales, so compare takes --accept, not --threshold or --effect-threshold",
+            "criteria measure Q on different scales, so compare takes --accept, not --threshold, --effect-threshold, \
+             --tier-threshold or --min-p",
         ));
     }
     rule_settings.check_consistent()?;
-    let accept = match rule_settings.effect_accept[..] {
-        [main, interactions] => main * interactions,
-        _ => rule_settings.single_accept()?.unwrap_or(USUAL_ACCEPT),
+    let shares = [&rule_settings.effect_accept[..], &rule_settings.tier_accept].concat();
+    let accept = match rule_settings.best_of {
+        Some(candidates) => 1.0 / candidates as f64,
+        None if !shares.is_empty() => shares.iter().product(),
+        None => rule_settings.single_accept()?.unwrap_or(USUAL_ACCEPT),
     };
     let loaded = settings.design.load(data, settings.seed, job)?;
     let rule = rule_settings.bind(&loaded, &settings.design.table, job)?;
@@ -133,7 +138,7 @@ fn run(data: &Data, settings: &CompareSettings, job: &mut Job) -> Result<Compare
             Err(error @ DesignError::FullRank { .. }) => {
                 job.notice("criterion-left-out", format!("one criterion is left out: {error}"));
             }
-            row => criteria.push(row?),
+            row => criteria.push(row.map_err(|error| rule.blame_calipers(error.into()))?),
         }
     }
     let recommendation = recommend(&criteria, &rule)?;
@@ -148,10 +153,11 @@ fn contenders(settings: &RuleSettings, rule: &Rule) -> Result<Vec<(Criterion, Op
     for name in CRITERIA {
         let is_named = settings.criterion == Some(name);
         match rule.criterion(name) {
+            Ok(Criterion::Pca) if !settings.tier.is_empty() => {}
             Ok(Criterion::Pca) if settings.components.is_none() => {
                 contenders.extend(["kaiser", "weighted"].map(|by| (Criterion::Pca, Some(by))));
             }
-            Ok(Criterion::JointTest) if !is_named => {}
+            Ok(Criterion::JointTest | Criterion::MaxT) if !is_named => {}
             Ok(criterion) => contenders.push((criterion, None)),
             Err(error) if is_named => return Err(error),
             Err(_) => {}

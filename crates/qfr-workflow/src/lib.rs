@@ -8,14 +8,17 @@ mod compare;
 mod control;
 mod draws;
 mod error;
+mod extend;
 mod infer;
 mod inferred;
 mod input;
+mod limits;
 mod load;
 mod outcome_json;
 mod outlook;
 mod plan;
 mod rule;
+mod rule_checks;
 mod sampler;
 mod scarcity;
 mod settings;
@@ -23,13 +26,15 @@ mod summary;
 mod timing;
 mod trial;
 mod verify;
+mod waves;
 
-pub use assign::{ArmSize, Assigned, PoolSummary, assign};
+pub use assign::{ArmSize, Assigned, PoolSummary, TierSummary, assign};
 pub use balance::{ArmDifference, ColumnBalance};
 pub use compare::{Compared, ComparedCriterion, Recommendation, compare};
 pub use control::Control;
 pub use draws::{Drawn, draws};
 pub use error::Error;
+pub use extend::extend;
 pub use infer::infer;
 pub use inferred::{ComparisonResult, Inferred, OutcomeResult};
 pub use input::{Data, StoredDesign};
@@ -37,8 +42,8 @@ pub use plan::{PlanRow, Planned, PlannedComparison, Sensitivity, plan};
 pub use qfr_io::Columns;
 pub use settings::{
     ArmSettings, AssignSettings, CompareSettings, Comparisons, CriterionName, DesignSettings, DrawsSettings,
-    InferSettings, OutcomeSettings, PlanSettings, RuleSettings, SamplerSettings, TableSettings, UnitSettings,
-    VerifySettings,
+    ExtendSettings, InferSettings, OutcomeSettings, PlanSettings, RuleSettings, SamplerSettings, TableSettings,
+    UnitSettings, VerifySettings,
 };
-pub use summary::{Notes, RuleSummary};
+pub use summary::{CaliperSummary, Notes, RuleSummary};
 pub use verify::{Verified, verify};

@@ -80,12 +80,18 @@ impl DesignSettings {
         let names = self.arms.names(&self.units)?;
         self.arms.check_fits(&names, job)?;
         self.rule.check_fits(&names)?;
-        if self.units.covariates.is_empty() && !self.rule.accepts_all() {
+        if self.rule.waves.is_some() {
+            return Err(usage(
+                "--waves is for a trial randomized elsewhere; assign the first wave, and add each later one with extend",
+            ));
+        }
+        let unit_settings = self.rule.with_tiers(&self.units)?;
+        if unit_settings.covariates.is_empty() && !self.rule.accepts_all() {
             return Err(usage(
                 "name the columns to balance with --covariates, or use --accept 1 for plain randomization",
             ));
         }
-        let (units, table) = self.units.read(data, &self.table, self.arms.request(Request::new()), job)?;
+        let (units, table) = unit_settings.read(data, &self.table, self.arms.request(Request::new()), job)?;
         let block_shares = self.arms.block_shares(&table)?;
         drop(table);
         let base = self.arms.allocate(&units, &names, &block_shares, seed)?;
@@ -94,6 +100,12 @@ impl DesignSettings {
 }
 
 impl Loaded {
+    /// The same without a word to the user, for an earlier wave whose units the last one repeats.
+    pub fn quietly(units: Units, base: BaseDesign, names: ArmNames) -> Result<Self> {
+        let (encoding, covariates) = units.encode()?;
+        Ok(Self { units, encoding, experiment: Experiment::new(covariates, base)?, names, block_shares: Vec::new() })
+    }
+
     pub fn new(units: Units, base: BaseDesign, names: ArmNames, job: &mut Job) -> Result<Self> {
         let (encoding, covariates) = job.stage(Stage::Preparing, || units.encode())?;
         job.account(&account(units.ids().len(), encoding.account()));

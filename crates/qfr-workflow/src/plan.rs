@@ -118,7 +118,9 @@ fn run(data: &Data, settings: &PlanSettings, job: &mut Job) -> Result<Planned> {
     };
     let mut rows = Vec::new();
     for builder in builders {
-        let design = job.stage(Stage::Preparing, || builder.clone().build(job.run))?;
+        let design = job
+            .stage(Stage::Preparing, || builder.clone().build(job.run))
+            .map_err(|error| rule.blame_calipers(error))?;
         let planned =
             |&estimand| PlannedComparison::new(&design, &assumed.outlook, estimand, &loaded.names, settings.effect);
         let comparisons = estimands.iter().map(planned).collect::<Result<Vec<_>>>()?;

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use ndarray::Array2;
 use qfr_engine::{Components, Covariates, Criterion, Design, DesignBuilder, Experiment, Pilot, Stage, ThresholdMethod};
-use qfr_io::{ArmNames, read_matrix, read_vector};
+use qfr_io::{read_matrix, read_vector};
 
 use crate::control::Job;
-use crate::error::{Error, Result, check_at_most_one, check_exclusive, check_needs, usage};
+use crate::error::{Error, Result, usage};
+use crate::limits;
 use crate::load::Loaded;
 use crate::{CriterionName as Name, Data, RuleSettings, TableSettings};
 
@@ -17,96 +18,14 @@ pub(crate) struct Rule<'a> {
     experiment: Experiment,
     weights: Option<Vec<f64>>,
     matrix: Option<Array2<f64>>,
+    tiers: Vec<Vec<usize>>,
+    calipers: Vec<f64>,
     pub prior: Option<Array2<f64>>,
     pub beta: Option<Vec<f64>>,
     pub pilot: Option<Pilot>,
 }
 
 impl RuleSettings {
-    fn name(&self) -> Name {
-        self.criterion.unwrap_or(Name::Euclidean)
-    }
-
-    /// The one acceptance probability that every command but `plan` takes.
-    pub(crate) fn single_accept(&self) -> Result<Option<f64>> {
-        match self.accept[..] {
-            [] | [_] => Ok(self.accept.first().copied()),
-            _ => Err(usage("--accept takes one probability here, with a decimal point; only plan takes a list")),
-        }
-    }
-
-    pub(crate) fn accepts_all(&self) -> bool {
-        self.accept == [1.0] || self.effect_accept == [1.0, 1.0]
-    }
-
-    /// The ways to say how strict the rule is, and whether each was given.
-    fn strictnesses(&self) -> [(&'static str, bool); 4] {
-        [
-            ("--accept", !self.accept.is_empty()),
-            ("--threshold", self.threshold.is_some()),
-            ("--effect-accept", !self.effect_accept.is_empty()),
-            ("--effect-threshold", !self.effect_threshold.is_empty()),
-        ]
-    }
-
-    pub(crate) fn states_strictness(&self) -> bool {
-        self.strictnesses().iter().any(|(_, is_given)| *is_given)
-    }
-
-    /// Refuses a rule that means nothing for these arms.
-    pub(crate) fn check_fits(&self, names: &ArmNames) -> Result<()> {
-        let is_factorial = ("two or more --factors", names.factors().len() > 1);
-        self.strictnesses()[2..].iter().try_for_each(|&setting| check_needs(setting, is_factorial))?;
-        check_exclusive(
-            ("--criterion joint-test", self.criterion == Some(Name::JointTest)),
-            ("more than two arms", names.labels().len() > 2),
-        )
-    }
-
-    /// Refuses settings that contradict one another.
-    pub(crate) fn check_consistent(&self) -> Result<()> {
-        let strictnesses @ [_, threshold, _, effect_threshold] = self.strictnesses();
-        check_at_most_one(&strictnesses)?;
-        check_at_most_one(&[("--threshold-method", self.threshold_method.is_some()), threshold, effect_threshold])?;
-        for (flag, values) in [("--effect-accept", &self.effect_accept), ("--effect-threshold", &self.effect_threshold)]
-        {
-            if ![0, 2].contains(&values.len()) {
-                return Err(usage(format!(
-                    "{flag} takes two numbers: one for the main effects, and one for the interactions"
-                )));
-            }
-        }
-        let pilot = ("--pilot", self.pilot.is_some());
-        check_exclusive(("--beta", self.beta.is_some()), pilot)?;
-        check_exclusive(("--prior-covariance", self.prior_covariance.is_some()), pilot)?;
-        let pilot_outcome = ("--pilot-outcome", self.pilot_outcome.is_some());
-        check_needs(pilot, pilot_outcome)?;
-        check_needs(pilot_outcome, pilot)?;
-        check_needs(("--pilot-sheet", self.pilot_sheet.is_some()), pilot)
-    }
-
-    /// Also refuses a parameter that the criterion would silently ignore. β may serve predictions too.
-    pub(crate) fn check_all_used(&self, predicts: bool) -> Result<()> {
-        self.check_consistent()?;
-        let name = self.name();
-        check_needs(("--lambda", self.lambda.is_some()), ("--criterion ridge", name == Name::Ridge))?;
-        check_needs(
-            ("--power", self.power.is_some()),
-            ("--criterion power, whose exponent it is", name == Name::Power),
-        )?;
-        check_needs(("--weights", self.weights.is_some()), ("--criterion weighted", name == Name::Weighted))?;
-        check_needs(("--matrix", self.matrix.is_some()), ("--criterion matrix", name == Name::Matrix))?;
-        check_needs(
-            ("--prior-covariance", self.prior_covariance.is_some()),
-            ("--criterion bayesian", name == Name::Bayesian),
-        )?;
-        let weighs_components = matches!(self.components, Some(Components::Weighted(_)));
-        let uses_beta = predicts || weighs_components || matches!(name, Name::Oracle | Name::Bayesian);
-        let user_of_beta = ("--criterion oracle or bayesian, or --components weighted", uses_beta);
-        check_needs(("--beta", self.beta.is_some()), user_of_beta)?;
-        check_needs(("--pilot", self.pilot.is_some()), user_of_beta)
-    }
-
     /// The tables that these settings name.
     pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
         [&self.weights, &self.beta, &self.prior_covariance, &self.matrix, &self.pilot].into_iter().flatten()
@@ -125,6 +44,8 @@ impl RuleSettings {
             experiment: loaded.experiment.clone(),
             weights,
             matrix,
+            tiers: limits::tiers(&self.tier, loaded)?,
+            calipers: limits::calipers(&self.caliper, loaded)?,
             prior: prior.or(pilot.as_ref().map(|pilot| pilot.covariance().to_owned())),
             beta: beta.or(pilot.as_ref().map(|pilot| pilot.beta().to_vec())),
             pilot,
@@ -184,13 +105,16 @@ impl Rule<'_> {
             }
             Name::Matrix => Criterion::Matrix(self.matrix.clone().ok_or_else(|| lacks("matrix", "--matrix"))?),
             Name::JointTest => Criterion::JointTest,
+            Name::MaxT => Criterion::MaxT,
         })
     }
 
     /// A design with this criterion and every other setting applied. The first `accept` is used.
     pub fn builder(&self, criterion: Criterion, usual_method: ThresholdMethod) -> DesignBuilder {
         let settings = self.settings;
+        let usual_method = if criterion == Criterion::MaxT { ThresholdMethod::Auto } else { usual_method };
         let mut builder = Design::builder(&self.experiment).criterion(criterion);
+        builder = builder.tiers(self.tiers.clone()).calipers(self.calipers.clone());
         builder = builder.threshold_method(settings.threshold_method.unwrap_or(usual_method));
         if let Some(&accept) = settings.accept.first() {
             builder = builder.accept(accept);
@@ -204,6 +128,14 @@ impl Rule<'_> {
         if let [main, interactions] = settings.effect_threshold[..] {
             builder = builder.effect_thresholds(main, interactions);
         }
+        if !settings.tier_accept.is_empty() {
+            builder = builder.tier_accept(&settings.tier_accept);
+        }
+        if !settings.tier_threshold.is_empty() {
+            builder = builder.tier_thresholds(&settings.tier_threshold);
+        }
+        builder = settings.min_p.into_iter().fold(builder, DesignBuilder::min_p);
+        builder = settings.best_of.into_iter().fold(builder, DesignBuilder::best_of);
         match settings.components.clone() {
             Some(Components::Weighted(None)) => builder.components(Components::Weighted(self.beta.clone())),
             Some(components) => builder.components(components),
@@ -216,9 +148,15 @@ impl Rule<'_> {
         Ok(self.builder(self.criterion(self.settings.name())?, usual_method))
     }
 
+    /// Names the calipers in an error that says no assignment was found, if there are any.
+    pub fn blame_calipers(&self, error: Error) -> Error {
+        limits::blame_calipers(&self.settings.caliper, error)
+    }
+
     /// Builds the design, and says so if more components were kept than the number asked for.
     pub fn build(&self, builder: DesignBuilder, job: &mut Job) -> Result<Design> {
-        let design = job.stage(Stage::Preparing, || builder.build(job.run))?;
+        let design =
+            job.stage(Stage::Preparing, || builder.build(job.run)).map_err(|error| self.blame_calipers(error))?;
         let kept = design.components().unwrap_or(design.experiment().rank());
         if let Some(Components::Count(asked)) = self.settings.components
             && asked != kept

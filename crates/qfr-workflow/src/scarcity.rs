@@ -21,6 +21,10 @@ pub(crate) fn warn(design: &Design, draw: &Draw, names: &ArmNames, job: &mut Job
              interval will be unbounded; use a larger --accept or more units"
         );
         job.warn("few-assignments", message);
+    } else if names.labels().len() > 2 && design.waves().len() > 1 {
+        let message = "waves give an exact test of all the arms at once, but none between some of them, so each comparison will \
+                       have only its asymptotic interval";
+        job.notice("no-exact-comparisons", message);
     } else if names.labels().len() > 2 && names.factors().is_empty() {
         warn_of_comparisons(design, draw, names, job)?;
     }
@@ -38,6 +42,10 @@ fn too_few(design: &Design) -> Option<f64> {
 /// A comparison's test holds the other arms fixed, which leaves it far fewer assignments than the design has.
 fn warn_of_comparisons(design: &Design, draw: &Draw, names: &ArmNames, job: &mut Job) -> Result<()> {
     let sizes = design.experiment().base().arm_sizes();
+    if sizes[1..].iter().all(|size| sizes[0] + size > MOST_CLUSTERS_COUNTED) {
+        return Ok(());
+    }
+    let Some(design) = design.uniform_given(draw.arms(), 0, job.run)? else { return Ok(()) };
     let mut thin = Vec::new();
     for arm in (1..sizes.len()).filter(|&arm| sizes[0] + sizes[arm] <= MOST_CLUSTERS_COUNTED) {
         let comparison = design.holding_others(draw.arms(), &[[0, arm as u8]], job.run)?;

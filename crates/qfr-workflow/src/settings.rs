@@ -108,6 +108,7 @@ pub enum CriterionName {
     Bayesian,
     Matrix,
     JointTest,
+    MaxT,
 }
 
 /// Which assignments are acceptable.
@@ -147,6 +148,20 @@ pub struct RuleSettings {
     pub effect_threshold: Vec<f64>,
     /// How `accept` becomes a threshold.
     pub threshold_method: Option<ThresholdMethod>,
+    /// Tiers of covariates in order of importance, in place of the units' `covariates`.
+    pub tier: Vec<Vec<String>>,
+    /// The share to accept on each tier. Without it, each gets an equal factor of `accept`.
+    pub tier_accept: Vec<f64>,
+    /// The tiers' thresholds themselves.
+    pub tier_threshold: Vec<f64>,
+    /// Limits on differences in means, in standard deviations: `0.1` for every covariate, or `age=0.05` for one.
+    pub caliper: Vec<String>,
+    /// The least p-value that any covariate's test of the arms may have. It implies the `max-t` criterion.
+    pub min_p: Option<f64>,
+    /// Take the least imbalance of this many candidates, in place of a threshold.
+    pub best_of: Option<u64>,
+    /// For a trial randomized elsewhere, the column of waves. Each took the best of `best_of`.
+    pub waves: Option<String>,
 }
 
 /// A table of units and the design to apply to it.
@@ -221,6 +236,23 @@ pub struct AssignSettings {
     /// The seed. The default is one from the system, which is recorded.
     pub seed: Option<u64>,
     /// The folder for `assignment.csv`, `design.json` and `report.html`. Without one, nothing is written.
+    pub out: Option<PathBuf>,
+    /// Whether to replace those files.
+    pub force: bool,
+}
+
+/// The settings of [`extend`](crate::extend).
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ExtendSettings {
+    /// How to read the new units' table. The record supplies `na` and `filters` unless they are given.
+    pub table: TableSettings,
+    /// The number of candidates to take the best of, 100 by default.
+    pub best_of: Option<u64>,
+    /// The wave's seed. The default is one from the system, which is recorded.
+    pub seed: Option<u64>,
+    /// The folder for the three files of everyone so far. Without one, nothing is written.
     pub out: Option<PathBuf>,
     /// Whether to replace those files.
     pub force: bool,

@@ -1,6 +1,6 @@
 //! The parts that several results share.
 
-use qfr_engine::{Acceptance, Design, Note};
+use qfr_engine::{Acceptance, Constraint, Design, Note};
 use serde::Serialize;
 
 /// What the user should know about a run.
@@ -31,6 +31,28 @@ pub struct RuleSummary {
     /// `threshold` is 1, and the imbalance is the larger ratio of one's own to its threshold.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub effect_thresholds: Option<[f64; 2]>,
+    /// Each tier's threshold. With several, `threshold` and the imbalance are as for a factorial's two.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub tier_thresholds: Vec<f64>,
+    /// The columns that have a caliper.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub calipers: Vec<CaliperSummary>,
+    /// The least p-value that set the threshold.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_p: Option<f64>,
+    /// The number of candidates that the best was taken of, in the last wave. `accept` is then nominally its inverse.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub best_of: Option<u64>,
+}
+
+/// The limit on one column's difference in means.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct CaliperSummary {
+    /// The column.
+    pub column: String,
+    /// The limit, in standard deviations.
+    pub limit: f64,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -41,7 +63,14 @@ struct NamedCriterion {
 
 impl RuleSummary {
     pub(crate) fn of(design: &Design) -> Self {
+        let tiers = design.constraints().iter().filter(|constraint| !constraint.tier().is_empty());
+        let calipers =
+            design.experiment().columns().iter().zip(design.calipers()).filter(|(_, limit)| limit.is_finite());
         Self {
+            tier_thresholds: tiers.map(Constraint::threshold).collect(),
+            calipers: calipers.map(|(column, &limit)| CaliperSummary { column: column.clone(), limit }).collect(),
+            min_p: design.min_p(),
+            best_of: design.best_of(),
             criterion: NamedCriterion { name: design.criterion().name(), components: design.components() },
             threshold: design.threshold(),
             accept: design.acceptance().probability(),

@@ -15,7 +15,8 @@ pub(crate) fn inference_seconds(design: &Design, builder: DesignBuilder, samplin
     let (accept, run) = (design.acceptance().probability(), Run::default());
     // A strict rule costs no more a candidate, or a step, than one that is quick to time.
     let looser = || {
-        let builder = builder.accept(0.01).threshold_method(ThresholdMethod::Asymptotic).measure_acceptance(false);
+        let method = if design.law().is_some() { ThresholdMethod::Asymptotic } else { ThresholdMethod::Auto };
+        let builder = builder.accept(0.01).calipers(Vec::new()).threshold_method(method).measure_acceptance(false);
         builder.sampling(Sampling::Rejection).build(&run).ok()
     };
     let timed = if accept >= 0.005 && design.pool().is_none() { design.clone() } else { looser()? };

@@ -1,7 +1,7 @@
 //! The trial to analyse: from a record, or from a rule that the user states.
 
 use qfr_engine::wording::named;
-use qfr_engine::{Design, Stage, ThresholdMethod};
+use qfr_engine::{Design, DesignBuilder, Stage, ThresholdMethod};
 use qfr_inference::Outcome;
 use qfr_io::{ArmNames, Join, Record, Request, Table};
 
@@ -9,7 +9,7 @@ use crate::control::Job;
 use crate::error::{Error, Result, check_exclusive, usage};
 use crate::load::{Loaded, ROW_COLUMN, TREATMENT_COLUMN};
 use crate::sampler::is_from_first_release;
-use crate::{ArmSettings, Data, InferSettings, RuleSettings, UnitSettings, arms};
+use crate::{ArmSettings, Data, InferSettings, RuleSettings, UnitSettings, arms, waves};
 
 const WHY_ARMS_DIFFER: &str =
     "Check that --design is the record of this trial. If it is, and those units did not get their assigned arm";
@@ -97,7 +97,14 @@ impl Trial {
         let stated_names = settings.arms.names(&settings.units)?;
         let request = Request::new().numbers(&settings.outcome).events(&settings.event);
         let request = settings.treatment.iter().chain(&settings.arms.factors).fold(request, Request::arms);
-        let (units, table) = settings.units.read(data, &settings.table, settings.arms.request(request), job)?;
+        let request = settings.arms.request(request).labels(&settings.rule.waves);
+        let (mut units, table) =
+            settings.rule.with_tiers(&settings.units)?.read(data, &settings.table, request, job)?;
+        let wave_labels =
+            settings.rule.waves.as_ref().map_or(Ok(Vec::new()), |column| units.set_waves(&table, column))?;
+        if !wave_labels.is_empty() {
+            job.notice("wave-order", format!("the waves are taken in the order {}", named(&wave_labels)));
+        }
         let (arms, names, arm_labels) = read_stated_arms(&table, stated_names, settings, job)?;
         settings.arms.check_fits(&names, job)?;
         settings.rule.check_fits(&names)?;
@@ -118,7 +125,10 @@ impl Trial {
             job.warn("outcome-is-covariate", message);
         }
         let rule = settings.rule.bind(&loaded, &settings.table, job)?;
-        let design = rule.build(rule.chosen(ThresholdMethod::Asymptotic)?.measure_acceptance(false), job)?;
+        let builder = rule.chosen(ThresholdMethod::Asymptotic)?.measure_acceptance(false);
+        let earlier = waves::earlier(&loaded, &arms, &wave_labels, settings, job)?;
+        let design = rule.build(earlier.iter().fold(builder, DesignBuilder::after), job)?;
+        waves::warn_if_unlikely(&design, &arms, &wave_labels, job)?;
         let events = table.events().to_vec();
         Ok(Self {
             design,
@@ -161,16 +171,17 @@ fn check_stated(settings: &InferSettings) -> Result<()> {
         ));
     }
     rule.single_accept()?;
+    rule.check_consistent()?;
     if !rule.states_strictness() {
         return Err(usage(
-            "state the rule that was used: --criterion with --threshold or --accept, or --accept 1 if the trial was not \
-             rerandomized",
+            "state the rule that was used: --criterion with --threshold, --accept or --best-of; --min-p; or --accept 1 if \
+             the trial had only calipers, or was not rerandomized",
         ));
     }
-    if !rule.accepts_all() && rule.criterion.is_none() {
+    if !rule.ignores_criterion() && rule.criterion.is_none() && rule.min_p.is_none() {
         return Err(usage("state the --criterion that the trial used, such as mahalanobis; there is no default here"));
     }
-    if !rule.accepts_all() && settings.units.covariates.is_empty() {
+    if !rule.accepts_all() && settings.units.covariates.is_empty() && rule.tier.is_empty() {
         return Err(usage("name the --covariates that the trial balanced"));
     }
     rule.check_all_used(false)

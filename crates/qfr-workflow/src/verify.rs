@@ -64,8 +64,16 @@ fn run(
     let record = design.open(job)?;
     let units = record.units();
     let mut differences = job.stage(Stage::Preparing, || record.redraw_differences(job.run))?;
-    let mut checks =
-        vec![format!("Seed {} gives the recorded assignment of all {} units.", record.seed(), units.ids().len())];
+    let seeds: Vec<String> = record.seeds().iter().map(u64::to_string).collect();
+    let mut checks = vec![match &seeds[..] {
+        [seed] => format!("Seed {seed} gives the recorded assignment of all {} units.", units.ids().len()),
+        _ => format!(
+            "Seeds {} give the recorded assignment of all {} units, in {} waves.",
+            seeds.join(", "),
+            units.ids().len(),
+            seeds.len()
+        ),
+    }];
     if let Some(data) = data {
         let mut table = data.read(&units.read_options(settings.table.options()?), &units.request(), job)?;
         differences.extend(units.differences(&mut table)?);

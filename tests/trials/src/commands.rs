@@ -8,7 +8,7 @@ use serde_json::Value;
 use crate::{Dice, Trial, Values};
 
 /// The refusals that are right for a design that cannot exist, by a phrase of their message.
-const IMPOSSIBLE: [&str; 2] = ["all that this design allows", "there is nothing to balance"];
+const IMPOSSIBLE: [&str; 3] = ["all that this design allows", "there is nothing to balance", "meets --caliper"];
 
 /// Fields that may hold `null`: an unbounded end, or something that does not apply. JSON has no
 /// NaN, so a `null` anywhere else is one.
@@ -60,18 +60,24 @@ impl Commands {
         let table = table_flags(trial, &mut dice) + &arm_flags(trial);
         let accept = dice.pick(&[0.3, 0.1, 0.1, 0.05, 0.01]);
         let criterion = dice.pick(&["euclidean", "euclidean", "mahalanobis", "ridge", "pca", "squared-euclidean"]);
-        let rule = format!("--criterion {criterion} --accept {accept}");
+        let rule = match trial.seed % 16 {
+            3 => format!("--criterion {criterion} --best-of {}", (1.0 / accept) as u64),
+            7 => format!("--criterion max-t --accept {accept}"),
+            11 => format!("--criterion {criterion} --accept 0.5 --caliper 1.5"),
+            _ => format!("--criterion {criterion} --accept {accept}"),
+        };
+        let can_walk = !rule.contains("--best-of");
 
         let compared = design(format!("compare {table} --accept 0.2"))?;
         let planned = design(format!("plan {table} {rule} --effect 0.5"))?;
-        let sampler = if dice.chance(0.1) { " --sampler chain" } else { "" };
+        let sampler = if dice.chance(0.1) && can_walk { " --sampler chain" } else { "" };
         let assigned = design(format!("assign {table} {rule}{sampler} --out trial"))?;
         if assigned != Verdict::Analysed {
             return Ok(assigned);
         }
         let verified = design("verify trial/design.json --data units.csv --assignment trial/assignment.csv".into())?;
         let analysis = "--outcome y --missing-outcomes drop --draws 199 --report analysis.html";
-        let sampler = if dice.chance(0.25) { " --sampler chain" } else { "" };
+        let sampler = if dice.chance(0.25) && can_walk { " --sampler chain" } else { "" };
         let line = format!("units.csv --design trial/design.json {analysis}{sampler}");
         let analysed = run(&self.infer, &line, folder.path(), trial.seed)?;
         if [compared, planned, verified, analysed] != [Verdict::Analysed; 4] {

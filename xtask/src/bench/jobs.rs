@@ -8,7 +8,7 @@ use crate::workspace;
 pub fn everyday(rig: &Rig) -> Result<()> {
     std::fs::copy(workspace::root().join("docs/examples/nsw.csv"), rig.folder.join("nsw.csv"))?;
     let (tall, wide) = (rig.write_csv(500, 250)?, rig.write_csv(200, 5000)?);
-    let out = "--seed 1 --out job --force";
+    let (narrow, out) = (rig.write_csv(500, 10)?, "--seed 1 --out job --force");
     let jobs = [
         (
             "`assign`, NSW",
@@ -18,6 +18,15 @@ pub fn everyday(rig: &Rig) -> Result<()> {
         ("`compare`, 500 × 250", format!("qfr-design compare {tall} --id id --covariates x*")),
         ("`assign`, 200 × 5,000", format!("qfr-design assign {wide} --id id --covariates x* {out}")),
         ("`qfr-infer`, 200 × 5,000", format!("qfr-infer {wide} --design job/design.json --outcome y")),
+        (
+            "`assign`, the best of 10,000 by `max-t`, 500 × 10",
+            format!("qfr-design assign {narrow} --id id --covariates x* --criterion max-t --best-of 10000 {out}"),
+        ),
+        ("`draws`, 1,000 of those", "qfr-design draws job/design.json --count 1000 --out draws.csv --force".into()),
+        (
+            "`qfr-infer` on 1,000 of those",
+            format!("qfr-infer {narrow} --design job/design.json --outcome y --draws 1000"),
+        ),
     ];
     println!("\n| job | seconds |\n|---|---|");
     for (name, line) in jobs {

@@ -2,6 +2,7 @@
 
 mod population;
 mod power;
+mod rule;
 mod setting;
 mod study;
 
@@ -27,6 +28,9 @@ pub struct Options {
     /// The number of further ones with three or four arms, or two factors
     #[arg(long, default_value_t = 100)]
     arm_settings: u64,
+    /// The number of further ones with tiers, calipers, a least p-value, the best of N or waves
+    #[arg(long, default_value_t = 60)]
+    rule_settings: u64,
     /// The number of the first of each
     #[arg(long, default_value_t = 0)]
     first: u64,
@@ -58,6 +62,8 @@ enum Part {
     Power,
     /// The random settings with more than two arms
     Arms,
+    /// The random settings with the other rules
+    Rules,
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -77,9 +83,10 @@ pub fn run(options: &Options) -> Result<()> {
         file.flush()?;
         Ok(row)
     };
-    for part in [Part::Search, Part::Arms].into_iter().filter(|&part| runs(part)) {
+    for part in [Part::Search, Part::Arms, Part::Rules].into_iter().filter(|&part| runs(part)) {
         let (count, setting): (u64, fn(u64) -> Setting) = match part {
             Part::Arms => (options.arm_settings, Setting::random_with_more_arms),
+            Part::Rules => (options.rule_settings, Setting::random_with_other_rule),
             _ => (options.settings, Setting::random),
         };
         let numbers = options.first..options.first + count;

@@ -5,7 +5,7 @@ use qfr::ndarray::{Array1, Array2, Axis};
 use qfr::{BaseDesign, Covariates, Experiment};
 use qfr_trials::Dice;
 
-use super::setting::{Arms, Dropout, Setting, Shape, Structure};
+use super::setting::{Arms, Dropout, Rule, Setting, Shape, Structure};
 
 const BLOCK_SIZES: [usize; 12] = [2, 3, 4, 4, 5, 6, 7, 8, 10, 12, 20, 40];
 const UNEQUAL_CLUSTER_SIZES: [usize; 3] = [4, 8, 32];
@@ -142,7 +142,22 @@ fn blocks(setting: &Setting, dice: &mut Dice) -> Vec<usize> {
     }
 }
 
+/// The base design after each of three waves.
+pub fn wave_bases(setting: &Setting, clusters: &[usize], seed: u64) -> Result<Vec<BaseDesign>> {
+    let mut bases: Vec<BaseDesign> = Vec::new();
+    for wave in 0..3 {
+        let own: Vec<usize> =
+            clusters.iter().copied().filter(|cluster| 3 * cluster / setting.randomized == wave).collect();
+        let base = base_design(&Setting { rule: Rule::BestOf, ..*setting }, &vec![0; own.len()], &own, seed)?;
+        bases.push(bases.last().map_or(Ok(base.clone()), |earlier| earlier.followed_by(&base))?);
+    }
+    Ok(bases)
+}
+
 fn base_design(setting: &Setting, blocks: &[usize], clusters: &[usize], seed: u64) -> Result<BaseDesign> {
+    if setting.rule == Rule::Waves {
+        return Ok(wave_bases(setting, clusters, seed)?.pop().expect("there are waves"));
+    }
     let builder = BaseDesign::builder(blocks.len()).blocks(blocks).clusters(clusters);
     if setting.arms != Arms::Two {
         let mut shares = vec![(1.0 - setting.share) / (setting.arms.count() - 1) as f64; setting.arms.count()];

@@ -51,8 +51,23 @@ pub enum Arms {
     Factorial,
 }
 
+/// Each is about as strict as the setting's acceptance.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Rule {
+    Threshold,
+    /// The first covariate, and then the rest.
+    Tiers,
+    Caliper,
+    LeastP,
+    BestOf,
+    /// Three waves, each the best of N.
+    Waves,
+}
+
 #[derive(Debug, Clone, Copy, Serialize)]
 pub struct Setting {
+    pub rule: Rule,
     pub arms: Arms,
     pub structure: Structure,
     /// The number of units, or of clusters if there are any.
@@ -77,6 +92,7 @@ pub struct Setting {
 }
 
 const USUAL: Setting = Setting {
+    rule: Rule::Threshold,
     arms: Arms::Two,
     structure: Structure::Complete,
     randomized: 500,
@@ -167,6 +183,7 @@ impl Setting {
             _ => &[1.0, 1.0, 1.0, 0.1, 0.1, 0.1, 0.01, 0.01, 0.01, 0.001],
         };
         Self {
+            rule: Rule::Threshold,
             arms: Arms::Two,
             structure,
             randomized,
@@ -198,6 +215,18 @@ impl Setting {
         Self { arms, share, accept: two_arms.accept.max(0.01), ..two_arms }
     }
 
+    /// The same crossing under each of the other rules in turn. One setting in four has more arms.
+    pub fn random_with_other_rule(seed: u64) -> Self {
+        let rule = [Rule::Tiers, Rule::Caliper, Rule::LeastP, Rule::BestOf, Rule::Waves][seed as usize % 5];
+        let suits = |setting: &Self| {
+            let has_room =
+                rule != Rule::Waves || matches!(setting.structure, Structure::Complete | Structure::Clusters);
+            has_room && setting.columns > 1 && setting.randomized >= 60 && (0.01..1.0).contains(&setting.accept)
+        };
+        let draw = if seed % 4 == 3 { Self::random_with_more_arms } else { Self::random };
+        Self { rule, ..((seed + 1) << 16..).map(draw).find(suits).expect("the seeds never end") }
+    }
+
     /// The design, the rule and the outcome, each in a few words.
     pub fn in_words(&self) -> [String; 3] {
         let Self { randomized, accept, columns, ratio, .. } = *self;
@@ -211,7 +240,15 @@ impl Setting {
             Structure::BlockedClusters => format!("{randomized} {clusters} in 3 blocks"),
             Structure::PairedClusters => format!("{} pairs of {clusters}", randomized / 2),
         };
-        let rule = if accept < 1.0 { format!("{accept} on {columns}") } else { "none".into() };
+        let rule = match self.rule {
+            _ if accept == 1.0 => "none".into(),
+            Rule::Threshold => format!("{accept} on {columns}"),
+            Rule::Tiers => format!("tiers, {accept} on {columns}"),
+            Rule::Caliper => format!("calipers, {accept} on {columns}"),
+            Rule::LeastP => format!("least p, {accept} on {columns}"),
+            Rule::BestOf => format!("best of {:.0} on {columns}", 1.0 / accept),
+            Rule::Waves => format!("waves, best of {:.0} on {columns}", 1.0 / accept),
+        };
         let mut outcome = match self.shape {
             Shape::Normal => format!("normal, spread × {ratio}"),
             Shape::Skewed => format!("skewed, spread × {ratio}"),

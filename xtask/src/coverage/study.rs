@@ -1,9 +1,7 @@
 //! Repeats one setting, and sums up how each interval did.
 
 use anyhow::Result;
-use qfr::{
-    Analysis, ClusterEstimator, Criterion, Design, Estimand, Method, MissingOutcomes, Outcome, Run, Severity, Statistic,
-};
+use qfr::{Analysis, ClusterEstimator, Estimand, Method, MissingOutcomes, Outcome, Run, Severity, Statistic};
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -62,8 +60,7 @@ pub fn study(setting: &Setting, repeats: u64, seed: u64) -> Result<Summary> {
 
 fn population_repeats(setting: &Setting, seed: u64) -> Result<Vec<Repeat>> {
     let (population, run) = (Population::new(setting, seed)?, Run::default());
-    let criterion = if setting.is_mahalanobis { Criterion::Mahalanobis } else { Criterion::Euclidean };
-    let design = Design::builder(&population.experiment).criterion(criterion).accept(setting.accept).build(&run)?;
+    let design = super::rule::design(setting, &population.experiment, seed)?;
     // Listing millions of assignments for every repeat would take days, so larger designs are sampled.
     let is_long_listing = design.enumerable_assignments().is_some_and(|total| total > 5000);
     let run = if is_long_listing { run.max_candidates(design.enumerable_assignments().unwrap_or(0) - 1) } else { run };

@@ -50,7 +50,7 @@ pub fn run(options: Options) -> Result<()> {
     options.run.show(&assigned, |assigned| text(assigned, &options.out))
 }
 
-fn text(assigned: &Assigned, folder: &Path) -> String {
+pub fn text(assigned: &Assigned, folder: &Path) -> String {
     let (design, base) = (&assigned.design, assigned.design.experiment().base());
     let mut lines =
         vec![format!("Design     {}", words::base_design(base)), format!("Rule       {}", words::rule(design))];
@@ -59,14 +59,15 @@ fn text(assigned: &Assigned, folder: &Path) -> String {
             assigned.arms.iter().map(|arm| format!("{} ({})", arm.name, words::count(arm.units as u64))).collect();
         lines.insert(1, format!("Arms       {}; the first is the control", arms.join(", ")));
     }
-    if design.threshold().is_finite() {
-        lines.push(format!("Accepts    {}", words::acceptance(design.acceptance())));
+    lines.extend(words::accepted(design).map(|share| format!("Accepts    {share}")));
+    if design.has_rule() {
         let imbalance = words::imbalance(design, assigned.imbalance);
         lines.push(format!("Drawn      {imbalance}, {}", words::found(design, assigned.candidates)));
         if !design.has_equal_chances() {
             lines.push(format!("Chances    {}", chances(assigned.randomness.as_ref())));
         }
     }
+    lines.extend(assigned.extends.as_ref().map(|digest| format!("Extends    {digest}")));
     lines.push(format!("Seed       {}\nDigest     {}\n", assigned.seed, assigned.digest));
 
     let mut balance: Vec<&ColumnBalance> = assigned.balance.iter().collect();

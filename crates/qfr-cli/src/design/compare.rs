@@ -11,8 +11,8 @@ const EXAMPLES: &str = "Examples:
   qfr-design compare units.csv --id id --covariates age,educ,income
   qfr-design compare units.csv --id id --covariates \"x*\" --pilot pilot.csv --pilot-outcome score
 
-A criterion that needs a file or a parameter is included when that is given, and joint-test when
---criterion names it.";
+A criterion that needs a file or a parameter is included when that is given, and joint-test or
+max-t when --criterion names it.";
 
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]

@@ -3,6 +3,7 @@
 mod assign;
 mod compare;
 mod draws;
+mod extend;
 mod plan;
 mod verify;
 
@@ -20,6 +21,7 @@ const EXAMPLES: &str = "Examples:
   qfr-design compare units.csv --id id --covariates age,educ,income
   qfr-design plan    units.csv --id id --covariates age,educ,income --r-squared 0.4
   qfr-design assign  units.csv --id id --covariates age,educ,income --seed 42 --out trial
+  qfr-design extend  trial/design.json new.csv --out trial2
   qfr-design verify  trial/design.json --data units.csv
   qfr-design draws   trial/design.json --count 10000 --out draws.csv
 
@@ -41,6 +43,8 @@ enum Action {
     Plan(plan::Options),
     /// Draw the assignment, and write it with its record and report
     Assign(assign::Options),
+    /// Assign the next wave of units, keeping the earlier ones' arms
+    Extend(extend::Options),
     /// Redraw a record from its seed, and compare it with your files
     Verify(verify::Options),
     /// Write more acceptable assignments, for randomization inference in other tools
@@ -58,6 +62,7 @@ impl Command {
             Action::Compare(options) => compare::run(options),
             Action::Plan(options) => plan::run(options),
             Action::Assign(options) => assign::run(options),
+            Action::Extend(options) => extend::run(options),
             Action::Verify(options) => verify::run(options),
             Action::Draws(options) => draws::run(options),
             Action::Completions { shell } => crate::print_completions::<Self>(shell),

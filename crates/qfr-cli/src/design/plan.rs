@@ -81,8 +81,12 @@ fn headed_table(rows: Vec<Cells>) -> String {
 
 fn cells(row: &PlanRow, shows_chances: bool) -> Cells {
     let unmeasured = || "not measured".to_owned();
-    let threshold =
-        row.rule.effect_thresholds.map_or(number(row.rule.threshold), |both| both.map(number).join(" and "));
+    let thresholds = row.rule.effect_thresholds.map_or(row.rule.tier_thresholds.clone(), Vec::from);
+    let threshold = match row.rule.best_of {
+        Some(candidates) => format!("best of {}", words::count(candidates)),
+        None if thresholds.is_empty() => number(row.rule.threshold),
+        None => thresholds.into_iter().map(number).collect::<Vec<_>>().join(" and "),
+    };
     let mut cells = vec![("accepts", accepted(row.rule.accept, row.rule.accept_is_nominal)), ("threshold", threshold)];
     if row.comparisons.is_empty() {
         cells.extend(sensitivity_cells(&row.sensitivity));

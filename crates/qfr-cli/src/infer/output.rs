@@ -19,9 +19,7 @@ pub fn text(inferred: &Inferred) -> String {
         }
         labels => lines.insert(1, format!("Arms       {}; the first is the control", labels.join(", "))),
     }
-    if design.threshold().is_finite() {
-        lines.push(format!("Accepts    {}", words::acceptance(design.acceptance())));
-    }
+    lines.extend(words::accepted(design).map(|share| format!("Accepts    {share}")));
     lines.push(match &inferred.digest {
         Some(digest) => format!("Digest     {digest}"),
         None => "Source     the rule is taken on trust, as stated; the results hold only if the trial used it".into(),

@@ -98,7 +98,10 @@ impl BaseDesignBuilder {
                 shares.iter().try_for_each(|&share| check_range("an arm's share", share, share > 0.0, "above zero"))?;
                 match shares[..] {
                     [control, treated] => self.share(treated / (control + treated)).build(seed),
-                    _ => self.build_arms(design, &arm_sizes(&shares, clusters), seed),
+                    _ => {
+                        let built = self.build_arms(design, &arm_sizes(&shares, clusters), seed)?;
+                        Ok(BaseDesign { shares_asked: shares, ..built })
+                    }
                 }
             }
             Allocation::BlockShares(shares) => self.build_block_shares(design, &shares, seed),
@@ -213,6 +216,7 @@ impl BaseDesignBuilder {
             counts: Vec::new(),
             pooled_blocks,
             share_asked: None,
+            shares_asked: Vec::new(),
         })
     }
 }

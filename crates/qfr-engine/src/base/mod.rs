@@ -1,4 +1,5 @@
 mod builder;
+mod waves;
 
 pub use builder::BaseDesignBuilder;
 
@@ -25,6 +26,8 @@ pub struct BaseDesign {
     counts: Vec<usize>,
     pooled_blocks: Vec<String>,
     share_asked: Option<f64>,
+    /// The relative sizes of three or more arms, if they were asked for so.
+    shares_asked: Vec<f64>,
 }
 
 impl BaseDesign {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use super::Design;
-use crate::{Acceptance, Covariates, Error, Experiment, Run, threshold};
+use crate::{Acceptance, Constraint, Covariates, Effects, Error, Experiment, Run, threshold};
 
 /// Candidates scored to learn what share of the redraws the rule accepts, in counted seconds.
 const MEASURING_SECONDS: f64 = 0.02;
@@ -19,14 +19,15 @@ impl Design {
     /// covariates of its own.
     ///
     /// # Errors
-    /// If this design could not have given `arms`, or picks from a pool, which is uniform on no such set.
+    /// If this design could not have given `arms`, or is uniform on no such set, as a pool or the best of N is.
     pub fn holding_others(&self, arms: &[u8], pairs: &[[u8; 2]], run: &Run) -> Result<Self, Error> {
         let (base, layout) = (self.experiment().base(), &self.sampler.layout);
         if self.pool.is_some()
+            || self.contest.is_some()
             || pairs.iter().any(|&[control, treated]| control >= treated || usize::from(treated) >= base.arms())
         {
             return Err(Error::Unsupported(
-                "arms can be held only in a design without a pool, and with each pair in rising order",
+                "arms can be held only in a design that is drawn by rejection, and with each pair in rising order",
             ));
         }
         let cluster_arms = base.arms_of_clusters(arms)?;
@@ -48,10 +49,34 @@ impl Design {
         let sampler = self.sampler.restricted(experiment, &moves, &held);
 
         // Its acceptance is not this design's, and can be many times higher or lower.
-        let acceptance = match self.threshold.is_finite() {
-            true => threshold::measure(&sampler, self.threshold, MEASURING_SECONDS, run)?,
+        let acceptance = match self.bound.is_finite() {
+            true => threshold::measure(&sampler, self.bound, MEASURING_SECONDS, run)?,
             false => Acceptance::Everything,
         };
-        Ok(Self { sampler: Arc::new(sampler), acceptance, ..self.clone() })
+        let sampler = Arc::new(sampler);
+        let whole_rule =
+            Constraint { effects: Effects::All, threshold: self.bound, tier: Vec::new(), sampler: sampler.clone() };
+        let constraints = vec![whole_rule];
+        Ok(Self { sampler, acceptance, constraints, calipers: Vec::new(), typical: Arc::default(), ..self.clone() })
+    }
+
+    /// A design on which the observed `arms` are uniform, so that some can be held: this one, unless it takes
+    /// the best of N. Then `seed` draws the rivals that `arms` beat, and the best of those sets a threshold.
+    /// Given its rivals, a winner is uniform among the assignments that would have beaten them.
+    ///
+    /// `None` for a pool, for waves, and for arms that beat no rivals in a thousand tries.
+    ///
+    /// # Errors
+    /// If the base design could not have given `arms`, or the run is cancelled.
+    pub fn uniform_given(&self, arms: &[u8], seed: u64, run: &Run) -> Result<Option<Self>, Error> {
+        if self.pool.is_some() || self.earlier().is_some() {
+            return Ok(None);
+        }
+        let Some(contest) = &self.contest else { return Ok(Some(self.clone())) };
+        let with_threshold = |threshold: f64| {
+            let constraints = vec![Constraint { threshold, ..self.constraints[0].clone() }];
+            Self { bound: threshold, constraints, contest: None, typical: Arc::default(), ..self.clone() }
+        };
+        Ok(self.runner_up(contest, arms, seed, run)?.map(with_threshold))
     }
 }

@@ -1,20 +1,22 @@
+mod build;
 mod builder;
 mod conditional;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use builder::{DesignBuilder, Sampling};
 use ndarray::ArrayView2;
 use qfr_threshold::Law;
 
+use crate::contest::Contest;
 use crate::sampler::Sampler;
 use crate::{Acceptance, Constraint, Criterion, Effects, Error, Experiment, Pool, ThresholdMethod};
 
 /// A validated rerandomization rule on an experiment. Drawing, predicting and testing all take
 /// this one value. Cheap to clone.
 ///
-/// It has the base design's arms, one or more [`Constraint`]s, and a way of searching: rejection, or
-/// a [`Pool`]. The methods that take or give `[bool]` are views for two arms, and refuse more.
+/// It has the base design's arms, one or more [`Constraint`]s, any calipers, and a way of searching: rejection,
+/// a [`Pool`], or the best of N, perhaps in waves. The methods that take or give `[bool]` are views for two arms, and refuse more.
 ///
 /// ```
 /// use qfr_engine::{BaseDesign, Covariates, Design, Experiment, Run};
@@ -31,14 +33,20 @@ use crate::{Acceptance, Constraint, Criterion, Effects, Error, Experiment, Pool,
 /// ```
 #[derive(Debug, Clone)]
 pub struct Design {
+    /// Scores the whole rule, which accepts up to `bound`.
     pub(crate) sampler: Arc<Sampler>,
+    pub(crate) bound: f64,
     criterion: Criterion,
     components: Option<usize>,
     constraints: Vec<Constraint>,
-    threshold: f64,
+    calipers: Vec<f64>,
+    min_p: Option<f64>,
     threshold_method: Option<ThresholdMethod>,
     acceptance: Acceptance,
     pool: Option<Arc<Pool>>,
+    pub(crate) contest: Option<Contest>,
+    /// The draws behind a simulated prediction, once they are needed.
+    pub(crate) typical: Arc<OnceLock<Vec<Vec<u32>>>>,
 }
 
 impl Design {
@@ -62,12 +70,32 @@ impl Design {
         self.components
     }
 
-    /// The threshold a; infinite if every assignment is accepted. An imbalance within 1e-9 of it,
+    /// The threshold a; infinite if there is none, as for calipers alone or the best of N. An imbalance within 1e-9 of it,
     /// relatively, is accepted too, so that ties are all in.
     ///
     /// With several constraints, Q is the largest ratio of one's imbalance to its own threshold, and this is 1.
     pub fn threshold(&self) -> f64 {
-        self.threshold
+        if let [only] = &self.constraints[..] { only.threshold } else { self.bound }
+    }
+
+    /// Whether some assignments of the base design are made less likely than others.
+    pub fn has_rule(&self) -> bool {
+        self.bound.is_finite() || self.contest.is_some()
+    }
+
+    /// Each column's caliper, which is infinite where it has none; empty if the rule has no calipers.
+    pub fn calipers(&self) -> &[f64] {
+        &self.calipers
+    }
+
+    /// The least p-value that set the threshold, if one did.
+    pub fn min_p(&self) -> Option<f64> {
+        self.min_p
+    }
+
+    /// Whether large-sample theory gives the variance that the rule leaves. If not, predictions are simulated.
+    pub fn has_closed_form(&self) -> bool {
+        !self.has_rule() || (self.contest.is_none() && !self.sampler.takes_largest())
     }
 
     /// The method that set the threshold, never `Auto`; `None` if it was given or is infinite.
@@ -75,7 +103,7 @@ impl Design {
         self.threshold_method
     }
 
-    /// The share of assignments accepted, and how that is known.
+    /// The share of assignments accepted, and how that is known. For the best of N it is nominally 1/N.
     pub fn acceptance(&self) -> Acceptance {
         self.acceptance
     }
@@ -83,23 +111,23 @@ impl Design {
     /// The base-10 logarithm of the number of acceptable assignments, as far as that is known.
     /// For a pool design it counts the pool.
     pub fn log10_acceptable(&self) -> f64 {
-        match &self.pool {
-            Some(pool) => libm::log10(pool.size() as f64),
-            None => {
-                (self.experiment().base().log10_assignments() + libm::log10(self.acceptance.probability())).max(0.0)
-            }
+        if let Some(pool) = &self.pool {
+            return libm::log10(pool.size() as f64);
         }
+        let last_wave = self.contest.as_ref().map_or(&self.sampler, |contest| &contest.entrants);
+        let own = last_wave.experiment.base().log10_assignments() + libm::log10(self.acceptance.probability());
+        own.max(0.0) + self.earlier().map_or(0.0, Self::log10_acceptable)
     }
 
     /// The large-sample law of Q, whose weights are the positive η, largest first. `None` if there
-    /// is nothing to balance. With more arms each η is repeated, and with several constraints it is the first one's.
+    /// is nothing to balance, or for `max-t`. With more arms each η is repeated, and with several constraints it is the first one's.
     pub fn law(&self) -> Option<&Law> {
-        self.constraints[0].law.as_ref()
+        self.constraints[0].law()
     }
 
-    /// Ω: for each positive η, its direction among the [`Experiment::scores`].
+    /// Ω: for each positive η, its direction among the [`Experiment::scores`]. With tiers, those of the first.
     pub fn directions(&self) -> ArrayView2<'_, f64> {
-        self.sampler.form.directions.view()
+        self.constraints[0].term().form.directions.view()
     }
 
     /// The limits that an acceptable assignment meets.
@@ -107,16 +135,15 @@ impl Design {
         &self.constraints
     }
 
-    /// The large-sample law under one of [`Design::constraints`], and its threshold. Each direction's
-    /// weight comes once for each contrast of the arms, so that [`Design::directions`] has fewer columns.
-    pub fn law_of(&self, constraint: &Constraint) -> Option<(Law, f64)> {
-        constraint.plain_law(&self.sampler.form)
-    }
-
     /// The version of the way in which a seed becomes this design's assignment. It is
-    /// [`SAMPLER_VERSION`](crate::SAMPLER_VERSION) for two arms drawn by rejection, and 2 for more arms or a pool.
+    /// [`SAMPLER_VERSION`](crate::SAMPLER_VERSION) for two arms drawn by rejection on one quadratic form, and otherwise 2.
     pub fn sampler_version(&self) -> u32 {
-        if self.pool.is_some() || self.experiment().base().arms() > 2 { 2 } else { crate::SAMPLER_VERSION }
+        let is_one_form = self.constraints.len() == 1 && self.has_closed_form();
+        if is_one_form && self.pool.is_none() && self.experiment().base().arms() == 2 {
+            crate::SAMPLER_VERSION
+        } else {
+            2
+        }
     }
 
     /// The pool from which the assignment is picked, unless it is drawn by rejection.
@@ -128,7 +155,7 @@ impl Design {
     /// arms in every block, and a pool keeps it only for two.
     pub fn has_equal_chances(&self) -> bool {
         let base = self.experiment().base();
-        base.has_equal_arms() && (self.pool.is_none() || base.arms() == 2)
+        base.has_equal_arms() && (self.waves()[0].pool.is_none() || base.arms() == 2)
     }
 
     /// The threshold on a factorial's main effects and that on its interactions, if it has them apart.
@@ -153,7 +180,7 @@ impl Design {
     /// # Errors
     /// If the base design could not have produced `arms`.
     pub fn imbalance_of_arms(&self, arms: &[u8]) -> Result<f64, Error> {
-        Ok(self.sampler.scorer().score(&self.bits(arms)?, &mut Vec::new()))
+        Ok(self.measure().scorer().score(&self.bits(arms)?, &mut Vec::new()))
     }
 
     /// Each constraint's own imbalance, given each unit's arm.
@@ -161,17 +188,31 @@ impl Design {
     /// # Errors
     /// If the base design could not have produced `arms`.
     pub fn constraint_imbalances(&self, arms: &[u8]) -> Result<Vec<f64>, Error> {
-        if self.constraints.len() == 1 {
-            return Ok(vec![self.imbalance_of_arms(arms)?]);
-        }
-        let mut ratios = Vec::new();
-        self.sampler.scorer().each_constraint(&self.bits(arms)?, &mut Vec::new(), |ratio| ratios.push(ratio));
-        Ok(ratios.iter().zip(&self.constraints).map(|(ratio, constraint)| ratio * constraint.threshold).collect())
+        let bits = self.bits(arms)?;
+        Ok(self
+            .constraints
+            .iter()
+            .map(|constraint| constraint.sampler.scorer().score(&bits, &mut Vec::new()))
+            .collect())
     }
 
-    /// Whether the rule accepts an assignment of this imbalance.
+    /// The first column whose caliper `arms` break, and its largest difference between two arms.
+    ///
+    /// # Errors
+    /// If the base design could not have produced `arms`.
+    pub fn broken_caliper(&self, arms: &[u8]) -> Result<Option<(usize, f64)>, Error> {
+        let from_control = self.experiment().differences_from_control(arms)?;
+        let range = |column: usize| {
+            let means = || from_control.iter().map(|differences| differences[column]);
+            means().fold(0.0, f64::max) - means().fold(0.0, f64::min)
+        };
+        let ranges = (0..self.calipers.len()).map(|column| (column, range(column)));
+        Ok(ranges.into_iter().find(|&(column, range)| range > self.calipers[column]))
+    }
+
+    /// Whether an assignment of this imbalance is under the threshold. Calipers may still reject it.
     pub fn accepts(&self, imbalance: f64) -> bool {
-        imbalance <= self.limit()
+        imbalance <= self.measure().with_ties(self.threshold())
     }
 
     /// Whether the design could have given these arms: they meet the rule, and are in any pool.
@@ -180,18 +221,24 @@ impl Design {
     /// If the base design could not have produced `arms`.
     pub fn admits(&self, arms: &[u8]) -> Result<bool, Error> {
         let bits = self.bits(arms)?;
-        Ok(match &self.pool {
-            Some(pool) => pool.members().contains(&bits),
-            None => self.threshold.is_infinite() || self.accepts(self.sampler.scorer().score(&bits, &mut Vec::new())),
+        Ok(match (&self.pool, self.earlier()) {
+            (Some(pool), _) => pool.members().contains(&bits),
+            (_, Some(earlier)) => earlier.admits(&arms[..earlier.experiment().base().units()])?,
+            _ => self.bound.is_infinite() || self.sampler.scorer().score(&bits, &mut Vec::new()) <= self.limit(),
         })
     }
 
-    /// The threshold, with room for ties.
+    /// The bound on the whole rule, with room for ties.
     pub(crate) fn limit(&self) -> f64 {
-        self.sampler.with_ties(self.threshold)
+        self.sampler.with_ties(self.bound)
     }
 
-    fn bits(&self, arms: &[u8]) -> Result<Vec<u32>, Error> {
+    /// What scores the Q that is reported. With one constraint it leaves out the calipers.
+    pub(crate) fn measure(&self) -> &Sampler {
+        if let [only] = &self.constraints[..] { &only.sampler } else { &self.sampler }
+    }
+
+    pub(crate) fn bits(&self, arms: &[u8]) -> Result<Vec<u32>, Error> {
         Ok(self.sampler.layout.pack(&self.experiment().base().arms_of_clusters(arms)?))
     }
 }

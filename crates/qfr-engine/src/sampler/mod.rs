@@ -5,6 +5,7 @@
 //! batch sizes, threads and vector widths change nothing.
 
 mod batch;
+mod best;
 mod chain;
 mod layout;
 mod listed;
@@ -13,6 +14,7 @@ mod scorer;
 mod screen;
 mod search;
 mod tables;
+mod term;
 #[cfg(test)]
 mod tests;
 
@@ -21,14 +23,16 @@ use std::sync::OnceLock;
 use qfr_linalg::Kernel;
 use qfr_threshold::Law;
 
-use crate::form::Form;
 use crate::streams::Stream;
 use crate::{Error, Experiment, Run};
+pub(crate) use best::{Judge, Winner};
 pub(crate) use chain::{Chain, Walker};
 pub(crate) use layout::{Layout, is_set};
-pub(crate) use scorer::Contrasts;
+pub(crate) use scorer::Octet;
 use scorer::Scorer;
 use screen::Screen;
+pub(crate) use search::Workspace;
+pub(crate) use term::{Contrasts, Term};
 
 /// Enough for 13 of 26.
 const MOST_LISTED: u64 = 10_500_000;
@@ -50,11 +54,10 @@ pub(crate) enum Source {
 #[derive(Debug)]
 pub(crate) struct Sampler {
     pub experiment: Experiment,
-    pub form: Form,
     /// The large-sample law of the squared length of all the columns.
     pub law: Option<Law>,
-    /// One set for each constraint.
-    contrasts: Vec<Contrasts>,
+    /// Q is the largest of these terms' imbalances.
+    pub terms: Vec<Term>,
     top_weight: f64,
     /// Whether exchanging the two arms keeps an assignment acceptable.
     pub has_mirror_images: bool,
@@ -70,22 +73,15 @@ pub(crate) struct Sampler {
 }
 
 impl Sampler {
-    pub fn new(
-        experiment: Experiment,
-        form: Form,
-        contrasts: Vec<Contrasts>,
-        law: Option<Law>,
-        is_joint_test: bool,
-    ) -> Self {
+    pub fn new(experiment: Experiment, terms: Vec<Term>, law: Option<Law>, is_joint_test: bool) -> Self {
         let base = experiment.base();
         let sampler = Self {
             layout: Layout::new(base),
             has_mirror_images: base.arms() == 2 && base.has_equal_arms(),
             top_weight: law.iter().flat_map(Law::weights).fold(0.0, |top, &weight| weight.max(top)),
             experiment,
-            form,
             law,
-            contrasts,
+            terms,
             listable: None,
             is_joint_test,
             kernel: Kernel::current(),
@@ -100,19 +96,35 @@ impl Sampler {
     pub fn restricted(&self, experiment: Experiment, moves: &[(Option<usize>, usize)], held: &[usize]) -> Self {
         let layout = Layout::new(experiment.base()).with_held_slot();
         let by_slot: Vec<_> = layout.cluster_of_slot[..moves.len()].iter().map(|&cluster| moves[cluster]).collect();
-        let sampler = Self {
+        self.with_rows(experiment, layout, self.scorer().restricted(&by_slot, held)).with_listing()
+    }
+
+    /// The same rows for the clusters from `first_cluster` on, which are those of `experiment`.
+    pub fn of_last_clusters(&self, experiment: Experiment, first_cluster: usize) -> Self {
+        let layout = Layout::new(experiment.base());
+        let mut places = vec![None; layout.places()];
+        for arm in 1..layout.arms {
+            for (slot, cluster) in layout.cluster_of_slot.iter().enumerate() {
+                let whole_slot = self.layout.slot_of_cluster[first_cluster + cluster];
+                places[layout.place(slot, arm)] = Some(self.layout.place(whole_slot, arm));
+            }
+        }
+        self.with_rows(experiment, layout, self.scorer().selected(&places))
+    }
+
+    fn with_rows(&self, experiment: Experiment, layout: Layout, scorer: Scorer) -> Self {
+        Self {
             layout,
             has_mirror_images: false,
             experiment,
-            form: self.form.clone(),
+            terms: self.terms.clone(),
             law: self.law.clone(),
-            contrasts: self.contrasts.clone(),
-            scorer: OnceLock::from(self.scorer().restricted(&by_slot, held)),
+            listable: None,
+            scorer: OnceLock::from(scorer),
             screen: OnceLock::new(),
             probed: OnceLock::new(),
             ..*self
-        };
-        sampler.with_listing()
+        }
     }
 
     fn with_listing(mut self) -> Self {
@@ -123,7 +135,12 @@ impl Sampler {
 
     /// The number of columns that a row has in use.
     pub fn columns(&self) -> usize {
-        self.form.weights.len() * self.contrasts.iter().map(Contrasts::nrows).sum::<usize>()
+        self.terms.iter().map(Term::columns).sum()
+    }
+
+    /// Whether some term takes the largest of its columns, so that Q has no large-sample law here.
+    pub fn takes_largest(&self) -> bool {
+        self.terms.iter().any(|term| term.form.takes_largest)
     }
 
     pub fn law(&self) -> Result<&Law, Error> {
@@ -131,9 +148,8 @@ impl Sampler {
     }
 
     pub fn scorer(&self) -> &Scorer {
-        self.scorer.get_or_init(|| {
-            Scorer::new(&self.experiment, &self.form, &self.contrasts, &self.layout, self.is_joint_test, self.kernel)
-        })
+        self.scorer
+            .get_or_init(|| Scorer::new(&self.experiment, &self.terms, &self.layout, self.is_joint_test, self.kernel))
     }
 
     /// The largest Q that counts as equal to `threshold`. Discrete covariates tie exactly, but

@@ -7,13 +7,9 @@ use qfr_linalg::{Kernel, cross_product, dot, inverse_quadratic_form, product};
 use rayon::prelude::*;
 
 use super::layout::{Layout, is_set};
+use super::term::{Span, Term};
 use crate::Experiment;
 use crate::experiment::CHUNK;
-use crate::form::Form;
-
-/// One constraint's columns of the rows: its contrasts of the arms, over the root of its threshold
-/// if there are several constraints.
-pub(crate) type Contrasts = Array2<f64>;
 
 /// Eight columns of one row: a cache line.
 #[derive(Debug, Clone, Copy, Default)]
@@ -22,57 +18,68 @@ pub(crate) struct Octet(pub [f64; 8]);
 
 /// A row b for each place of the layout, with A folded in, so that Q = ‖Σ b‖² over the places set.
 ///
-/// Each constraint has a range of the columns. With several, Q is the largest of their squared lengths.
+/// Each term has a span of the columns. With several, Q is the largest of their imbalances.
 #[derive(Debug)]
 pub(crate) struct Scorer {
     octets: Vec<Octet>,
-    /// The octets in a row, and those of each constraint.
+    /// The octets in a row, and those of each term.
     pub stride: usize,
-    pub constraints: Vec<Range<usize>>,
-    /// The number of rows, and of columns up to the last that is used.
+    pub spans: Vec<Span>,
+    /// The number of rows, and of columns in the first term.
     pub slots: usize,
-    pub columns: usize,
+    columns: usize,
     is_joint_test: bool,
     kernel: Kernel,
 }
 
 impl Scorer {
-    pub fn new(
-        experiment: &Experiment,
-        form: &Form,
-        contrasts: &[Contrasts],
-        layout: &Layout,
-        is_joint_test: bool,
-        kernel: Kernel,
-    ) -> Self {
-        let mut constraints: Vec<Range<usize>> = Vec::new();
-        let mut columns = 0;
-        for set in contrasts {
-            let first = constraints.last().map_or(0, |earlier| earlier.end);
-            columns = 8 * first + set.nrows() * form.weights.len();
-            constraints.push(first..columns.div_ceil(8).max(first + 1));
+    pub fn new(experiment: &Experiment, terms: &[Term], layout: &Layout, is_joint_test: bool, kernel: Kernel) -> Self {
+        let (mut spans, mut stride) = (Vec::new(), 0);
+        for term in terms {
+            let span = term.span(stride);
+            stride = span.octets.end;
+            spans.push(span);
         }
-        let stride = constraints.last().map_or(1, |last| last.end);
         let mut octets = vec![Octet::default(); layout.places() * stride];
-        let folding = form.folding(experiment);
+        let foldings: Vec<Array2<f64>> = terms.iter().map(|term| term.form.folding(experiment)).collect();
         let base = experiment.base();
         for (plane, arm) in octets.chunks_mut(32 * layout.plane_words() * stride).zip(1..) {
             let fill = |(targets, clusters): (&mut [Octet], &[usize])| {
-                for chunk in experiment.contributions(clusters) {
+                let Some(chunk) = experiment.contributions(clusters).next() else { return };
+                for ((term, folding), span) in terms.iter().zip(&foldings).zip(&spans) {
                     let folded = product(chunk.view(), folding.view());
                     for ((row, target), &cluster) in
                         folded.rows().into_iter().zip(targets.chunks_mut(stride)).zip(clusters)
                     {
                         let counts = base.block_counts(base.block_of_cluster()[cluster]);
-                        for (set, range) in contrasts.iter().zip(&constraints) {
-                            write_row(row.iter().copied(), set, counts, arm, &mut target[range.clone()]);
-                        }
+                        write_row(row.iter().copied(), term, counts, arm, &mut target[span.octets.clone()]);
                     }
                 }
             };
             plane.par_chunks_mut(CHUNK * stride).zip(layout.cluster_of_slot.par_chunks(CHUNK)).for_each(fill);
         }
-        Self { octets, stride, constraints, slots: layout.places(), columns, is_joint_test, kernel }
+        Self { octets, stride, spans, slots: layout.places(), columns: terms[0].columns(), is_joint_test, kernel }
+    }
+
+    /// The scorer that has the rows of `places`, and a row of zeros for each that is `None`.
+    pub fn selected(&self, places: &[Option<usize>]) -> Self {
+        let zeros = vec![Octet::default(); self.stride];
+        let octets =
+            places.iter().flat_map(|place| place.map_or(&zeros[..], |place| self.row(place))).copied().collect();
+        Self { octets, slots: places.len(), spans: self.spans.clone(), ..*self }
+    }
+
+    /// The sum of the rows that `bits` sets.
+    pub fn sum(&self, bits: &[u32]) -> Vec<Octet> {
+        let mut sum = vec![Octet::default(); self.stride];
+        (0..self.slots).filter(|&place| is_set(bits, place)).for_each(|place| self.add_row(&mut sum, 1.0, place));
+        sum
+    }
+
+    fn add_row(&self, target: &mut [Octet], sign: f64, place: usize) {
+        for (target, octet) in target.iter_mut().zip(self.row(place)) {
+            target.0.iter_mut().zip(octet.0).for_each(|(sum, value)| *sum += sign * value);
+        }
     }
 
     /// The scorer of a two-arm problem within this one. Each of `moves` is a place that is set under
@@ -81,20 +88,15 @@ impl Scorer {
     pub fn restricted(&self, moves: &[(Option<usize>, usize)], held: &[usize]) -> Self {
         let mut octets = vec![Octet::default(); (moves.len() + 1) * self.stride];
         let (moving, offset) = octets.split_at_mut(moves.len() * self.stride);
-        let add = |target: &mut [Octet], sign: f64, place: usize| {
-            for (target, octet) in target.iter_mut().zip(self.row(place)) {
-                target.0.iter_mut().zip(octet.0).for_each(|(sum, value)| *sum += sign * value);
-            }
-        };
         for (target, &(control, treated)) in moving.chunks_mut(self.stride).zip(moves) {
-            add(target, 1.0, treated);
+            self.add_row(target, 1.0, treated);
             if let Some(place) = control {
-                add(target, -1.0, place);
-                add(offset, 1.0, place);
+                self.add_row(target, -1.0, place);
+                self.add_row(offset, 1.0, place);
             }
         }
-        held.iter().for_each(|&place| add(offset, 1.0, place));
-        Self { octets, slots: moves.len() + 1, constraints: self.constraints.clone(), ..*self }
+        held.iter().for_each(|&place| self.add_row(offset, 1.0, place));
+        Self { octets, slots: moves.len() + 1, spans: self.spans.clone(), ..*self }
     }
 
     /// Every row, one after another.
@@ -120,16 +122,14 @@ impl Scorer {
 
     /// Q for one candidate. `treated` is scratch space.
     pub fn score(&self, bits: &[u32], treated: &mut Vec<usize>) -> f64 {
+        self.score_from(&[], bits, treated)
+    }
+
+    /// The same with the rows added to `start`, which is a whole row or else empty.
+    pub fn score_from(&self, start: &[Octet], bits: &[u32], treated: &mut Vec<usize>) -> f64 {
         if self.is_joint_test {
             return self.wald_statistic(bits);
         }
-        let mut largest = 0.0;
-        self.each_constraint(bits, treated, |imbalance| largest = imbalance.max(largest));
-        largest
-    }
-
-    /// Calls `report` with each constraint's squared length.
-    pub fn each_constraint(&self, bits: &[u32], treated: &mut Vec<usize>, mut report: impl FnMut(f64)) {
         self.kernel.run(
             #[inline(always)]
             || {
@@ -142,28 +142,50 @@ impl Scorer {
                         rest &= rest - 1;
                     }
                 }
-                for octets in &self.constraints {
-                    let mut squares = [0.0; 8];
-                    for first in octets.clone().step_by(4) {
-                        match octets.end - first {
-                            1 => self.add_squares::<1>(first, treated, &mut squares),
-                            2 => self.add_squares::<2>(first, treated, &mut squares),
-                            3 => self.add_squares::<3>(first, treated, &mut squares),
-                            _ => self.add_squares::<4>(first, treated, &mut squares),
-                        }
+                let mut largest = 0.0f64;
+                for Span { octets, run } in &self.spans {
+                    let length = run.unwrap_or(octets.len());
+                    for first in octets.clone().step_by(length) {
+                        let squares = self.squares(first..first + length, start, treated);
+                        largest = match run {
+                            Some(_) => squares.into_iter().fold(largest, f64::max),
+                            None => largest.max(squares.iter().sum()),
+                        };
                     }
-                    report(squares.iter().sum());
                 }
+                largest
             },
         )
     }
 
+    /// For each lane, the squares of the sums down the treated rows, added over `octets`.
+    #[inline(always)]
+    fn squares(&self, octets: Range<usize>, start: &[Octet], treated: &[usize]) -> [f64; 8] {
+        let mut squares = [0.0; 8];
+        for first in octets.clone().step_by(4) {
+            match octets.end - first {
+                1 => self.add_squares::<1>(first, start, treated, &mut squares),
+                2 => self.add_squares::<2>(first, start, treated, &mut squares),
+                3 => self.add_squares::<3>(first, start, treated, &mut squares),
+                _ => self.add_squares::<4>(first, start, treated, &mut squares),
+            }
+        }
+        squares
+    }
+
     /// Sums `WIDTH` octets down the treated rows, few enough to stay in registers.
     #[inline(always)]
-    fn add_squares<const WIDTH: usize>(&self, first: usize, treated: &[usize], squares: &mut [f64; 8]) {
-        let mut sums = [[0.0; 8]; WIDTH];
-        for &start in treated {
-            for (sum, octet) in sums.iter_mut().zip(&self.octets[start + first..][..WIDTH]) {
+    fn add_squares<const WIDTH: usize>(
+        &self,
+        first: usize,
+        start: &[Octet],
+        treated: &[usize],
+        squares: &mut [f64; 8],
+    ) {
+        let mut sums: [[f64; 8]; WIDTH] =
+            std::array::from_fn(|index| start.get(first + index).map_or([0.0; 8], |octet| octet.0));
+        for &row in treated {
+            for (sum, octet) in sums.iter_mut().zip(&self.octets[row + first..][..WIDTH]) {
                 sum.iter_mut().zip(&octet.0).for_each(|(sum, value)| *sum += value);
             }
         }
@@ -196,28 +218,22 @@ impl Scorer {
 }
 
 /// Writes what a cluster adds by being in `arm` and not in control. The rows of a block add up to
-/// zero, so the control arm needs none of its own. Columns go by falling weight, then by contrast.
-fn write_row(
-    folded: impl Iterator<Item = f64>,
-    contrasts: &Contrasts,
-    counts: &[usize],
-    arm: usize,
-    target: &mut [Octet],
-) {
+/// zero, so the control arm needs none of its own.
+fn write_row(folded: impl Iterator<Item = f64>, term: &Term, counts: &[usize], arm: usize, target: &mut [Octet]) {
     if counts.len() == 2 {
         // Here the experiment has already allowed for the arms' sizes.
-        folded.enumerate().for_each(|(column, value)| target[column / 8].0[column % 8] = value);
+        folded.enumerate().for_each(|(column, value)| target[column / 8].0[column % 8] = value / term.divisor);
         return;
     }
     if counts.contains(&0) {
         return;
     }
-    let mut column = 0;
-    for value in folded {
-        for contrast in contrasts.rows() {
-            let factor = contrast[arm] / counts[arm] as f64 - contrast[0] / counts[0] as f64;
+    for (direction, value) in folded.enumerate() {
+        for (number, contrast) in term.contrasts.rows().into_iter().enumerate() {
+            let weight_in = |arm: usize| contrast[arm] / term.divisor / counts[arm] as f64;
+            let factor = weight_in(arm) - weight_in(0);
+            let column = term.column(direction, number);
             target[column / 8].0[column % 8] = factor * value;
-            column += 1;
         }
     }
 }

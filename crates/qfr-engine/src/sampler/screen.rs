@@ -3,10 +3,13 @@
 //! For a band of columns, let s be a candidate's exact scaled sum and t the sum of its table
 //! entries. Then ‖t‖ ≤ ‖s‖ + e, where e adds up each table's worst rounding error. Wrapping only
 //! moves a coordinate of t nearer zero. So over the bands seen so far, an acceptable candidate has
-//! √Σ‖t‖² ≤ scale·√limit + √Σe², whatever the scale.
+//! √Σ‖t‖² ≤ scale·√limit + √Σe², whatever the scale. Where a term takes the largest of its
+//! columns, the same bound holds for each coordinate of t alone.
 //!
 //! The margin grows with the number of tables. So a coarse 16-bit stage serves small tables, a fine
 //! 32-bit stage serves large ones, and in between the fine stage takes what the coarse one passes.
+
+use std::ops::Range;
 
 use fearless_simd::{i16x16, i16x32, i32x16, prelude::*};
 use qfr_linalg::Kernel;
@@ -20,6 +23,9 @@ const PASS_WORDS: usize = 2;
 const MOST_COARSE_SLOTS: usize = 10_000;
 const MOST_STORED_TABLES: usize = 8192;
 const FEWEST_FINE_SLOTS: usize = 2000;
+/// The octets of a row that one line of each stage holds.
+const COARSE_OCTETS: usize = 4;
+const FINE_OCTETS: usize = 2;
 
 /// Which stages a screen has.
 #[derive(Debug, Clone, Copy)]
@@ -30,7 +36,7 @@ pub(crate) struct Stages {
 
 impl Stages {
     pub fn suiting(scorer: &Scorer) -> Self {
-        let tables = scorer.slots.div_ceil(32) * scorer.columns.div_ceil(32);
+        let tables = scorer.slots.div_ceil(32) * Band::all(scorer, COARSE_OCTETS).len();
         let coarse = scorer.slots <= MOST_COARSE_SLOTS && tables <= MOST_STORED_TABLES;
         Self { coarse, fine: scorer.slots >= FEWEST_FINE_SLOTS }
     }
@@ -44,8 +50,31 @@ pub(crate) struct Screen {
     fine: Option<Bounds>,
 }
 
+/// Columns that are looked up together. They all belong to one term.
+#[derive(Debug)]
+struct Band {
+    octets: Range<usize>,
+    starts_term: bool,
+    takes_largest: bool,
+}
+
+impl Band {
+    fn all(scorer: &Scorer, width: usize) -> Vec<Self> {
+        let mut bands = Vec::new();
+        for span in &scorer.spans {
+            bands.extend(span.octets.clone().step_by(width).map(|first| Self {
+                octets: first..span.octets.end.min(first + width),
+                starts_term: first == span.octets.start,
+                takes_largest: span.run.is_some(),
+            }));
+        }
+        bands
+    }
+}
+
 #[derive(Debug)]
 struct Bounds {
+    bands: Vec<Band>,
     scale: f64,
     /// √Σe² up to and including each band.
     margins: Vec<f64>,
@@ -61,12 +90,12 @@ pub(crate) struct Scratch {
 }
 
 impl Bounds {
-    fn new(scale: f64, errors: &[f64], slack: f64) -> Self {
+    fn new(bands: Vec<Band>, scale: f64, errors: &[f64], slack: f64) -> Self {
         let margins = errors.iter().scan(0.0, |sum, error| {
             *sum += error * error;
             Some(f64::sqrt(*sum) + slack * scale)
         });
-        Self { scale, margins: margins.collect() }
+        Self { bands, scale, margins: margins.collect() }
     }
 
     /// The most that an acceptable candidate's squared length can be after `band`.
@@ -88,19 +117,22 @@ impl Screen {
         let slack = scorer.rounding_slack();
 
         let coarse = stages.coarse.then(|| {
-            let (scale, bands, words) = (i16::RANGE / reach, scorer.columns.div_ceil(32), scorer.slots.div_ceil(32));
-            let (mut tables, mut errors) = (vec![[Line::zero(); TABLE_LINES]; bands * words], vec![0.0; bands]);
+            let (scale, bands, words) =
+                (i16::RANGE / reach, Band::all(scorer, COARSE_OCTETS), scorer.slots.div_ceil(32));
+            let mut tables = vec![[Line::zero(); TABLE_LINES]; bands.len() * words];
+            let mut errors = vec![0.0; bands.len()];
             for (index, table) in tables.iter_mut().enumerate() {
                 errors[index / words] += kernel.run(
                     #[inline(always)]
-                    || round_sums(table, scorer, index % words, index / words, scale),
+                    || round_sums(table, scorer, index % words, &bands[index / words].octets, scale),
                 );
             }
-            (Bounds::new(scale, &errors, slack), tables)
+            (Bounds::new(bands, scale, &errors, slack), tables)
         });
         // Each row errs by at most ½ in each of 16 columns, a length of 2.
-        let fine_errors = vec![2.0 * scorer.slots as f64; scorer.columns.div_ceil(16)];
-        Self { coarse, fine: stages.fine.then(|| Bounds::new(i32::RANGE / (4.0 * reach), &fine_errors, slack)) }
+        let bands = Band::all(scorer, FINE_OCTETS);
+        let fine_errors = vec![2.0 * scorer.slots as f64; bands.len()];
+        Self { coarse, fine: stages.fine.then(|| Bounds::new(bands, i32::RANGE / (4.0 * reach), &fine_errors, slack)) }
     }
 
     /// Removes from `live` candidates of `batch` whose Q is surely above `limit`.
@@ -117,25 +149,22 @@ impl Screen {
         let Scratch { coarse_sums, fine_sums, fine_tables, lengths } = scratch;
         if let Some((bounds, stored)) = &self.coarse {
             coarse_sums.resize(coarse_sums.len().max(live.len()), Line::zero());
-            lengths.clear();
-            lengths.resize(live.len(), 0.0);
+            let is_narrow = bounds.bands.iter().all(|band| band.octets.len() <= COARSE_OCTETS / 2);
             for (band, tables) in stored.chunks_exact(batch.words).enumerate() {
                 for (pass, tables) in tables.chunks(PASS_WORDS).enumerate() {
                     // With few columns, the upper half of every line and sum stays zero.
-                    if scorer.columns <= 16 {
+                    if is_narrow {
                         look_up::<_, i16x16<S>, _, _>(simd, tables, batch, pass * PASS_WORDS, live, coarse_sums);
                     } else {
                         look_up::<_, i16x32<S>, _, _>(simd, tables, batch, pass * PASS_WORDS, live, coarse_sums);
                     }
                 }
-                drop_long(simd, coarse_sums, lengths, live, bounds.ceiling(band, limit));
+                drop_long(simd, coarse_sums, lengths, live, &bounds.bands[band], bounds.ceiling(band, limit));
             }
         }
         let Some(bounds) = &self.fine else { return };
         fine_sums.resize(fine_sums.len().max(live.len()), Line::zero());
         fine_tables.resize(PASS_WORDS, [Line::zero(); TABLE_LINES]);
-        lengths.fill(0.0);
-        lengths.resize(live.len(), 0.0);
         for band in 0..bounds.margins.len() {
             if live.is_empty() {
                 return;
@@ -143,11 +172,11 @@ impl Screen {
             for first in (0..batch.words).step_by(PASS_WORDS) {
                 let tables = &mut fine_tables[..PASS_WORDS.min(batch.words - first)];
                 for (index, table) in tables.iter_mut().enumerate() {
-                    sum_rounded(simd, table, scorer, first + index, band, bounds.scale);
+                    sum_rounded(simd, table, scorer, first + index, &bounds.bands[band].octets, bounds.scale);
                 }
                 look_up::<_, i32x16<S>, _, _>(simd, tables, batch, first, live, fine_sums);
             }
-            drop_long(simd, fine_sums, lengths, live, bounds.ceiling(band, limit));
+            drop_long(simd, fine_sums, lengths, live, &bounds.bands[band], bounds.ceiling(band, limit));
         }
     }
 }
@@ -209,12 +238,24 @@ fn look_up_words<S: Simd, V: SimdInt<S, Element = C>, C: Cell, const WIDTH: usiz
 fn drop_long<S: Simd, C: Cell, const WIDTH: usize>(
     simd: S,
     sums: &[Line<C, WIDTH>],
-    lengths: &mut [f32],
+    lengths: &mut Vec<f32>,
     live: &mut Vec<u32>,
+    band: &Band,
     ceiling: f32,
 ) {
-    for (length, sum) in lengths[..live.len()].iter_mut().zip(sums) {
-        *length += C::squares(sum.load(simd)).reduce_sum();
+    if band.starts_term {
+        lengths.clear();
+        lengths.resize(live.len(), 0.0);
+    }
+    let lengths = &mut lengths[..live.len()];
+    if band.takes_largest {
+        for (length, sum) in lengths.iter_mut().zip(sums) {
+            *length = C::furthest(sum.load(simd)).powi(2);
+        }
+    } else {
+        for (length, sum) in lengths.iter_mut().zip(sums) {
+            *length += C::squares(sum.load(simd)).reduce_sum();
+        }
     }
     let (candidates, mut kept) = (live.as_mut_slice(), 0);
     for index in 0..candidates.len() {

@@ -20,11 +20,11 @@ const ROUND_SECONDS: f64 = 0.2;
 const MOST_HITS_A_ROUND: f64 = 2048.0;
 
 #[derive(Default)]
-struct Workspace {
-    batch: Batch,
-    live: Vec<u32>,
-    bits: Vec<u32>,
-    treated: Vec<usize>,
+pub(crate) struct Workspace {
+    pub(super) batch: Batch,
+    pub(super) live: Vec<u32>,
+    pub(super) bits: Vec<u32>,
+    pub(super) treated: Vec<usize>,
     screen: screen::Scratch,
 }
 
@@ -139,11 +139,6 @@ impl Sampler {
         bits
     }
 
-    /// The screen adds up all the constraints' columns, and each may be at the limit.
-    fn total_limit(&self, limit: f64) -> f64 {
-        limit * self.contrasts.len() as f64
-    }
-
     fn trial(&self) -> (Source, u64) {
         let sample =
             (Source::Random(FIXED_SEED, Stream::Diagnostics), (ROUND_SECONDS / self.seconds(1.0)).max(256.0) as u64);
@@ -164,15 +159,42 @@ impl Sampler {
     }
 
     fn sweep(&self, source: Source, limit: f64, expected: f64) -> Sweep<'_> {
+        Sweep { sampler: self, source, limit, screen: self.screen(limit, expected), workspaces: Mutex::default() }
+    }
+
+    /// The screen, if it is worth having for about `expected` candidates under about `limit`.
+    pub(super) fn screen(&self, limit: f64, expected: f64) -> Option<&Screen> {
         let can_screen = limit.is_finite() && !self.is_joint_test && self.law.is_some();
-        let screen = can_screen.then(|| self.scorer()).and_then(|scorer| {
-            let stages = Stages::suiting(scorer);
-            // Building tables costs about as much as scoring this many candidates directly.
-            let pays = expected >= if stages.coarse { 200.0 } else { 64.0 };
-            let build = || Screen::new(scorer, self.kernel, self.top_weight, self.total_limit(limit), stages);
-            if pays { Some(self.screen.get_or_init(build)) } else { self.screen.get() }
-        });
-        Sweep { sampler: self, source, limit, screen, workspaces: Mutex::default() }
+        let scorer = can_screen.then(|| self.scorer())?;
+        let stages = Stages::suiting(scorer);
+        // Building tables costs about as much as scoring this many candidates directly.
+        let pays = expected >= if stages.coarse { 200.0 } else { 64.0 };
+        let build = || Screen::new(scorer, self.kernel, self.top_weight, limit, stages);
+        if pays { Some(self.screen.get_or_init(build)) } else { self.screen.get() }
+    }
+
+    /// Draws `numbers` into `workspace`, and leaves live those that `screen` cannot put above `limit`.
+    pub(super) fn sift(
+        &self,
+        source: Source,
+        numbers: Range<u64>,
+        screen: Option<&Screen>,
+        limit: f64,
+        workspace: &mut Workspace,
+    ) {
+        let Workspace { batch, live, screen: scratch, .. } = workspace;
+        live.clear();
+        live.extend(0..(numbers.end - numbers.start) as u32);
+        self.fill(batch, source, numbers);
+        if let Some(screen) = screen {
+            let scorer = self.scorer();
+            dispatch!(self.kernel.level(), simd => screen.filter(simd, scorer, batch, limit, live, scratch));
+        }
+    }
+
+    /// The most candidates that one batch should hold.
+    pub(super) fn largest_batch(&self) -> u64 {
+        BATCH.min(MOST_BATCH_BYTES / (4 * self.layout.words() as u64)).max(1).next_multiple_of(LANES as u64)
     }
 }
 
@@ -236,17 +258,11 @@ impl Sweep<'_> {
         run: &Run,
         visit: &impl Fn(u64, &[u32], Option<f64>) -> T,
     ) -> Vec<T> {
-        let (sampler, Workspace { batch, live, bits, treated, screen: scratch }) = (self.sampler, workspace);
         if run.is_cancelled() {
             return Vec::new();
         }
-        sampler.fill(batch, self.source, numbers.clone());
-        live.clear();
-        live.extend(0..(numbers.end - numbers.start) as u32);
-        if let Some(screen) = self.screen {
-            let scorer = sampler.scorer();
-            dispatch!(sampler.kernel.level(), simd => screen.filter(simd, scorer, batch, sampler.total_limit(self.limit), live, scratch));
-        }
+        self.sampler.sift(self.source, numbers.clone(), self.screen, self.limit, workspace);
+        let (sampler, Workspace { batch, live, bits, treated, .. }) = (self.sampler, workspace);
         let mut hits = Vec::new();
         for &candidate in live.iter().take_while(|_| !run.is_cancelled()) {
             batch.read(candidate as usize, bits);

@@ -1,5 +1,7 @@
 //! Subset sums of a few rows at a time, as wrapping integers.
 
+use std::ops::Range;
+
 use fearless_simd::{SimdIntElement, f32x16, i16x32, i32x16, prelude::*};
 
 use super::scorer::Scorer;
@@ -16,6 +18,8 @@ pub(crate) trait Cell: SimdIntElement + Default {
     fn from_low_bits(bits: u64) -> Self;
     /// Parts that add up to the squared length.
     fn squares<S: Simd>(vector: Self::Vector<S>) -> f32x16<S>;
+    /// The size of the cell that is furthest from zero.
+    fn furthest<S: Simd>(vector: Self::Vector<S>) -> f32;
 }
 
 impl Cell for i16 {
@@ -32,6 +36,11 @@ impl Cell for i16 {
         // Two cells at their minimum wrap to −2³¹, which has the right size.
         vector.pairwise_dot_product(vector).to_float::<f32x16<S>>().abs()
     }
+
+    #[inline(always)]
+    fn furthest<S: Simd>(vector: i16x32<S>) -> f32 {
+        f32::from(vector.reduce_max()).max(-f32::from(vector.reduce_min()))
+    }
 }
 
 impl Cell for i32 {
@@ -47,6 +56,11 @@ impl Cell for i32 {
     fn squares<S: Simd>(vector: i32x16<S>) -> f32x16<S> {
         let values: f32x16<S> = vector.to_float();
         values * values
+    }
+
+    #[inline(always)]
+    fn furthest<S: Simd>(vector: i32x16<S>) -> f32 {
+        (vector.reduce_max() as f32).max(-(vector.reduce_min() as f32))
     }
 }
 
@@ -97,12 +111,12 @@ pub(crate) const TABLE_LINES: usize = FIELDS[FIELDS.len() - 1].1 + FIELDS[FIELDS
 /// For each field of one word, the sum of every subset of its slots.
 pub(crate) type Table<C, const WIDTH: usize> = [Line<C, WIDTH>; TABLE_LINES];
 
-/// One slot's scaled row in one band of columns; zero past the last of either.
+/// One slot's scaled row in one band of octets; zero past the last of either.
 #[inline(always)]
-fn scaled_row<const WIDTH: usize>(scorer: &Scorer, slot: usize, band: usize, scale: f64) -> [f64; WIDTH] {
+fn scaled_row<const WIDTH: usize>(scorer: &Scorer, slot: usize, band: &Range<usize>, scale: f64) -> [f64; WIDTH] {
     let mut row = [0.0; WIDTH];
     if slot < scorer.slots {
-        for (cells, octet) in row.as_chunks_mut::<8>().0.iter_mut().zip(&scorer.row(slot)[band * WIDTH / 8..]) {
+        for (cells, octet) in row.as_chunks_mut::<8>().0.iter_mut().zip(&scorer.row(slot)[band.clone()]) {
             cells.iter_mut().zip(&octet.0).for_each(|(cell, value)| *cell = value * scale);
         }
     }
@@ -111,7 +125,13 @@ fn scaled_row<const WIDTH: usize>(scorer: &Scorer, slot: usize, band: usize, sca
 
 /// Rounds each subset's sum once. Returns the sum over fields of the longest rounding error.
 #[inline(always)]
-pub(crate) fn round_sums(table: &mut Table<i16, 32>, scorer: &Scorer, word: usize, band: usize, scale: f64) -> f64 {
+pub(crate) fn round_sums(
+    table: &mut Table<i16, 32>,
+    scorer: &Scorer,
+    word: usize,
+    band: &Range<usize>,
+    scale: f64,
+) -> f64 {
     let (mut sums, mut total) = ([[0.0; 32]; 1 << FIELD_BITS[0]], 0.0);
     for (first_bit, first_line, lines) in FIELDS {
         let mut worst = 0.0f64;
@@ -141,7 +161,7 @@ pub(crate) fn sum_rounded<S: Simd>(
     table: &mut Table<i32, 16>,
     scorer: &Scorer,
     word: usize,
-    band: usize,
+    band: &Range<usize>,
     scale: f64,
 ) {
     for (first_bit, first_line, lines) in FIELDS {

@@ -7,7 +7,7 @@ use rand::Rng;
 
 use super::screen::Stages;
 use super::*;
-use crate::form::Reduced;
+use crate::form::{Form, Reduced};
 use crate::{BaseDesign, Covariates, Criterion, Effects, Stage};
 
 const STAGES: [Stages; 3] =
@@ -31,13 +31,29 @@ fn experiment(units: usize, columns: usize, blocks: usize, shape: u8, seed: u64)
 
 fn sampler(experiment: &Experiment, criterion: &Criterion, kernel: Kernel) -> Sampler {
     let form = Reduced::new(criterion, experiment).unwrap().form(experiment.rank(), experiment.rank()).unwrap();
-    let (contrasts, law) = (vec![Effects::All.contrasts(experiment.base()).unwrap()], Law::new(&form.weights).ok());
-    Sampler { kernel, ..Sampler::new(experiment.clone(), form, contrasts, law, false) }
+    let (contrasts, law) = (Effects::All.contrasts(experiment.base()).unwrap(), Law::new(&form.weights).ok());
+    let mut terms = vec![Term { form: form.into(), contrasts, divisor: 1.0, limits_each_contrast: false }];
+    if *criterion == Criterion::SquaredEuclidean {
+        // This one stands for a rule of two terms.
+        let calipers = Form::of_calipers(experiment, &vec![0.02; experiment.columns().len()]);
+        terms.push(Term { form: calipers.into(), limits_each_contrast: true, ..terms[0].clone() });
+    }
+    Sampler { kernel, ..Sampler::new(experiment.clone(), terms, law, false) }
+}
+
+fn criteria() -> Vec<Criterion> {
+    vec![
+        Criterion::Mahalanobis,
+        Criterion::Euclidean,
+        Criterion::Power(3.0),
+        Criterion::MaxT,
+        Criterion::SquaredEuclidean,
+    ]
 }
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 96, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
+        cases: 160, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
     })]
 
     #[test]
@@ -46,7 +62,7 @@ proptest! {
         columns in prop_oneof![1..4usize, 4..80usize],
         blocks in prop_oneof![Just(1usize), 2..5usize],
         shape in 0..3u8,
-        criterion in prop_oneof![Just(Criterion::Mahalanobis), Just(Criterion::Euclidean), Just(Criterion::Power(3.0))],
+        criterion in prop::sample::select(criteria()),
         position in prop_oneof![0..20usize, 0..1000usize],
         seed in any::<u64>(),
     ) {
@@ -61,7 +77,7 @@ proptest! {
         for kernel in Kernel::available() {
             for stages in STAGES {
                 let sampler = sampler(&experiment, &criterion, kernel);
-                sampler.screen.get_or_init(|| Screen::new(sampler.scorer(), kernel, sampler.form.weights[0], limit, stages));
+                sampler.screen.get_or_init(|| Screen::new(sampler.scorer(), kernel, sampler.top_weight, limit, stages));
                 prop_assert_eq!(&sampler.scan(source, total, limit, (&run, Stage::Drawing), |number, _| number).unwrap(), &expected);
             }
         }
@@ -96,7 +112,8 @@ fn a_walk_makes_the_exact_scorers_decisions_with_any_kernel_and_cells() {
             seed as u8 % 3,
             seed,
         );
-        let plain = sampler(&experiment, &Criterion::Euclidean, Kernel::available()[0]);
+        let criterion = &criteria()[seed as usize % 5];
+        let plain = sampler(&experiment, criterion, Kernel::available()[0]);
         let source = Source::Random(seed, Stream::Draws);
         // The limit is the start's own Q, so that discrete covariates tie with it often.
         let start = plain.candidate(source, 0);
@@ -109,7 +126,7 @@ fn a_walk_makes_the_exact_scorers_decisions_with_any_kernel_and_cells() {
         let expected = end(Chain::with_cells(&plain, limit, false).always_confirming());
         assert!(expected != start && plain.scorer().score(&expected, &mut Vec::new()) <= limit);
         for kernel in Kernel::available() {
-            let sampler = sampler(&experiment, &Criterion::Euclidean, kernel);
+            let sampler = sampler(&experiment, criterion, kernel);
             for uses_integers in [false, true] {
                 assert_eq!(end(Chain::with_cells(&sampler, limit, uses_integers)), expected, "seed {seed}");
             }

@@ -137,8 +137,8 @@ impl Analysis<'_> {
             // One less than a multiple of twenty makes the level of a 5% test exact.
             let affordable = ((wanted as f64 * USUAL_SECONDS / seconds) as usize / 20 * 20).saturating_sub(1);
             if affordable < FEWEST_DRAWS && self.method == Method::Both {
-                let message = "There is no randomization interval, because even a few hundred draws would take minutes for \
-                               a table this large. The asymptotic interval stands in; give --draws to run the test anyway.";
+                let message = "There is no randomization interval, because even a few hundred draws of this design would take \
+                               minutes. The asymptotic interval stands in; give --draws to run the test anyway.";
                 notes.push(Note::notice("test-skipped", message));
                 return Ok(None);
             }
@@ -176,7 +176,9 @@ impl Analysis<'_> {
     pub(crate) fn reference<T>(&self, draws: &Draws<T>) -> Reference {
         let mut reference = Reference::independent(draws.values().len(), draws.is_enumerated());
         reference.candidates = draws.candidates();
-        if let Some(pool) = self.design.pool() {
+        if self.design.best_of().is_some() {
+            reference.source = DrawSource::Replay;
+        } else if let Some(pool) = self.design.pool() {
             reference.source = DrawSource::Pool;
             reference.most_worth = reference.most_worth.min(pool.effective_size());
         }

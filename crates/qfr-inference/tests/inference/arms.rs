@@ -2,29 +2,8 @@
 
 use qfr_engine::*;
 use qfr_inference::*;
-use serde_json::Value;
 
 use crate::support::*;
-
-fn numbers(list: &Value) -> Vec<f64> {
-    list.as_array().unwrap().iter().map(|value| value.as_f64().unwrap()).collect()
-}
-
-fn reference(index: usize) -> (Value, DesignBuilder, Vec<u8>) {
-    let case = serde_json::from_str::<Value>(include_str!("designs.json")).unwrap()[index].take();
-    let arms: Vec<u8> = numbers(&case["treatment"]).into_iter().map(|arm| arm as u8).collect();
-    let values = case["covariates"].as_array().unwrap().iter().flat_map(numbers).collect();
-    let arm_count = usize::from(*arms.iter().max().unwrap()) + 1;
-    let base = BaseDesign::builder(arms.len()).observed_arms(&arms, arm_count).unwrap();
-    let criterion = if case["criterion"] == "euclidean" { Criterion::Euclidean } else { Criterion::Mahalanobis };
-    let builder = Design::builder(&Experiment::new(covariates(values, 3), base).unwrap()).criterion(criterion);
-    (case, builder, arms)
-}
-
-fn assert_accepts_as_listed(design: &Design, case: &Value) {
-    let [acceptable, all] = ["acceptable", "assignments"].map(|name| case[name].as_u64().unwrap());
-    assert_eq!(design.acceptance(), Acceptance::Enumerated(acceptable, all));
-}
 
 fn compare(analysis: &Analysis, outcome: &[f64], estimands: &[Estimand]) -> ArmFindings {
     analysis.compare(&[Outcome::new("y", outcome.to_vec())], estimands, &Run::default()).unwrap().remove(0)

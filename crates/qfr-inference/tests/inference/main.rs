@@ -7,5 +7,6 @@ mod enumeration;
 mod formulas;
 mod realistic;
 mod recommended;
+mod rules;
 mod support;
 mod validity;

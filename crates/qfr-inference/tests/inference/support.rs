@@ -2,6 +2,7 @@ use ndarray::Array2;
 use qfr_engine::*;
 use qfr_inference::*;
 use rand::{SeedableRng, rngs::ChaCha8Rng};
+use serde_json::Value;
 
 pub fn normals(count: usize, seed: u64) -> Vec<f64> {
     let mut values = vec![0.0; count];
@@ -70,4 +71,25 @@ pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
 /// A share of `repeats` that is more than 3.5 standard errors over `level`.
 pub fn is_over_level(rejections: usize, repeats: usize, level: f64) -> bool {
     rejections as f64 / repeats as f64 > level + 3.5 * (level * (1.0 - level) / repeats as f64).sqrt()
+}
+
+pub fn numbers(list: &Value) -> Vec<f64> {
+    list.as_array().unwrap().iter().map(|value| value.as_f64().unwrap()).collect()
+}
+
+/// A design that another program solved, its builder, and its observed arms.
+pub fn reference(index: usize) -> (Value, DesignBuilder, Vec<u8>) {
+    let case = serde_json::from_str::<Value>(include_str!("designs.json")).unwrap()[index].take();
+    let arms: Vec<u8> = numbers(&case["treatment"]).into_iter().map(|arm| arm as u8).collect();
+    let values = case["covariates"].as_array().unwrap().iter().flat_map(numbers).collect();
+    let arm_count = usize::from(*arms.iter().max().unwrap()) + 1;
+    let base = BaseDesign::builder(arms.len()).observed_arms(&arms, arm_count).unwrap();
+    let criterion = if case["criterion"] == "euclidean" { Criterion::Euclidean } else { Criterion::Mahalanobis };
+    let builder = Design::builder(&Experiment::new(covariates(values, 3), base).unwrap()).criterion(criterion);
+    (case, builder, arms)
+}
+
+pub fn assert_accepts_as_listed(design: &Design, case: &Value) {
+    let [acceptable, all] = ["acceptable", "assignments"].map(|name| case[name].as_u64().unwrap());
+    assert_eq!(design.acceptance(), Acceptance::Enumerated(acceptable, all));
 }

@@ -3,7 +3,7 @@
 mod repeats;
 mod term;
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use ndarray::{Array2, Axis};
 use qfr_engine::Note;
@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use crate::{
     Covariate, Error, Result, limits, memory,
     names::NameIndex,
+    request::Header,
     wording::{counted, listed},
 };
 use term::Term;
@@ -131,6 +132,19 @@ impl Encoding {
         &self.columns
     }
 
+    /// The places among [`Encoding::columns`] of all that come from the covariates named by `patterns`,
+    /// which are names or globs. `subject` says in an error what named them.
+    ///
+    /// # Errors
+    /// When a pattern matches no covariate.
+    pub fn columns_from(&self, patterns: &[String], subject: &str) -> Result<Vec<usize>> {
+        let names: Vec<String> = self.terms.iter().map(|term| term.name.clone()).collect();
+        let header = Header::new(subject, &names);
+        let chosen = BTreeSet::from_iter(header.many(&header.rejoin(patterns), &BTreeSet::new())?);
+        let sources = self.terms.iter().enumerate().flat_map(|(index, term)| std::iter::repeat_n(index, term.width()));
+        Ok(sources.enumerate().filter(|(_, source)| chosen.contains(source)).map(|(column, _)| column).collect())
+    }
+
     /// Each covariate's name, and a short line on how it was understood.
     pub fn account(&self) -> &[(String, String)] {
         &self.account
@@ -165,7 +179,7 @@ impl Encoding {
     }
 }
 
-fn sort_key(name: &str) -> (String, usize, &str, &str) {
+pub(crate) fn sort_key(name: &str) -> (String, usize, &str, &str) {
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
     let digits = &name[stem.len()..];
     (stem.to_ascii_lowercase(), digits.len(), digits, name)

@@ -1,5 +1,6 @@
 //! `design.json`: everything needed to redraw and analyse a trial.
 
+mod restore;
 mod rule;
 mod stored;
 mod text;
@@ -7,13 +8,13 @@ mod v1;
 
 use std::{fs, io, path::Path};
 
-use qfr_engine::{BaseDesign, Design, Draw, Experiment, Run};
+use qfr_engine::{BaseDesign, Design, Draw};
 use serde::Deserialize;
 
 use crate::wording::quoted;
 use crate::{ArmNames, Error, Result, Table, Units};
 use rule::{Rule, damaged};
-use stored::{Allocation, Stored};
+use stored::{Allocation, EarlierWave, Stored};
 
 const FORMAT: &str = "qfr-design";
 const NEWEST_VERSION: u64 = 2;
@@ -52,6 +53,44 @@ impl Record {
         names: &ArmNames,
         block_shares: &[f64],
     ) -> Result<Self> {
+        Self::of_wave(units, design, seed, draw, (names, block_shares), Vec::new())
+    }
+
+    /// The record of one more wave. `units` are from [`Units::followed_by`], the base design is from
+    /// [`Units::base_after`] with the same `seed`, and `draw` keeps this record's arms.
+    ///
+    /// # Errors
+    /// As [`Record::new`], or when an earlier unit's arm has changed.
+    pub fn extended(&self, units: Units, design: &Design, seed: u64, draw: &Draw) -> Result<Self> {
+        let Stored { digest, seed: last_seed, rule, earlier_waves, assignment, .. } = &self.0;
+        let last = EarlierWave { digest: digest.clone(), seed: last_seed.clone(), rule: rule.clone() };
+        let waves = [&earlier_waves[..], &[last]].concat();
+        let record = Self::of_wave(units, design, seed, draw, (&self.arm_names(), &[]), waves)?;
+        if record.0.assignment.starts_with(assignment) {
+            Ok(record)
+        } else {
+            Err(damaged("a later wave changed an earlier unit's arm"))
+        }
+    }
+
+    /// The digest of the record that this one extends, if it has more than one wave.
+    pub fn extends(&self) -> Option<&str> {
+        self.0.earlier_waves.last().map(|wave| wave.digest.as_str())
+    }
+
+    /// Whether each block was given a treated share of its own.
+    pub fn has_block_shares(&self) -> bool {
+        self.0.allocation.as_ref().is_some_and(|allocation| !allocation.block_shares.is_empty())
+    }
+
+    fn of_wave(
+        units: Units,
+        design: &Design,
+        seed: u64,
+        draw: &Draw,
+        (names, block_shares): (&ArmNames, &[f64]),
+        earlier_waves: Vec<EarlierWave>,
+    ) -> Result<Self> {
         let base = design.experiment().base();
         if [base.units(), draw.arms().len()] != [units.ids().len(); 2] || names.labels.len() != base.arms() {
             return Err(damaged("the design was not drawn for these units and arms"));
@@ -63,6 +102,7 @@ impl Record {
             factors: names.factors.clone(),
             block_counts: block_counts(base),
             block_shares: block_shares.to_vec(),
+            shares: if base.arms() > 2 { base.arm_shares() } else { Vec::new() },
         });
         let mut record = Self(Stored {
             format: FORMAT.into(),
@@ -80,6 +120,7 @@ impl Record {
             block_treated: base.block_treated().to_vec(),
             arms: names.labels.clone(),
             allocation,
+            earlier_waves,
             assignment: units.positions().into_iter().map(|position| draw.arms()[position]).collect(),
             units,
         });
@@ -180,7 +221,7 @@ impl Record {
         &self.0.digest
     }
 
-    /// The seed.
+    /// The seed, of the last wave if there are several.
     pub fn seed(&self) -> u64 {
         self.0.seed.parse().expect("checked when the record was made or opened")
     }
@@ -207,65 +248,6 @@ impl Record {
             Some(allocation) => ArmNames { labels, factors: allocation.factors.clone(), is_named: allocation.is_named },
             None => ArmNames { is_named: labels != ArmNames::default().labels, labels, factors: Vec::new() },
         }
-    }
-
-    /// The design, with its threshold as recorded. Its units are in design order.
-    ///
-    /// # Errors
-    /// When the record's parts do not make the design that it describes.
-    pub fn design(&self) -> Result<Design> {
-        self.design_with(&Run::default())
-    }
-
-    /// As [`Record::design`], with the progress and cancellation of `run` while any pool is regrown.
-    ///
-    /// # Errors
-    /// As that, or when the run is cancelled.
-    pub fn design_with(&self, run: &Run) -> Result<Design> {
-        let Stored { units, columns, block_treated, pooled_blocks, rule, allocation, .. } = &self.0;
-        let experiment = Experiment::new(units.encode()?.1, self.base()?)?;
-        let base = experiment.base();
-        if experiment.columns() != columns
-            || base.block_treated() != block_treated
-            || base.pooled_blocks() != pooled_blocks
-            || allocation.as_ref().is_some_and(|allocation| allocation.block_counts != block_counts(base))
-        {
-            return Err(damaged("its units and seed do not give the columns and blocks that it lists"));
-        }
-        rule.restore(&experiment, run)
-    }
-
-    /// The base design that the seed gives.
-    fn base(&self) -> Result<BaseDesign> {
-        let Stored { units, share, arms, allocation, .. } = &self.0;
-        let builder = match allocation {
-            Some(allocation) if !allocation.block_shares.is_empty() => {
-                units.base().block_shares(units.to_design_order(&allocation.block_shares))
-            }
-            Some(allocation) if arms.len() > 2 => {
-                let size = |arm: usize| {
-                    allocation
-                        .block_counts
-                        .iter()
-                        .skip(arm)
-                        .step_by(arms.len())
-                        .fold(0, |sum: usize, &count| sum.saturating_add(count))
-                };
-                units.base().sizes((0..arms.len()).map(size).collect())
-            }
-            _ => units.base().share(*share),
-        };
-        Ok(builder.build(self.seed())?)
-    }
-
-    /// Redraws from the seed, and gives one sentence for each unit whose arm is not as recorded.
-    ///
-    /// # Errors
-    /// As [`Record::design`], or when the draw passes the limit of `run`.
-    pub fn redraw_differences(&self, run: &Run) -> Result<Vec<String>> {
-        let draw = self.design_with(run)?.assign_arms(self.seed(), run)?;
-        let redrawn = self.units().positions().into_iter().map(|position| Some(draw.arms()[position]));
-        Ok(self.differing_units(redrawn, "the seed gives"))
     }
 
     /// One sentence for each unit that is absent from `table`, new in it, or in another arm.

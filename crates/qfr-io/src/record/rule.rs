@@ -1,7 +1,7 @@
 //! The criterion and threshold, as stored.
 
 use ndarray::Array2;
-use qfr_engine::{Acceptance, Components, Criterion, Design, Experiment, Pool, PoolRecipe, Run};
+use qfr_engine::{Acceptance, Components, Criterion, Design, DesignBuilder, Experiment, Pool, PoolRecipe, Run};
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
@@ -30,6 +30,29 @@ pub(super) struct Rule {
     pub effect_thresholds: Option<[Option<f64>; 2]>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pool: Option<StoredPool>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tiers: Vec<Tier>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub calipers: Vec<Caliper>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub min_p: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub best_of: Option<u64>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Tier {
+    columns: Vec<String>,
+    /// Null for no limit.
+    threshold: Option<f64>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Caliper {
+    column: String,
+    limit: f64,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -64,6 +87,8 @@ impl Rule {
                 Acceptance::Sampled(accepted, candidates) => Some(Measured { accepted, candidates, enumerated: false }),
                 _ => None,
             },
+            min_p: design.min_p(),
+            best_of: design.best_of(),
             ..Self::default()
         };
         if let Acceptance::Split(_, error) = design.acceptance() {
@@ -71,6 +96,14 @@ impl Rule {
         }
         let if_limited = |threshold: f64| threshold.is_finite().then_some(threshold);
         rule.effect_thresholds = design.effect_thresholds().map(|both| both.map(if_limited));
+        let columns = design.experiment().columns();
+        for constraint in design.constraints().iter().filter(|constraint| !constraint.tier().is_empty()) {
+            let columns = constraint.tier().iter().map(|&column| columns[column].clone()).collect();
+            rule.tiers.push(Tier { columns, threshold: if_limited(constraint.threshold()) });
+        }
+        for (column, &limit) in columns.iter().zip(design.calipers()).filter(|(_, limit)| limit.is_finite()) {
+            rule.calipers.push(Caliper { column: column.clone(), limit });
+        }
         rule.pool = design.pool().map(Pool::recipe).map(|recipe| StoredPool {
             size: recipe.size,
             steps: recipe.steps,
@@ -90,10 +123,13 @@ impl Rule {
     }
 
     pub fn fits_format_1(&self) -> bool {
-        self.splitting_error.is_none() && self.effect_thresholds.is_none() && self.pool.is_none()
+        let is_one_form = self.tiers.is_empty() && self.calipers.is_empty() && self.criterion != Criterion::MaxT.name();
+        let is_rejection = self.pool.is_none() && self.best_of.is_none();
+        is_one_form && is_rejection && self.splitting_error.is_none() && self.effect_thresholds.is_none()
     }
 
-    pub fn restore(&self, experiment: &Experiment, run: &Run) -> Result<Design> {
+    /// `earlier` is the design of the waves before this one, if there are any.
+    pub fn restore(&self, experiment: &Experiment, earlier: Option<&Design>, run: &Run) -> Result<Design> {
         let criterion = self.criterion().ok_or_else(|| damaged("its criterion is unknown, or lacks a parameter"))?;
         let all_of_pca = (criterion == Criterion::Pca && experiment.rank() > 0).then(|| experiment.rank());
         let acceptance = match self.measured {
@@ -113,15 +149,39 @@ impl Rule {
         if let Some(kept) = self.components.or(all_of_pca) {
             builder = builder.components(Components::Count(kept));
         }
-        let or_unlimited = |threshold: Option<f64>| threshold.unwrap_or(f64::INFINITY);
-        builder = match self.effect_thresholds {
-            Some([main, interactions]) => builder.effect_thresholds(or_unlimited(main), or_unlimited(interactions)),
-            None => builder.threshold(or_unlimited(self.threshold)),
-        };
+        builder = earlier.into_iter().fold(self.with_limits(builder, experiment.columns())?, DesignBuilder::after);
         if let Some(StoredPool { size, steps, start }) = self.pool.clone() {
             builder = builder.known_pool(PoolRecipe::new(size, steps, start));
         }
         Ok(builder.known_acceptance(acceptance).build(run)?)
+    }
+
+    fn with_limits(&self, mut builder: DesignBuilder, columns: &[String]) -> Result<DesignBuilder> {
+        let place = |name: &String| {
+            columns.iter().position(|column| column == name).ok_or_else(|| damaged("its rule names an unknown column"))
+        };
+        let or_unlimited = |threshold: Option<f64>| threshold.unwrap_or(f64::INFINITY);
+        if !self.calipers.is_empty() {
+            let mut limits = vec![f64::INFINITY; columns.len()];
+            for Caliper { column, limit } in &self.calipers {
+                limits[place(column)?] = *limit;
+            }
+            builder = builder.calipers(limits);
+        }
+        if !self.tiers.is_empty() {
+            let tiers =
+                self.tiers.iter().map(|tier| tier.columns.iter().map(place).collect()).collect::<Result<_>>()?;
+            let thresholds: Vec<f64> = self.tiers.iter().map(|tier| or_unlimited(tier.threshold)).collect();
+            return Ok(builder.tiers(tiers).tier_thresholds(&thresholds));
+        }
+        Ok(match (self.best_of, self.min_p, self.effect_thresholds) {
+            (Some(candidates), ..) => builder.best_of(candidates),
+            (_, Some(p_value), _) => builder.min_p(p_value),
+            (.., Some([main, interactions])) => {
+                builder.effect_thresholds(or_unlimited(main), or_unlimited(interactions))
+            }
+            _ => builder.threshold(or_unlimited(self.threshold)),
+        })
     }
 
     fn criterion(&self) -> Option<Criterion> {
@@ -141,6 +201,7 @@ impl Rule {
             "bayesian" => Criterion::Bayesian(self.beta.clone()?, matrix()?),
             "matrix" => Criterion::Matrix(matrix()?),
             "joint-test" => Criterion::JointTest,
+            "max-t" => Criterion::MaxT,
             _ => return None,
         })
     }

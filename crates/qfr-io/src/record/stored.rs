@@ -26,6 +26,9 @@ pub(super) struct Stored {
     pub arms: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub allocation: Option<Allocation>,
+    /// With waves, the seed and the rule above are the last one's, and these are the others.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub earlier_waves: Vec<EarlierWave>,
     /// Indices into `arms`, in the file's order.
     pub assignment: Vec<u8>,
     pub units: Units,
@@ -42,14 +45,33 @@ pub(super) struct Allocation {
     pub block_counts: Vec<usize>,
     /// The treated share asked for in each unit's block, in the file's order; empty if there was one for all.
     pub block_shares: Vec<f64>,
+    /// The relative sizes asked for, if there are more than two arms.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub shares: Vec<f64>,
+}
+
+/// A wave that a later one extended.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct EarlierWave {
+    /// That of the record which ended with this wave.
+    pub digest: String,
+    pub seed: String,
+    pub rule: Rule,
 }
 
 impl Stored {
+    /// Each wave's seed and rule, in order.
+    pub fn waves(&self) -> impl Iterator<Item = (&String, &Rule)> {
+        self.earlier_waves.iter().map(|wave| (&wave.seed, &wave.rule)).chain([(&self.seed, &self.rule)])
+    }
+
     /// The oldest format that can express this design.
     pub fn least_version(&self) -> u64 {
         let fits_format_1 = self.units.reading.is_plain()
             && self.rule.fits_format_1()
             && self.allocation.is_none()
+            && self.units.waves() == 1
             && self.arms.len() == 2;
         if fits_format_1 { 1 } else { 2 }
     }
@@ -60,9 +82,13 @@ impl Stored {
         let allocation_fits = self.allocation.as_ref().map_or(self.arms.len() == 2, |allocation| {
             let has_cells = allocation.factors.is_empty()
                 || Some(self.arms.len()) == 1usize.checked_shl(allocation.factors.len() as u32);
-            has_cells && [0, units].contains(&allocation.block_shares.len())
+            let has_block_shares = !allocation.block_shares.is_empty();
+            has_cells
+                && [0, self.arms.len()].contains(&allocation.shares.len())
+                && (!has_block_shares || (allocation.block_shares.len() == units && self.earlier_waves.is_empty()))
         });
-        self.seed.parse::<u64>().is_ok()
+        self.waves().all(|(seed, _)| seed.parse::<u64>().is_ok())
+            && self.waves().count() == self.units.waves()
             && self.version >= self.least_version()
             && self.arms.len() >= 2
             && allocation_fits

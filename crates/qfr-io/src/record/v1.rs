@@ -95,6 +95,7 @@ impl From<Stored<Units>> for stored::Stored {
             assignment: old.assignment,
             rule,
             allocation: None,
+            earlier_waves: Vec::new(),
             units: old.units,
         }
     }

@@ -169,6 +169,10 @@ impl Table {
         &self.ids
     }
 
+    pub(crate) fn file(&self) -> &str {
+        &self.file
+    }
+
     /// The ID column's name as the file spells it.
     pub fn id_column(&self) -> Option<&str> {
         self.id_column.as_deref()

@@ -146,7 +146,7 @@ impl<'a> Intervals<'a> {
 
     pub fn figure(&self) -> Markup {
         let rows: Vec<_> = self.rows.iter().map(|row| (row.method.name(), row.estimate, row.interval)).collect();
-        let has_rule = self.design.threshold().is_finite();
+        let has_rule = self.design.has_rule();
         let meanings: Vec<&str> = self.rows.iter().map(|row| row.method.meaning(has_rule)).collect();
         self.forest(&rows, "The intervals side by side", &meanings.join(" "))
     }

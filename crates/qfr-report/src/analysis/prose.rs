@@ -88,7 +88,7 @@ fn arm_figures(findings: &Findings) -> String {
 }
 
 fn source(intervals: &Intervals, test: &Randomization) -> String {
-    let has_rule = intervals.design.threshold().is_finite();
+    let has_rule = intervals.design.has_rule();
     let rule = if has_rule { ", under the rerandomization rule that assigned treatment" } else { "" };
     format!("We ran a randomization test of the {} on {}{rule}.", statistic(test), reference(test))
 }

@@ -112,7 +112,7 @@ impl<'a> Balance<'a> {
         } else {
             "Balance table".to_owned()
         };
-        let has_rule = self.design.threshold().is_finite();
+        let has_rule = self.design.has_rule();
         let row = |(column, means): (&&Column, [String; 2])| {
             html! {
                 th.name scope="row" { (names::readable(column.name)) }
@@ -161,9 +161,17 @@ impl<'a> Balance<'a> {
         let (experiment, base) = (self.design.experiment(), self.design.experiment().base());
         let remarks = [
             (
-                self.design.threshold().is_finite(),
+                self.design.has_rule(),
                 "Variance left is the variance of the difference under the rule, as a share of that under plain \
-                 randomization. It comes from large-sample theory, and is rough with few units or many covariates.",
+                 randomization.",
+            ),
+            (
+                self.design.has_rule() && self.design.has_closed_form(),
+                "It comes from large-sample theory, and is rough with few units or many covariates.",
+            ),
+            (
+                !self.design.has_closed_form(),
+                "It comes from draws under the rule, and is good to a few percent of its size.",
             ),
             (base.is_blocked(), "Means are taken within blocks, which are weighted by their size."),
             (

@@ -10,19 +10,24 @@ use crate::words;
 /// The draw's Q, once it is known to meet the rule.
 pub(super) fn of_draw(design: &Design, draw: &Draw) -> Result<f64, Error> {
     let imbalance = design.imbalance_of_arms(draw.arms())?;
-    if !design.accepts(imbalance) {
+    if !design.admits(draw.arms())? {
         return Err(Error::Unsupported("the draw does not meet this design's rule, so it came from another design"));
     }
     Ok(denoised(design, imbalance))
 }
 
+/// Whether any assignment changes Q.
+pub(super) fn has_any(design: &Design) -> bool {
+    design.directions().ncols() > 0
+}
+
 /// Perfect balance is computed as something like 1e-31.
 fn denoised(design: &Design, imbalance: f64) -> f64 {
-    if imbalance <= 1e-18 * design.law().map_or(0.0, |law| law.mean()) { 0.0 } else { imbalance }
+    if imbalance <= 1e-18 * design.law().map_or(1.0, |law| law.mean()) { 0.0 } else { imbalance }
 }
 
 pub(super) fn figure(design: &Design, imbalance: f64) -> Markup {
-    if design.law().is_none() {
+    if !has_any(design) {
         return html! {};
     }
     // On a linear scale a strict threshold would be lost against zero, and a logarithm has no zero.
@@ -42,7 +47,7 @@ pub(super) fn figure(design: &Design, imbalance: f64) -> Markup {
         words::percent(larger as f64 / roots.len() as f64)
     );
     if design.constraints().len() > 1 {
-        caption += " Q here is the larger of the two imbalances, each over its own threshold.";
+        caption += " Q here is the largest of the imbalances, each over its own limit.";
     }
     let beyond = finite.iter().filter(|&&value| !axis.contains(value)).count();
     if beyond > 0 {
@@ -69,7 +74,11 @@ pub(super) fn figure(design: &Design, imbalance: f64) -> Markup {
     if threshold.is_finite() {
         plot.vertical(Mark::DashedLine, threshold.sqrt());
         plot.explain(Mark::DashedLine, &limit);
-        caption += " The rule accepts those up to the threshold.";
+        caption += if design.calipers().is_empty() || design.constraints().len() > 1 {
+            " The rule accepts those up to the threshold."
+        } else {
+            " The rule accepts those up to the threshold that also meet the calipers."
+        };
     }
     let heading = "This assignment among all others";
     page::figure(plot.finish("Histogram of the imbalance under plain randomization", &caption), heading, &caption)

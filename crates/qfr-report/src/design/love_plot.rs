@@ -24,7 +24,7 @@ pub(super) fn figures(balance: &Balance) -> Markup {
     let mut caption = "Each dot is this assignment's difference. The wide, pale bar holds 95% of the differences that \
                        plain randomization would give"
         .to_owned();
-    if balance.design.threshold().is_finite() {
+    if balance.design.has_rule() {
         caption += ", and the narrow, dark bar about 95% of those that the rule allows";
     }
     caption += ". Bars are normal approximations.";
@@ -42,7 +42,7 @@ pub(super) fn figures(balance: &Balance) -> Markup {
 
 pub(super) fn plot(balance: &Balance, width: f64) -> Markup {
     let (shown, total) = (balance.selected(MOST_ROWS), balance.columns.len());
-    let has_rule = balance.design.threshold().is_finite();
+    let has_rule = balance.design.has_rule();
     let title = if shown.len() < total {
         format!("Standardized difference: largest {} of {total}", shown.len())
     } else {

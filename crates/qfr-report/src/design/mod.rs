@@ -112,11 +112,11 @@ impl<'a> DesignReport<'a> {
         let imbalance = imbalance::of_draw(design, draw)?;
         let facts = html! {
             (page::arm_facts(self.labels))
-            @if design.law().is_some() {
+            @if imbalance::has_any(design) {
                 dt { "This assignment" }
                 dd {
                     (words::imbalance(design, imbalance))
-                    @if design.threshold().is_finite() { ", found " (words::found(design, draw.candidates())) }
+                    @if design.has_rule() { ", found " (words::found(design, draw.candidates())) }
                 }
             }
             @if let Some(seed) = self.seed { dt { "Seed" } dd { (seed) } }

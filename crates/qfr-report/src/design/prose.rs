@@ -19,10 +19,12 @@ pub(super) fn rule(design: &Design) -> Markup {
             (words::base_design(base)) ", with every such assignment equally likely."
             @if !base.pooled_blocks().is_empty() { " " (pooling(base)) }
         }
-        @if design.threshold().is_finite() {
+        @if design.best_of().is_some() {
+            p { "The rule was: " (words::rule(design)) ". Q is " (meaning(design)) "." }
+        } @else if design.has_rule() {
             p {
                 @if design.pool().is_some() { "An assignment was acceptable if " } @else { "Assignments were drawn that way until " }
-                (words::limits(design, "was")) ". Q is " (meaning(design)) ". The rule accepts "
+                (words::limits(design, "was")) ". " @if design.threshold().is_finite() { "Q is " (meaning(design)) ". " } "The rule accepts "
                 (words::acceptance(design.acceptance()))
                 @if let Some(pool) = design.pool() {
                     ". A chain of swaps collected a pool of " (words::count(pool.size() as u64))
@@ -34,7 +36,7 @@ pub(super) fn rule(design: &Design) -> Markup {
         } @else {
             p {
                 "Every assignment is accepted, so this experiment was not rerandomized."
-                @if design.law().is_some() { " The imbalance Q is shown for information. It is " (meaning(design)) "." }
+                @if super::imbalance::has_any(design) { " The imbalance Q is shown for information. It is " (meaning(design)) "." }
             }
         }
     }
@@ -42,31 +44,29 @@ pub(super) fn rule(design: &Design) -> Markup {
 
 pub(super) fn methods(report: &DesignReport, imbalance: f64, balance: &Balance) -> Markup {
     let (design, base) = (report.design, report.design.experiment().base());
-    let has_rule = design.threshold().is_finite();
+    let has_rule = design.has_rule();
     let mut sentences = vec![allocation(report)];
     sentences.extend((!base.pooled_blocks().is_empty()).then(|| pooling(base)));
     sentences.extend(report.imputation.map(str::to_owned));
-    if has_rule {
-        sentences.extend([
-            format!("We rerandomized on a quadratic form (Schindl and Branson) to balance {}.", covariates(design)),
-            format!("The imbalance Q was {}.", meaning(design)),
-        ]);
-        let limits = words::limits(design, "was") + threshold_source(design);
+    let waves = design.waves();
+    if waves.len() > 1 {
+        sentences.extend(in_waves(&waves));
+        sentences.push(format!("The assignment had {}.", words::imbalance(design, imbalance)));
+    } else if has_rule {
+        sentences.extend(definitions(design));
+        sentences.extend(search(design));
         let imbalance = words::imbalance(design, imbalance);
-        sentences.extend(match design.pool() {
-            Some(pool) => [
-                format!("An assignment was acceptable if {limits}."),
-                acceptance(design.acceptance()),
-                format!("{} The assignment was picked uniformly from this pool, and had {imbalance}.", growth(pool)),
-            ],
-            None => [
-                format!("We drew assignments until {limits}."),
-                acceptance(design.acceptance()),
+        sentences.push(match (design.pool(), design.best_of()) {
+            (Some(_), _) => format!("The assignment was picked uniformly from this pool, and had {imbalance}."),
+            (_, Some(_)) => format!("It had {imbalance}."),
+            _ => {
+                let with_imbalance =
+                    if design.threshold().is_finite() { format!(", with {imbalance}") } else { String::new() };
                 format!(
-                    "The first acceptable assignment was candidate {}, with {imbalance}.",
+                    "The first acceptable assignment was candidate {}{with_imbalance}.",
                     words::count(report.draw.candidates())
-                ),
-            ],
+                )
+            }
         });
     } else {
         sentences.push("The first assignment drawn was used, with no rerandomization.".to_owned());
@@ -80,17 +80,101 @@ pub(super) fn methods(report: &DesignReport, imbalance: f64, balance: &Balance) 
     sentences.extend(
         balance.largest().map(|size| format!("Its largest absolute standardized difference{between} was {size}.")),
     );
-    let seed = report.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default();
+    let whose = if waves.len() > 1 { " for the last wave" } else { "" };
+    let seed = report.seed.map(|seed| format!(", seed {seed}{whose}")).unwrap_or_default();
     sentences
         .push(format!("It was generated with qfr {VERSION} (sampler version {}{seed}).", design.sampler_version()));
     html! {
         blockquote {
             p { (sentences.join(" ")) }
-            @if has_rule {
+            @if has_rule && is_quadratic(design) {
                 p { "Schindl and Branson, “A Unified Framework for Rerandomization using Quadratic Forms”." }
             }
         }
     }
+}
+
+fn is_quadratic(design: &Design) -> bool {
+    design.law().is_some() && (design.threshold().is_finite() || design.best_of().is_some())
+}
+
+/// What was balanced, and what Q and any calipers measure.
+fn definitions(design: &Design) -> Vec<String> {
+    let how = if is_quadratic(design) { " on a quadratic form (Schindl and Branson)" } else { "" };
+    let mut sentences = vec![format!("We rerandomized{how} to balance {}.", covariates(design))];
+    if design.threshold().is_finite() || design.best_of().is_some() {
+        sentences.push(format!("The imbalance Q was {}.", meaning(design)));
+    }
+    if !design.constraints()[0].tier().is_empty() {
+        sentences.push(
+            "The covariates were in tiers (Morgan and Rubin 2015). Each tier had its own Q, on the residuals of its \
+             standardized columns from a regression on the earlier tiers."
+                .to_owned(),
+        );
+    }
+    if !design.calipers().is_empty() {
+        let base = design.experiment().base();
+        let of_what = if base.is_clustered() { "cluster totals of the centred covariates" } else { "the covariates" };
+        let within = if base.is_blocked() { ", with blocks weighted by their size" } else { "" };
+        sentences.push(format!(
+            "Calipers applied to the means of {of_what}{within}, in standard deviations of the whole sample."
+        ));
+    }
+    sentences
+}
+
+/// How a design of one wave looks for its assignment.
+fn search(design: &Design) -> Vec<String> {
+    if let Some(candidates) = design.best_of() {
+        let candidates = words::count(candidates);
+        return vec![format!(
+            "We drew {candidates} assignments, and kept the one with the least Q, or the first of any that tied."
+        )];
+    }
+    let limits = words::limits(design, "was");
+    let limits = match design.constraints().len() == 1 && design.calipers().is_empty() {
+        true => limits + threshold_source(design),
+        false => limits,
+    };
+    match design.pool() {
+        Some(pool) => {
+            vec![format!("An assignment was acceptable if {limits}."), acceptance(design.acceptance()), growth(pool)]
+        }
+        None => vec![format!("We drew assignments until {limits}."), acceptance(design.acceptance())],
+    }
+}
+
+fn in_waves(waves: &[&Design]) -> Vec<String> {
+    let (first, last) = (waves[0], waves[waves.len() - 1]);
+    let totals: Vec<usize> = waves.iter().map(|wave| wave.experiment().base().clusters()).collect();
+    let sizes =
+        totals.iter().zip([0].iter().chain(&totals)).map(|(total, before)| words::count((total - before) as u64));
+    let mut sentences = vec![format!(
+        "The {}s enrolled in {} waves of {}, and each wave was a block, crossed with any others.",
+        randomized_unit(last.experiment().base()),
+        waves.len(),
+        words::series(&sizes.collect::<Vec<_>>())
+    )];
+    if first.has_rule() {
+        sentences.push("The first wave was assigned as follows.".to_owned());
+        sentences.extend(definitions(first).into_iter().chain(search(first)));
+    } else {
+        sentences.push("The first wave was not rerandomized.".to_owned());
+    }
+    let mut counts: Vec<String> = waves[1..].iter().filter_map(|wave| wave.best_of()).map(words::count).collect();
+    let in_turn = if counts.iter().all(|count| *count == counts[0]) { "" } else { " in turn" };
+    counts.truncate(if in_turn.is_empty() { 1 } else { counts.len() });
+    sentences.push(format!(
+        "For each later wave we drew {} assignments{in_turn}, held the earlier arms fixed, and kept the one with the least Q \
+         among everyone enrolled so far (Zhou, Ernst, Morgan, Rubin and Zhang 2018).",
+        words::series(&counts)
+    ));
+    sentences.push(format!(
+        "The covariates were standardized afresh each time. At the end there were {}, and Q was {}.",
+        covariates(last),
+        meaning(last)
+    ));
+    sentences
 }
 
 fn growth(pool: &Pool) -> String {
@@ -151,6 +235,9 @@ fn meaning(design: &Design) -> String {
         Criterion::JointTest => {
             return "the Huber–White (HC0) Wald statistic from a regression of treatment on the covariates".to_owned();
         }
+        Criterion::MaxT => {
+            "the largest over the covariates of its entry of v, squared and divided by its variance".to_owned()
+        }
         Criterion::Euclidean => "the squared Euclidean length of v".to_owned(),
         Criterion::Mahalanobis | Criterion::Pca => "the squared Mahalanobis length of v".to_owned(),
         Criterion::SquaredEuclidean => "the quadratic form vᵀΣv, with Σ the covariance of v".to_owned(),
@@ -178,10 +265,11 @@ fn meaning(design: &Design) -> String {
     } else {
         ""
     };
+    let subject = if *design.criterion() == Criterion::MaxT { "Each covariate's term was first" } else { "That was" };
     let over_pairs = match base.arms() {
         2 => String::new(),
         _ => format!(
-            ". That was summed over all pairs of arms, each weighted by the product of its arms' shares, and multiplied by \
+            ". {subject} summed over all pairs of arms, each weighted by the product of its arms' shares, and multiplied by \
              twice the mean of the shares' inverses{split}"
         ),
     };

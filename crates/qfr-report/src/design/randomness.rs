@@ -19,7 +19,7 @@ pub(super) fn checks(
     let unit = randomized_unit(design.experiment().base());
     html! {
         h3 { "Pairs kept together or apart" }
-        @if design.threshold().is_infinite() {
+        @if !design.has_rule() {
             p { "No assignment is rejected, so no pair of " (unit) "s is linked beyond what the base design sets." }
         } @else if design.experiment().base().arms() > 2 {
             p { "The check for linked pairs of " (unit) "s is made only for two arms." }
@@ -102,7 +102,7 @@ fn chances(design: &Design, diagnostics: Option<&Diagnostics>) -> Markup {
         p {
             @if base.arms() > 2 { "Treatment here means any arm but the control. " }
             "Given the numbers treated, and before any rule, a " (unit) "'s chance of treatment is " (planned) ". "
-            @if design.threshold().is_infinite() {
+            @if !design.has_rule() {
                 "No assignment is rejected, so that is unchanged."
             } @else if let Some(diagnostics) = diagnostics {
                 @let [low, high] = diagnostics.chance_range().map(words::percent);

@@ -13,7 +13,7 @@ const MOST_DOTS: usize = 30;
 pub(super) fn figures(design: &Design, prediction: &Prediction) -> Markup {
     html! {
         (scree(design))
-        @if design.threshold().is_finite() {
+        @if design.has_rule() {
             (variance_left(design, prediction.nu()))
         } @else {
             p { "No assignment is rejected, so every direction keeps all of its variance (ν = 1)." }
@@ -41,30 +41,36 @@ fn scree(design: &Design) -> Markup {
 }
 
 fn variance_left(design: &Design, nu: &[f64]) -> Markup {
-    let follows_components = matches!(
-        design.criterion(),
-        Criterion::Euclidean
-            | Criterion::Mahalanobis
-            | Criterion::SquaredEuclidean
-            | Criterion::Power(_)
-            | Criterion::Ridge(_)
-            | Criterion::Pca
-            | Criterion::JointTest
-    );
+    let has_own_directions =
+        design.constraints()[0].tier().is_empty() && design.calipers().is_empty() && design.waves().len() == 1;
+    let follows_components = has_own_directions
+        && matches!(
+            design.criterion(),
+            Criterion::Euclidean
+                | Criterion::Mahalanobis
+                | Criterion::SquaredEuclidean
+                | Criterion::Power(_)
+                | Criterion::Ridge(_)
+                | Criterion::Pca
+                | Criterion::JointTest
+        );
     let (x_title, direction) = if follows_components {
         ("Principal component", "principal component")
+    } else if !has_own_directions || !design.has_closed_form() {
+        ("Direction", "of the rule's own directions")
     } else {
         ("Direction, by falling weight in Q", "of the criterion's own directions")
     };
-    let y = Axis::between("Variance left, ν", 0.0, 1.05).relabelled(percent);
+    let y = Axis::between("Variance left, ν", 0.0, 1.05 * nu.iter().copied().fold(1.0, f64::max)).relabelled(percent);
     let mut plot = series(x_title, y, nu);
     plot.horizontal(Mark::DashedLine, 1.0);
     plot.explain(Mark::DashedLine, "Plain randomization");
     plot.explain(Mark::Line, "Under the rule");
     let [least, most] = [nu.iter().copied().fold(1.0, f64::min), nu.iter().copied().fold(0.0, f64::max)].map(percent);
     let range = if least == most { least } else { format!("from {least} to {most}") };
+    let source = if design.has_closed_form() { "by large-sample theory" } else { "judged on draws from the rule" };
     let caption = format!(
-        "ν is the share of the variance that the rule leaves along each {direction}, by large-sample theory: here \
+        "ν is the share of the variance that the rule leaves along each {direction}, {source}: here \
          {range}. The estimate gains most when the outcome depends on directions with a low ν."
     );
     page::figure(plot.finish("Variance left in each direction", &caption), "Variance left by the rule", &caption)

@@ -16,6 +16,7 @@ pub(super) trait Cells: Copy + Default {
     fn no_squares<S: Simd>(simd: S) -> Self::Squares<S>;
     fn add_squares<S: Simd>(self, simd: S, squares: Self::Squares<S>) -> Self::Squares<S>;
     fn total<S: Simd>(squares: Self::Squares<S>) -> f64;
+    fn largest<S: Simd>(squares: Self::Squares<S>) -> f64;
     fn values(&self) -> [f64; 8];
 }
 
@@ -50,6 +51,11 @@ impl Cells for Integers {
         squares.reduce_sum().into()
     }
 
+    #[inline(always)]
+    fn largest<S: Simd>(squares: f32x8<S>) -> f64 {
+        squares.reduce_max().into()
+    }
+
     fn values(&self) -> [f64; 8] {
         self.0.map(f64::from)
     }
@@ -79,6 +85,11 @@ impl Cells for Octet {
     #[inline(always)]
     fn total<S: Simd>(squares: f64x8<S>) -> f64 {
         squares.reduce_sum()
+    }
+
+    #[inline(always)]
+    fn largest<S: Simd>(squares: f64x8<S>) -> f64 {
+        squares.reduce_max()
     }
 
     fn values(&self) -> [f64; 8] {

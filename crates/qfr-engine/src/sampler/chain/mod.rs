@@ -11,13 +11,12 @@
 mod cells;
 mod step;
 
-use std::ops::Range;
-
 use fearless_simd::dispatch;
 use rand::{Rng, rngs::ChaCha8Rng};
 
 use super::Sampler;
 use super::scorer::Octet;
+use super::term::Span;
 use cells::{Cells, Integers, fresh_sums, rounded};
 use step::{Mover, next};
 
@@ -199,9 +198,14 @@ impl<'a> Chain<'a> {
             Some(_) => walker.integer_sums[start + octet].values(),
             None => walker.real_sums[start + octet].values(),
         };
-        let squared_length =
-            |octets: &Range<usize>| octets.clone().flat_map(values).map(|value| value * value).sum::<f64>();
-        scorer.constraints.iter().map(squared_length).fold(0.0, f64::max) / (self.scale * self.scale)
+        let imbalance = |Span { octets, run }: &Span| {
+            let Some(run) = *run else { return octets.clone().flat_map(values).map(|value| value * value).sum() };
+            let of_lane =
+                |first: usize, lane: usize| (first..first + run).map(|octet| values(octet)[lane].powi(2)).sum::<f64>();
+            let of_run = |first: usize| (0..8).map(|lane| of_lane(first, lane)).fold(0.0, f64::max);
+            octets.clone().step_by(run).map(of_run).fold(0.0, f64::max)
+        };
+        scorer.spans.iter().map(imbalance).fold(0.0, f64::max) / (self.scale * self.scale)
     }
 
     fn reset(&self, walker: &mut Walker) {

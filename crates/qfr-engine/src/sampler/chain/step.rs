@@ -8,6 +8,7 @@ use fearless_simd::{dispatch, prelude::*};
 use super::cells::Cells;
 use super::{Chain, State};
 use crate::sampler::layout::flip;
+use crate::sampler::term::Span;
 
 /// The swaps that a walker proposes in advance. They do not depend on where it is.
 const PLANNED: usize = 64;
@@ -47,7 +48,7 @@ impl Chain<'_> {
     /// Proposes `steps` swaps to each of `movers`. They take turns, so that one's wait for memory is another's work.
     pub(super) fn run<C: Cells, const N: usize>(&self, rows: &[C], movers: [Mover<C>; N], steps: u64) {
         let scorer = self.sampler.scorer();
-        if self.sampler.layout.arms > 2 || scorer.constraints.len() > 1 {
+        if self.sampler.layout.arms > 2 || scorer.spans.len() > 1 || self.sampler.takes_largest() {
             let control_row = vec![C::default(); scorer.stride];
             return dispatch!(self.sampler.kernel.level(), simd => self.take_turns(
                 movers,
@@ -196,15 +197,20 @@ impl Chain<'_> {
         let (current, proposed) = (&mover.current[..stride], &mover.proposed[..stride]);
 
         let mut largest = 0.0;
-        for octets in &self.sampler.scorer().constraints {
-            let mut squares = C::no_squares(simd);
-            for octet in octets.start..octets.end.min(stride) {
-                let halfway = current[octet].get().moved(simd, &first_gained[octet], &first_lost[octet]);
-                let sum = halfway.moved(simd, &second_gained[octet], &second_lost[octet]);
-                proposed[octet].set(sum);
-                squares = sum.add_squares(simd, squares);
+        for Span { octets, run } in &self.sampler.scorer().spans {
+            let mut first = octets.start;
+            while first < octets.end {
+                let end = run.map_or(octets.end, |run| first + run);
+                let mut squares = C::no_squares(simd);
+                for octet in first..end.min(stride) {
+                    let halfway = current[octet].get().moved(simd, &first_gained[octet], &first_lost[octet]);
+                    let sum = halfway.moved(simd, &second_gained[octet], &second_lost[octet]);
+                    proposed[octet].set(sum);
+                    squares = sum.add_squares(simd, squares);
+                }
+                largest = if run.is_some() { C::largest(squares) } else { C::total(squares) }.max(largest);
+                first = end;
             }
-            largest = C::total(squares).max(largest);
         }
         self.decide(mover, largest, swap, [first, second], places);
     }

@@ -1,5 +1,7 @@
 //! The units of an experiment, as the engine takes them and the record stores them.
 
+mod waves;
+
 use std::collections::HashSet;
 
 use qfr_engine::{BaseDesign, BaseDesignBuilder, Covariates};
@@ -11,7 +13,7 @@ use crate::{Covariate, Encoding, ReadOptions, Request, Result, Table};
 
 /// IDs, covariates, blocks and clusters, in the file's order.
 ///
-/// The engine sees the units in *design order*: by the length of their ID, then by its bytes. So
+/// The engine sees the units in *design order*: by wave, then by the length of their ID, then by its bytes. So
 /// the same seed gives each unit the same arm however the file's rows are sorted.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Unchecked")]
@@ -24,6 +26,9 @@ pub struct Units {
     /// Left out where it is plain, so that such units are written as record format 1 has them.
     #[serde(skip_serializing_if = "Reading::is_plain")]
     pub(crate) reading: Reading,
+    /// Each unit's wave, from zero; empty if there is only one.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    waves: Vec<usize>,
 }
 
 /// [`Units`] as a file has them.
@@ -37,24 +42,31 @@ struct Unchecked {
     covariates: Vec<Covariate>,
     #[serde(default)]
     reading: Reading,
+    #[serde(default)]
+    waves: Vec<usize>,
 }
 
 impl TryFrom<Unchecked> for Units {
     type Error = String;
 
     fn try_from(
-        Unchecked { id_column, ids, blocks, clusters, covariates, reading }: Unchecked,
+        Unchecked { id_column, ids, blocks, clusters, covariates, reading, waves }: Unchecked,
     ) -> Result<Self, String> {
         let label_counts = blocks.iter().chain(&clusters).map(|grouping| grouping.labels.len());
+        let label_counts = label_counts.chain(Some(waves.len()).filter(|&count| count > 0));
         if label_counts.chain(covariates.iter().map(Covariate::len)).any(|length| length != ids.len()) {
             return Err("a column does not have one value for each unit".into());
+        }
+        let numbers: HashSet<usize> = waves.iter().copied().collect();
+        if numbers.iter().any(|&wave| wave >= numbers.len()) {
+            return Err("a wave has no units".into());
         }
         let mut seen = HashSet::with_capacity(ids.len());
         if let Some(id) = ids.iter().find(|id| id.is_empty() || !seen.insert(id.as_str())) {
             return Err(format!("the ID {} is empty or repeated", quoted(id)));
         }
         drop(seen);
-        Ok(Self { id_column, ids, blocks, clusters, covariates, reading })
+        Ok(Self { id_column, ids, blocks, clusters, covariates, reading, waves })
     }
 }
 
@@ -84,6 +96,7 @@ impl Units {
             ids: table.ids().to_vec(),
             covariates: table.take_covariates(),
             reading: table.reading.clone(),
+            waves: Vec::new(),
         })
     }
 
@@ -105,7 +118,7 @@ impl Units {
     /// The file's row, from 0, of each unit in design order.
     pub fn order(&self) -> Vec<usize> {
         let mut order: Vec<usize> = (0..self.ids.len()).collect();
-        order.sort_by_key(|&row| (self.ids[row].len(), &self.ids[row]));
+        order.sort_by_key(|&row| (self.wave_of(row), self.ids[row].len(), &self.ids[row]));
         order
     }
 
@@ -135,10 +148,12 @@ impl Units {
         Ok((encoding, covariates))
     }
 
-    /// A base design with these blocks and clusters, in design order.
+    /// A base design with these blocks and clusters, in design order. Any waves are crossed with the blocks.
     pub fn base(&self) -> BaseDesignBuilder {
         let mut builder = BaseDesign::builder(self.ids.len());
-        if let Some(blocks) = &self.blocks {
+        if self.waves() > 1 {
+            builder = builder.blocks(self.to_design_order(&self.blocks_by_wave()));
+        } else if let Some(blocks) = &self.blocks {
             builder = builder.blocks(self.to_design_order(&blocks.labels));
         }
         if let Some(clusters) = &self.clusters {
@@ -198,11 +213,7 @@ impl Units {
         }
         let covariates = table.take_covariates();
         for recorded in &self.covariates {
-            let exact = covariates.iter().find(|found| found.name() == recorded.name());
-            let found = exact.or_else(|| {
-                covariates.iter().find(|found| crate::names::fold(found.name()) == crate::names::fold(recorded.name()))
-            });
-            let found = found.ok_or_else(|| crate::Error::covariate(recorded.name(), "the table lacks it"))?;
+            let found = waves::namesake(recorded.name(), &covariates)?;
             for (row, other) in matched().filter(|&(row, other)| !recorded.same_cell(row, found, other)) {
                 differ(row, recorded.name(), &recorded.cell(row), &found.cell(other));
             }

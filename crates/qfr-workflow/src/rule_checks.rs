@@ -1,0 +1,140 @@
+//! What the rule's settings ask for, and whether they go together.
+
+use qfr_engine::Components;
+use qfr_io::ArmNames;
+
+use crate::error::{Result, check_at_most_one, check_exclusive, check_needs, usage};
+use crate::{CriterionName as Name, RuleSettings, UnitSettings};
+
+impl RuleSettings {
+    pub(crate) fn name(&self) -> Name {
+        self.criterion.unwrap_or(if self.min_p.is_some() { Name::MaxT } else { Name::Euclidean })
+    }
+
+    /// `units`, with the covariates that any tiers name.
+    pub(crate) fn with_tiers(&self, units: &UnitSettings) -> Result<UnitSettings> {
+        check_exclusive(
+            ("--covariates", !units.covariates.is_empty()),
+            ("--tier, which names them", !self.tier.is_empty()),
+        )?;
+        Ok(UnitSettings { covariates: [units.covariates.clone(), self.tier.concat()].concat(), ..units.clone() })
+    }
+
+    /// The one acceptance probability that every command but `plan` takes.
+    pub(crate) fn single_accept(&self) -> Result<Option<f64>> {
+        match self.accept[..] {
+            [] | [_] => Ok(self.accept.first().copied()),
+            _ => Err(usage("--accept takes one probability here, with a decimal point; only plan takes a list")),
+        }
+    }
+
+    /// Whether the criterion decides nothing. Calipers may still reject assignments.
+    pub(crate) fn ignores_criterion(&self) -> bool {
+        self.accept == [1.0] || self.effect_accept == [1.0, 1.0] || self.best_of == Some(1)
+    }
+
+    pub(crate) fn accepts_all(&self) -> bool {
+        self.ignores_criterion() && self.caliper.is_empty()
+    }
+
+    /// The ways to say how strict the rule is, and whether each was given.
+    fn strictnesses(&self) -> [(&'static str, bool); 8] {
+        [
+            ("--accept", !self.accept.is_empty()),
+            ("--threshold", self.threshold.is_some()),
+            ("--effect-accept", !self.effect_accept.is_empty()),
+            ("--effect-threshold", !self.effect_threshold.is_empty()),
+            ("--tier-accept", !self.tier_accept.is_empty()),
+            ("--tier-threshold", !self.tier_threshold.is_empty()),
+            ("--min-p", self.min_p.is_some()),
+            ("--best-of", self.best_of.is_some()),
+        ]
+    }
+
+    pub(crate) fn states_strictness(&self) -> bool {
+        self.strictnesses().iter().any(|(_, is_given)| *is_given)
+    }
+
+    /// Refuses a rule that means nothing for these arms.
+    pub(crate) fn check_fits(&self, names: &ArmNames) -> Result<()> {
+        let is_factorial = ("two or more --factors", names.factors().len() > 1);
+        self.strictnesses()[2..4].iter().try_for_each(|&setting| check_needs(setting, is_factorial))?;
+        check_exclusive(
+            ("--criterion joint-test", self.criterion == Some(Name::JointTest)),
+            ("more than two arms", names.labels().len() > 2),
+        )
+    }
+
+    /// Refuses settings that contradict one another.
+    pub(crate) fn check_consistent(&self) -> Result<()> {
+        let strictnesses @ [_, threshold, _, effect_threshold, _, tier_threshold, min_p, best_of] = self.strictnesses();
+        check_at_most_one(&strictnesses)?;
+        let method = ("--threshold-method", self.threshold_method.is_some());
+        check_at_most_one(&[method, threshold, effect_threshold, tier_threshold, min_p, best_of])?;
+        self.check_tiers()?;
+        let caliper = ("--caliper", !self.caliper.is_empty());
+        check_exclusive(caliper, best_of)?;
+        check_exclusive(caliper, ("--criterion joint-test", self.name() == Name::JointTest))?;
+        check_exclusive(min_p, ("any --criterion but max-t", self.name() != Name::MaxT))?;
+        check_needs(("--waves", self.waves.is_some()), ("--best-of, the candidates that each wave drew", best_of.1))?;
+        for (flag, values) in [("--effect-accept", &self.effect_accept), ("--effect-threshold", &self.effect_threshold)]
+        {
+            if ![0, 2].contains(&values.len()) {
+                return Err(usage(format!(
+                    "{flag} takes two numbers: one for the main effects, and one for the interactions"
+                )));
+            }
+        }
+        let pilot = ("--pilot", self.pilot.is_some());
+        check_exclusive(("--beta", self.beta.is_some()), pilot)?;
+        check_exclusive(("--prior-covariance", self.prior_covariance.is_some()), pilot)?;
+        let pilot_outcome = ("--pilot-outcome", self.pilot_outcome.is_some());
+        check_needs(pilot, pilot_outcome)?;
+        check_needs(pilot_outcome, pilot)?;
+        check_needs(("--pilot-sheet", self.pilot_sheet.is_some()), pilot)
+    }
+
+    fn check_tiers(&self) -> Result<()> {
+        let tiers = ("--tier", !self.tier.is_empty());
+        for (flag, values) in [("--tier-accept", &self.tier_accept), ("--tier-threshold", &self.tier_threshold)] {
+            check_needs((flag, !values.is_empty()), tiers)?;
+            if ![0, self.tier.len()].contains(&values.len()) {
+                let (tiers, found) = (self.tier.len(), values.len());
+                return Err(usage(format!("{flag} needs one number for each of the {tiers} tiers, but has {found}")));
+            }
+        }
+        let [_, threshold, effect_accept, effect_threshold, .., min_p, best_of] = self.strictnesses();
+        let others = [
+            ("--threshold; give --tier-threshold", threshold.1),
+            effect_accept,
+            effect_threshold,
+            min_p,
+            best_of,
+            ("--components", self.components.is_some()),
+            ("--criterion pca or joint-test", matches!(self.name(), Name::Pca | Name::JointTest)),
+        ];
+        others.into_iter().try_for_each(|other| check_exclusive(tiers, other))
+    }
+
+    /// Also refuses a parameter that the criterion would silently ignore. β may serve predictions too.
+    pub(crate) fn check_all_used(&self, predicts: bool) -> Result<()> {
+        self.check_consistent()?;
+        let name = self.name();
+        check_needs(("--lambda", self.lambda.is_some()), ("--criterion ridge", name == Name::Ridge))?;
+        check_needs(
+            ("--power", self.power.is_some()),
+            ("--criterion power, whose exponent it is", name == Name::Power),
+        )?;
+        check_needs(("--weights", self.weights.is_some()), ("--criterion weighted", name == Name::Weighted))?;
+        check_needs(("--matrix", self.matrix.is_some()), ("--criterion matrix", name == Name::Matrix))?;
+        check_needs(
+            ("--prior-covariance", self.prior_covariance.is_some()),
+            ("--criterion bayesian", name == Name::Bayesian),
+        )?;
+        let weighs_components = matches!(self.components, Some(Components::Weighted(_)));
+        let uses_beta = predicts || weighs_components || matches!(name, Name::Oracle | Name::Bayesian);
+        let user_of_beta = ("--criterion oracle or bayesian, or --components weighted", uses_beta);
+        check_needs(("--beta", self.beta.is_some()), user_of_beta)?;
+        check_needs(("--pilot", self.pilot.is_some()), user_of_beta)
+    }
+}

@@ -1,0 +1,70 @@
+//! The design of a trial that was randomized elsewhere, wave by wave.
+
+use qfr_engine::wording::named;
+use qfr_engine::{Design, Error as DesignError, ThresholdMethod};
+
+use crate::InferSettings;
+use crate::control::Job;
+use crate::error::{Error, Result};
+use crate::load::Loaded;
+
+/// The design of every wave but the last of `whole`, if it has several. `arms` are in design order, and
+/// `labels` name the waves.
+pub(crate) fn earlier(
+    whole: &Loaded,
+    arms: &[u8],
+    labels: &[String],
+    settings: &InferSettings,
+    job: &mut Job,
+) -> Result<Option<Design>> {
+    let mut earlier: Option<Design> = None;
+    for (wave, label) in labels.iter().enumerate().take(whole.units.waves() - 1) {
+        let in_wave = |error: Error| match error {
+            Error::Cancelled | Error::Usage(_) => error,
+            _ => Error::Mismatch(format!("among the units up to wave {}: {error}", named([label]))),
+        };
+        earlier = Some(up_to(wave, whole, arms, earlier.as_ref(), settings, job).map_err(in_wave)?);
+    }
+    Ok(earlier)
+}
+
+fn up_to(
+    wave: usize,
+    whole: &Loaded,
+    arms: &[u8],
+    earlier: Option<&Design>,
+    settings: &InferSettings,
+    job: &mut Job,
+) -> Result<Design> {
+    let units = whole.units.up_to_wave(wave);
+    let base = units.base().observed_arms(&arms[..units.ids().len()], whole.experiment.base().arms())?;
+    let loaded = Loaded::quietly(units, base, whole.names.clone())?;
+    let builder = settings.rule.bind(&loaded, &settings.table, job)?.chosen(ThresholdMethod::Asymptotic)?;
+    Ok(match earlier {
+        Some(earlier) => builder.after(earlier).build(job.run)?,
+        None => match builder.clone().build(job.run) {
+            // Where every candidate ties, the first one wins.
+            Err(DesignError::FullRank { .. } | DesignError::NothingToBalance) => builder.best_of(1).build(job.run)?,
+            built => built?,
+        },
+    })
+}
+
+/// Warns if a stated best of N would almost never have given the observed `arms`.
+pub(crate) fn warn_if_unlikely(design: &Design, arms: &[u8], labels: &[String], job: &mut Job) -> Result<()> {
+    let unlikely = design.unlikely_waves(arms, job.run)?;
+    if unlikely.is_empty() {
+        return Ok(());
+    }
+    let place = if labels.len() > 1 {
+        format!(" in wave {}", named(unlikely.iter().map(|&wave| &labels[wave])))
+    } else {
+        String::new()
+    };
+    let message = format!(
+        "the stated rule would almost never have given an imbalance as large as the one observed{place}: it lost in each of \
+         1,000 repeats of the search. Check the covariates, the criterion and --best-of; if the rule is wrong, the intervals are too narrow"
+    );
+    job.warn("unlikely-imbalance", message);
+    Ok(())
+}
