@@ -95,7 +95,8 @@ impl Sampler {
             let reached = self.scorer().score(walker.bits(), &mut Vec::new());
             idle = if reached < level * (1.0 - 1e-9) { 0 } else { idle + steps };
             level = reached.min(level).max(limit);
-            chain.set_limit(walker, level);
+            // Discrete covariates tie with the level at every step, and each tie would need the exact scorer.
+            chain.set_limit(walker, if idle > 0 { level * (1.0 + 1e-3) } else { level });
         }
         Ok((level, kept_share))
     }

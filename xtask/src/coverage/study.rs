@@ -62,8 +62,12 @@ fn population_repeats(setting: &Setting, seed: u64) -> Result<Vec<Repeat>> {
     let (population, run) = (Population::new(setting, seed)?, Run::default());
     let design = super::rule::design(setting, &population.experiment, seed)?;
     // Listing millions of assignments for every repeat would take days, so larger designs are sampled.
-    let is_long_listing = design.enumerable_assignments().is_some_and(|total| total > 5000);
-    let run = if is_long_listing { run.max_candidates(design.enumerable_assignments().unwrap_or(0) - 1) } else { run };
+    // With more arms it is each comparison that may be listed, and the limit leaves ample room for its draws.
+    let run = match design.enumerable_assignments() {
+        _ if setting.arms != Arms::Two => run.max_candidates((25.0 * DRAWS as f64 / setting.accept) as u64),
+        Some(total @ 5001..) => run.max_candidates(total - 1),
+        _ => run,
+    };
     let is_even = (design.experiment().base().treated_share() - 0.5).abs() <= 0.05 + 1e-9;
     let plain_statistic = if is_even { Statistic::Difference } else { Statistic::Studentized };
 
