@@ -9,6 +9,7 @@ mod manual;
 mod records;
 mod refusals;
 mod resources;
+mod results;
 mod rules;
 mod snapshots;
 mod strict;

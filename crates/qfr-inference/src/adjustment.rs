@@ -2,7 +2,7 @@
 
 use ndarray::{Axis, CowArray, Ix2};
 use qfr_engine::wording::named;
-use qfr_engine::{Experiment, Note};
+use qfr_engine::{Covariates, Experiment, Note};
 
 use crate::estimable::split_columns;
 use crate::lin::{Lin, LinFit};
@@ -23,14 +23,18 @@ impl Analysis<'_> {
         observed: [usize; 2],
         notes: &mut Vec<Note>,
     ) -> Option<Lin> {
-        let experiment = self.experiment();
-        if experiment.rank() > 0 && observed.iter().any(|&units| units <= experiment.rank() + 1) {
+        let rank = if self.baseline.is_some() { 0 } else { self.experiment().rank() };
+        if rank > 0 && observed.iter().any(|&units| units <= rank + 1) {
             notes.push(absent("an arm has too few units for the covariates"));
             return None;
         }
-        Lin::new(sample, self.covariates().view(), centre)
+        let lin = Lin::new(sample, self.covariates().view(), centre)
             .inspect_err(|cause| notes.push(absent(&cause.to_string())))
-            .ok()?
+            .ok()?;
+        if lin.is_none() && self.baseline.is_some() {
+            notes.push(absent("none of the covariates to adjust for varies among these units, within blocks"));
+        }
+        lin
     }
 
     /// The experiment that has the covariates.
@@ -38,9 +42,14 @@ impl Analysis<'_> {
         self.whole.map_or(self.design, |whole| whole.design).experiment()
     }
 
+    /// What Lin's estimator adjusts for, in the whole trial.
+    pub(crate) fn adjusters(&self) -> &Covariates {
+        self.baseline.unwrap_or(self.experiment().covariates())
+    }
+
     /// A row for each unit of this analysis.
     fn covariates(&self) -> CowArray<'_, f64, Ix2> {
-        let all = self.experiment().covariates().values();
+        let all = self.adjusters().values();
         self.whole.map_or(all.into(), |whole| all.select(Axis(0), &whole.units).into())
     }
 
@@ -87,7 +96,7 @@ impl Analysis<'_> {
         let lin = Lin::new(sample, covariates.select(Axis(1), &kept).view(), centre.as_deref()).ok()??;
         let fit = lin.fit(sample, &self.arms).filter(|fit| fit.is_identified)?;
 
-        let names = named(left_out.iter().map(|&column| &self.experiment().columns()[column]));
+        let names = named(left_out.iter().map(|&column| &self.adjusters().names()[column]));
         let message = format!("Lin's regression leaves out {names}, which cannot be fitted in one of the arms.");
         notes.push(Note::notice("lin-columns-left-out", message));
         Some((fit, lin.rank()))

@@ -1,5 +1,5 @@
 use qfr_engine::wording::named;
-use qfr_engine::{Design, Effects, Sampling};
+use qfr_engine::{Covariates, Design, Effects, Sampling};
 
 use crate::options::Question;
 use crate::whole::Whole;
@@ -30,6 +30,12 @@ pub struct Analysis<'a> {
     pub(crate) statistic: Option<Statistic>,
     pub(crate) missing_outcomes: MissingOutcomes,
     pub(crate) cluster_estimator: ClusterEstimator,
+    /// Lin's covariates, in place of the design's. They have a row for each unit of the whole trial.
+    pub(crate) baseline: Option<&'a Covariates>,
+    /// The subgroups' names, and each unit's place among them.
+    pub(crate) levels: Vec<String>,
+    pub(crate) level_of_unit: Vec<Option<usize>>,
+    pub(crate) received: Option<Vec<Option<u8>>>,
 }
 
 impl<'a> Analysis<'a> {
@@ -66,6 +72,10 @@ impl<'a> Analysis<'a> {
             statistic: None,
             missing_outcomes: MissingOutcomes::default(),
             cluster_estimator: ClusterEstimator::default(),
+            baseline: None,
+            levels: Vec::new(),
+            level_of_unit: Vec::new(),
+            received: None,
         })
     }
 
@@ -78,6 +88,24 @@ impl<'a> Analysis<'a> {
     /// Whether to fit Lin's estimator too, which is on by default.
     pub fn adjust(mut self, adjust: bool) -> Self {
         self.adjust = adjust;
+        self
+    }
+
+    /// Fits Lin's estimator on these baseline covariates, whether or not the design balanced them.
+    pub fn adjust_for(mut self, covariates: &'a Covariates) -> Self {
+        self.baseline = Some(covariates);
+        self
+    }
+
+    /// Also gives the effect in each of `levels`, from each unit's place among them. A unit with none is in no subgroup.
+    pub fn subgroups(mut self, levels: Vec<String>, level_of_unit: Vec<Option<usize>>) -> Self {
+        (self.levels, self.level_of_unit) = (levels, level_of_unit);
+        self
+    }
+
+    /// Also gives the complier effect, from the arm whose treatment each unit took, where that is known.
+    pub fn received(mut self, arms: Vec<Option<u8>>) -> Self {
+        self.received = Some(arms);
         self
     }
 

@@ -13,66 +13,86 @@ use crate::blocks::Groups;
 use crate::lin::Lin;
 use crate::neyman::{Neyman, student_estimate};
 use crate::options::Question;
-use crate::randomization::{self, Tested};
+use crate::randomization::{self, Role, Tested};
 use crate::recommended::Evidence;
 use crate::sample::Sample;
-use crate::{Analysis, Asymptotic, Error, Estimate, Findings, Method, MissingOutcomes, Outcome, Statistic};
+use crate::{
+    Analysis, Asymptotic, Error, Estimate, Findings, Method, MissingOutcomes, Outcome, Randomization, Statistic,
+};
 
 const NO_VARIANCE: &str = "an arm has only one unit or cluster, so its variance cannot be estimated";
 const NO_REGRESSION: &str = "it needs covariates that vary, and more units in each arm than covariates";
 
+/// A test that waits for the draws, and then its result.
+#[derive(Default)]
+pub(crate) struct Slot<'a> {
+    pub tested: Option<Tested<'a>>,
+    pub test: Option<Randomization>,
+    pub notes: Vec<Note>,
+}
+
+/// The findings on one outcome or subgroup, as far as they can be had without draws.
+pub(crate) struct Prepared<'a> {
+    pub findings: Findings,
+    pub evidence: Evidence,
+    pub slot: Slot<'a>,
+}
+
+/// The rule's law, which is built when first needed since it is costly for a large table.
+pub(crate) type LazyTheory = Option<Result<Theory, Error>>;
+
 impl<'a> Analysis<'a> {
-    /// Analyses `outcomes` on one set of draws.
-    ///
-    /// # Errors
-    /// If a setting is out of range; if an outcome has the wrong length, is infinite, is missing
-    /// without leave or leaves an arm empty; if the statistic asked for cannot be computed; or if
-    /// the randomization method alone was asked for and would pass the limit of `run`.
-    pub fn run(&self, outcomes: &[Outcome], run: &Run) -> Result<Vec<Findings>, Error> {
-        let samples = outcomes.iter().map(|outcome| self.sample(outcome)).collect::<Result<Vec<_>, _>>()?;
-        // Built when first needed, since it is costly for a large table.
-        let mut theory = None;
-        let (mut all_findings, mut all_evidence, mut tested) = (Vec::new(), Vec::new(), Vec::new());
-        for (index, (outcome, sample)) in outcomes.iter().zip(samples).enumerate() {
-            let centre = self.whole.and_then(|whole| whole.centres.get(index)).map(Vec::as_slice);
-            let mut evidence = self.evidence(outcome, &sample)?;
-            let mut findings = self.describe(outcome, &sample, &evidence);
-            let notes = &mut findings.diagnostics;
-            let wants_lin = self.adjust || self.statistic == Some(Statistic::Lin);
-            let lin = wants_lin.then(|| self.lin(&sample, centre, findings.observed, notes)).flatten();
-            if let Some(neyman) = evidence.neyman {
-                let plain = student_estimate(
-                    sample.shift,
-                    neyman.variance.sqrt() * sample.scale,
-                    neyman.freedom,
-                    self.question,
-                );
-                findings.adjusted = lin.as_ref().and_then(|lin| self.adjusted(lin, &sample, centre, neyman, notes));
-                // The recommended interval may need the asymptotic one, even if that is not to be shown.
-                if self.method != Method::Randomization || evidence.is_binary || !evidence.has_equal_arms {
-                    evidence.asymptotic = Some(self.asymptotic(&mut theory, &sample, (neyman, &plain), notes));
-                }
-                findings.neyman = Some(plain);
+    pub(crate) fn prepare(
+        &self,
+        outcome: &Outcome,
+        sample: Sample<'a>,
+        centre: Option<&[f64]>,
+        theory: &mut LazyTheory,
+    ) -> Result<Prepared<'a>, Error> {
+        let mut evidence = self.evidence(outcome, &sample)?;
+        let mut findings = self.describe(outcome, &sample, &evidence);
+        let notes = &mut findings.diagnostics;
+        let wants_lin = self.adjust || self.statistic == Some(Statistic::Lin);
+        let lin = wants_lin.then(|| self.lin(&sample, centre, findings.observed, notes)).flatten();
+        if let Some(neyman) = evidence.neyman {
+            let plain = self.plain_estimate(&sample, neyman);
+            findings.adjusted = lin.as_ref().and_then(|lin| self.adjusted(lin, &sample, centre, neyman, notes));
+            // The recommended interval may need the asymptotic one, even if that is not to be shown.
+            if self.method != Method::Randomization || evidence.is_binary || !evidence.has_equal_arms {
+                evidence.asymptotic = Some(self.asymptotic(theory, &sample, (neyman, &plain), notes));
             }
-            if self.method != Method::Asymptotic {
-                let mut test = self.prepare_test(outcome, sample, lin, &evidence, notes)?;
-                test.prepare_for(self.design, &self.arms);
-                tested.push(test);
-            }
-            all_findings.push(findings);
-            all_evidence.push(evidence);
+            findings.neyman = Some(plain);
         }
-        drop(theory);
-        if !tested.is_empty() {
-            self.add_tests(&tested, &mut all_findings, run)?;
+        let mut slot = Slot::default();
+        if self.method != Method::Asymptotic {
+            slot.tested = Some(self.prepare_test(outcome, sample, lin, &evidence, notes)?);
         }
-        for (findings, evidence) in all_findings.iter_mut().zip(all_evidence) {
-            findings.recommended = evidence.recommend(findings.randomization.as_ref(), self.question);
-            findings.diagnostics.splice(..0, evidence.warnings());
-            findings.notes = Note::messages(&findings.diagnostics);
-            findings.asymptotic = evidence.asymptotic.filter(|_| self.method != Method::Randomization);
+        if evidence.is_binary && !self.is_interaction() {
+            self.add_ratios(outcome, &evidence, theory, &mut findings);
         }
-        Ok(all_findings)
+        Ok(Prepared { findings, evidence, slot })
+    }
+
+    pub(crate) fn finish(&self, Prepared { mut findings, evidence, slot }: Prepared) -> Findings {
+        findings.randomization = slot.test;
+        findings.recommended = evidence.recommend(findings.randomization.as_ref(), self.question);
+        findings.diagnostics.extend(slot.notes);
+        findings.diagnostics.splice(..0, evidence.warnings());
+        findings.notes = Note::messages(&findings.diagnostics);
+        findings.asymptotic = evidence.asymptotic.filter(|_| self.method != Method::Randomization);
+        for ratio in [&mut findings.risk_ratio, &mut findings.odds_ratio].into_iter().flatten() {
+            ratio.agree_with(findings.recommended.interval);
+        }
+        findings
+    }
+
+    /// An interaction is no difference between two groups, so it has no ratio, complier effect or attrition.
+    pub(crate) fn is_interaction(&self) -> bool {
+        self.whole.is_some_and(|whole| whole.estimand.is_interaction())
+    }
+
+    pub(crate) fn plain_estimate(&self, sample: &Sample, neyman: Neyman) -> Estimate {
+        student_estimate(sample.shift, neyman.variance.sqrt() * sample.scale, neyman.freedom, self.question)
     }
 
     /// Checks the settings and the outcome. The sample's shift is the estimate.
@@ -92,7 +112,8 @@ impl<'a> Analysis<'a> {
         let Question { level, null, .. } = self.question;
         let (name, values, base) = (|| outcome.name.clone(), &outcome.values, self.design.experiment().base());
         let largest = values.iter().fold(0.0, |top, value| value.abs().max(top));
-        let units: Vec<usize> = (0..values.len()).filter(|&unit| values[unit].is_nan()).collect();
+        let units: Vec<usize> =
+            (0..values.len()).filter(|&unit| values[unit].is_nan() && outcome.has_member(unit)).collect();
         let draws = self.draws.unwrap_or(USUAL_DRAWS);
         if !(0.0 < level && level < 1.0) {
             return Err(Error::Level(level));
@@ -110,16 +131,9 @@ impl<'a> Analysis<'a> {
         Ok(())
     }
 
-    fn shifted(&self, outcome: &Outcome, shift: f64) -> Sample<'a> {
+    pub(crate) fn shifted(&self, outcome: &Outcome, shift: f64) -> Sample<'a> {
         let groups = self.whole.map_or(Groups::default(), |whole| Groups(&whole.parts));
-        Sample::new(
-            self.design.experiment().base(),
-            &self.assignment,
-            &outcome.values,
-            shift,
-            self.cluster_estimator,
-            groups,
-        )
+        Sample::new(self.design.experiment().base(), &self.assignment, outcome, shift, self.cluster_estimator, groups)
     }
 
     /// The evidence that needs neither draws nor the rule.
@@ -132,7 +146,7 @@ impl<'a> Analysis<'a> {
             is_binary: arms::is_binary(&outcome.values),
             is_clustered: sample.base.is_clustered(),
             has_equal_arms: arms::are_equal(sample, &self.arms),
-            reweighting_shift: arms::reweighting_shift(sample, &self.arms),
+            reweighting_shift: arms::reweighting_shift(sample, &self.arms).filter(|_| outcome.members.is_none()),
             neyman: Neyman::new(sample, &self.arms),
             asymptotic: None,
         })
@@ -140,8 +154,10 @@ impl<'a> Analysis<'a> {
 
     fn describe(&self, outcome: &Outcome, sample: &Sample, evidence: &Evidence) -> Findings {
         let (mut observed, mut missing, mut notes) = ([0; 2], [0; 2], Vec::new());
-        for (value, &arm) in outcome.values.iter().zip(&self.assignment) {
-            (if value.is_nan() { &mut missing } else { &mut observed })[usize::from(arm)] += 1;
+        let members = || (0..outcome.values.len()).filter(|&unit| outcome.has_member(unit));
+        for unit in members() {
+            (if outcome.values[unit].is_nan() { &mut missing } else { &mut observed })
+                [usize::from(self.assignment[unit])] += 1;
         }
         if missing != [0; 2] {
             let [control, treated] = [0, 1].map(|arm| format!("{} of {}", missing[arm], missing[arm] + observed[arm]));
@@ -153,7 +169,8 @@ impl<'a> Analysis<'a> {
         }
         let whole_block =
             |&cluster: &usize| sample.observed.groups.whole_block(sample.base.block_of_cluster()[cluster]);
-        let blocks = (0..sample.base.clusters()).map(|cluster| whole_block(&cluster)).collect::<HashSet<_>>().len();
+        let blocks =
+            members().map(|unit| whole_block(&sample.base.cluster_of_unit()[unit])).collect::<HashSet<_>>().len();
         let used: HashSet<usize> = evidence.arms.iter().flat_map(|arm| &arm.clusters).map(whole_block).collect();
         let left_out = blocks - used.len();
         if left_out > 0 {
@@ -180,13 +197,19 @@ impl<'a> Analysis<'a> {
             randomization: None,
             notes: Vec::new(),
             diagnostics: notes,
+            risk_ratio: None,
+            odds_ratio: None,
+            complier: None,
+            subgroups: Vec::new(),
+            subgroup_difference: None,
+            attrition: None,
         }
     }
 
     /// Should the rule's law fail, Neyman's interval stands in, since it is conservative.
     pub(crate) fn asymptotic(
         &self,
-        theory: &mut Option<Result<Theory, Error>>,
+        theory: &mut LazyTheory,
         sample: &Sample,
         (neyman, plain): (Neyman, &Estimate),
         notes: &mut Vec<Note>,
@@ -224,21 +247,40 @@ impl<'a> Analysis<'a> {
         }
         let lin = lin.filter(|_| statistic == Statistic::Lin);
         if let Some(fit) = lin.as_ref().and_then(|lin| lin.fit(&sample, &self.arms)) {
-            sample = self.shifted(outcome, sample.shift + fit.contrast.estimate[0] * sample.scale);
+            let [difference, take_up] = fit.contrast.estimate;
+            let effect =
+                if outcome.taken.is_some() && take_up.abs() > 1e-9 { difference / take_up } else { difference };
+            sample = self.shifted(outcome, sample.shift + effect * sample.scale);
         }
-        Tested::new(sample, statistic, lin, &self.arms).ok_or_else(|| Error::Statistic {
+        let role = match (&outcome.taken, &outcome.members) {
+            (Some(_), _) => Role::Complier,
+            (_, Some(_)) => Role::Subgroup,
+            _ => Role::Outcome,
+        };
+        Tested::new(sample, statistic, role, lin, &self.arms).ok_or_else(|| Error::Statistic {
             statistic: statistic.name(),
             outcome: outcome.name.clone(),
             reason: if has_variance { NO_REGRESSION } else { NO_VARIANCE },
         })
     }
 
-    fn add_tests(&self, tested: &[Tested], all_findings: &mut [Findings], run: &Run) -> Result<(), Error> {
+    /// Runs every test that `slots` hold on one set of draws.
+    pub(crate) fn fill(&self, mut slots: Vec<&mut Slot>, run: &Run) -> Result<(), Error> {
         use qfr_engine::Error::{NoneFound, TooFewFound, TooManyCandidates};
-        match randomization::test(self, tested, run) {
+        slots.retain(|slot| slot.tested.is_some());
+        slots.sort_by_key(|slot| slot.tested.as_ref().map(|tested| tested.role));
+        slots
+            .iter_mut()
+            .flat_map(|slot| &mut slot.tested)
+            .for_each(|tested| tested.prepare_for(self.design, &self.arms));
+        let tested: Vec<&Tested> = slots.iter().flat_map(|slot| &slot.tested).collect();
+        if tested.is_empty() {
+            return Ok(());
+        }
+        match randomization::test(self, &tested, run) {
             Ok((tests, notes)) => {
-                all_findings.iter_mut().zip(tests).for_each(|(findings, test)| findings.randomization = Some(test));
-                all_findings.iter_mut().zip(notes).for_each(|(findings, notes)| findings.diagnostics.extend(notes));
+                slots.iter_mut().zip(tests).for_each(|(slot, test)| slot.test = Some(test));
+                slots.iter_mut().zip(notes).for_each(|(slot, notes)| slot.notes = notes);
             }
             Err(error @ (TooManyCandidates { .. } | TooFewFound { .. } | NoneFound { .. }))
                 if self.method == Method::Both =>
@@ -246,9 +288,7 @@ impl<'a> Analysis<'a> {
                 let note = format!(
                     "There is no randomization interval, because acceptable assignments are too rare to draw: {error}."
                 );
-                all_findings
-                    .iter_mut()
-                    .for_each(|findings| findings.diagnostics.push(Note::notice("too-rare-to-draw", &note)));
+                slots.iter_mut().for_each(|slot| slot.notes.push(Note::notice("too-rare-to-draw", &note)));
             }
             Err(error) => return Err(error.into()),
         }

@@ -4,7 +4,8 @@
 //! formulas, by giving them either the outcome's totals or each cluster's influence on its arm's mean.
 //!
 //! Every sum is kept for two series at once: the standardized outcome y and the observed treatment
-//! w. A statistic of y − u·w then follows for any effect u without going back to the data.
+//! w. A statistic of y − u·w then follows for any effect u without going back to the data. For a complier
+//! effect, w is the treatment that was taken.
 
 use qfr_engine::BaseDesign;
 

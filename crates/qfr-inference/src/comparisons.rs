@@ -52,6 +52,7 @@ impl Analysis<'_> {
                 qfr_engine::Error::Unsupported("a comparison names an arm that the design does not have").into()
             );
         }
+        self.check_lengths()?;
         let mut all_by_arm = Vec::new();
         for outcome in outcomes {
             self.check(outcome)?;
@@ -128,6 +129,11 @@ impl Analysis<'_> {
             |outcome: &Outcome| Outcome::new(&outcome.name, units.iter().map(|&unit| outcome.values[unit]).collect());
         let own_outcomes: Vec<Outcome> = outcomes.iter().map(own_outcome).collect();
 
+        let level_of_unit = units.iter().filter_map(|&unit| self.level_of_unit.get(unit).copied()).collect();
+        // The two sides become 0 and 1, and any arm outside the comparison becomes 2.
+        let side = |arm: u8| pairs.iter().find_map(|pair| pair.iter().position(|&own| own == arm)).unwrap_or(2) as u8;
+        let received = self.received.as_ref().map(|arms| units.iter().map(|&unit| arms[unit].map(side)).collect());
+
         let whole = self.whole_for(estimand, &design, &pairs, units, outcomes);
         let mut analysis = Analysis {
             design: &design,
@@ -135,6 +141,8 @@ impl Analysis<'_> {
             arms: design.experiment().base().cluster_arms(&assignment)?,
             assignment,
             whole: Some(&whole),
+            level_of_unit,
+            received,
             method: if is_tested { self.method } else { Method::Asymptotic },
             ..self.with_usual_sampling()
         };
@@ -207,7 +215,7 @@ impl Analysis<'_> {
 
     /// The covariates' means over the units that have `outcome`.
     fn observed_means(&self, outcome: &Outcome) -> Vec<f64> {
-        let covariates = self.design.experiment().covariates().values();
+        let covariates = self.adjusters().values();
         let observed = || covariates.rows().into_iter().zip(&outcome.values).filter(|(_, value)| !value.is_nan());
         let sums = observed().fold(Array1::zeros(covariates.ncols()), |sums, (row, _)| sums + row);
         (sums / observed().count() as f64).to_vec()
@@ -227,6 +235,7 @@ fn scale(findings: &mut Findings, factor: f64) {
         effects.extend(&mut law.interval);
     }
     effects.into_iter().for_each(|effect| *effect *= factor);
+    findings.subgroups.iter_mut().flat_map(|subgroup| &mut subgroup.findings).for_each(|own| scale(own, factor));
 }
 
 /// Holm's (1979) step-down adjustment: the j-th least of m p-values is multiplied by m − j + 1.

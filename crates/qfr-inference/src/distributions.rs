@@ -1,7 +1,8 @@
-//! Normal and Student tails.
+//! Normal, Student and F tails.
 
 use std::f64::consts::{PI, SQRT_2};
 
+use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 use statrs::function::{beta::beta_reg, erf::erfc_inv};
 
 use crate::roots::solve;
@@ -40,6 +41,18 @@ pub(crate) fn student_deviate(tail: f64, freedom: f64) -> f64 {
     let density = |t: f64| libm::exp(log_peak - 0.5 * (freedom + 1.0) * libm::log1p(t * t / freedom));
     // Cauchy's tail, the heaviest, is under 1/t.
     solve(|t| (tail - student_tail(t, freedom), density(t)), [0.0, 1.0 / tail], normal_deviate(tail))
+}
+
+/// The p-value of a Wald `statistic` that several estimates are equal, by Welch's (1951) F approximation.
+/// Each of `parts` is one estimate's precision, and the degrees of freedom of its variance.
+pub(crate) fn welch_p_value(statistic: f64, parts: &[[f64; 2]], most_freedom: f64) -> f64 {
+    let count = parts.len() as f64;
+    let total_precision: f64 = parts.iter().map(|[precision, _]| precision).sum();
+    let term = |[precision, freedom]: &[f64; 2]| (1.0 - precision / total_precision).powi(2) / freedom.max(1.0);
+    let spread = parts.iter().map(term).sum::<f64>() / (count * count - 1.0);
+    let ratio = statistic / (count - 1.0) / (1.0 + 2.0 * (count - 2.0) * spread);
+    let law = FisherSnedecor::new(count - 1.0, (1.0 / (3.0 * spread)).min(most_freedom).min(1e4));
+    law.ok().filter(|_| ratio.is_finite()).map_or(1.0, |law| law.sf(ratio))
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use qfr_engine::Note;
 use serde::Serialize;
 
-use crate::{Alternative, Statistic};
+use crate::{Alternative, Attrition, Complier, Ratio, Statistic, Subgroup, SubgroupDifference};
 
 /// Everything found about one outcome. A part that is `None` and was asked for has a note.
 #[derive(Debug, Clone, PartialEq)]
@@ -41,6 +41,18 @@ pub struct Findings {
     pub notes: Vec<String>,
     /// The same notes with their codes. A warning means that the recommended interval is in doubt.
     pub diagnostics: Vec<Note>,
+    /// For an outcome of 0 or 1, the treated arm's risk over the control arm's.
+    pub risk_ratio: Option<Ratio>,
+    /// The same for the odds.
+    pub odds_ratio: Option<Ratio>,
+    /// The effect on those who take what they are assigned, if the treatment received was given.
+    pub complier: Option<Complier>,
+    /// The effect in each subgroup, if any were given.
+    pub subgroups: Vec<Subgroup>,
+    /// The test that those effects are equal.
+    pub subgroup_difference: Option<SubgroupDifference>,
+    /// Whether the arms lost different shares of their units, if any outcome is missing.
+    pub attrition: Option<Attrition>,
 }
 
 /// The one result to report. Its interval holds the randomization interval, so it is exact for a

@@ -2,8 +2,8 @@
 
 use qfr_engine::{Assignment, BaseDesign, Error, Note, Run};
 use serde::Serialize;
-use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
+use crate::distributions::welch_p_value;
 use crate::{Analysis, DrawSource, Method, Outcome};
 
 /// An arm's variance is at least this share of the outcome's, so that a constant arm weighs much but not all.
@@ -129,16 +129,9 @@ impl<'a> Centred<'a> {
         let centre = estimates.iter().map(|(mean, precision)| mean * precision).sum::<f64>() / total_precision;
         let statistic: f64 = estimates.iter().map(|(mean, precision)| precision * (mean - centre).powi(2)).sum();
 
-        // Welch's (1951) F approximation.
         let p_value = move || {
-            let count = estimates.len() as f64;
-            let term = |((_, precision), sums): (&(f64, f64), &Sums)| {
-                (1.0 - precision / total_precision).powi(2) / (sums.clusters - 1.0).max(1.0)
-            };
-            let spread = estimates.iter().zip(&all_sums).map(term).sum::<f64>() / (count * count - 1.0);
-            let ratio = statistic / (count - 1.0) / (1.0 + 2.0 * (count - 2.0) * spread);
-            let law = FisherSnedecor::new(count - 1.0, (1.0 / (3.0 * spread)).min(1e4));
-            law.ok().filter(|_| ratio.is_finite()).map_or(1.0, |law| law.sf(ratio))
+            let part = |((_, precision), sums): (&(f64, f64), &Sums)| [*precision, sums.clusters - 1.0];
+            welch_p_value(statistic, &estimates.iter().zip(&all_sums).map(part).collect::<Vec<_>>(), f64::INFINITY)
         };
         (statistic, p_value)
     }

@@ -5,12 +5,32 @@ use serde::{Deserialize, Serialize};
 pub struct Outcome {
     pub(crate) name: String,
     pub(crate) values: Vec<f64>,
+    /// For a subgroup, whether each unit is in it. The others' values are NaN, but are not missing.
+    pub(crate) members: Option<Vec<bool>>,
+    /// For a complier effect, each unit's treatment as it was taken.
+    pub(crate) taken: Option<Vec<bool>>,
 }
 
 impl Outcome {
     /// Values are in the order of the design's units.
     pub fn new(name: impl Into<String>, values: Vec<f64>) -> Self {
-        Self { name: name.into(), values }
+        Self { name: name.into(), values, members: None, taken: None }
+    }
+
+    pub(crate) fn has_member(&self, unit: usize) -> bool {
+        self.members.as_ref().is_none_or(|members| members[unit])
+    }
+
+    /// This outcome, with `value(unit, its own value)` for each unit that has one.
+    pub(crate) fn mapped(&self, value: impl Fn(usize, f64) -> f64) -> Self {
+        let values =
+            self.values.iter().enumerate().map(|(unit, &own)| if own.is_nan() { own } else { value(unit, own) });
+        Self {
+            name: self.name.clone(),
+            values: values.collect(),
+            members: self.members.clone(),
+            taken: self.taken.clone(),
+        }
     }
 }
 
@@ -123,6 +143,11 @@ pub(crate) struct Question {
 }
 
 impl Question {
+    /// The two-sided test of no difference, at the same level.
+    pub fn of_no_difference(self) -> Self {
+        Self { null: 0.0, alternative: Alternative::TwoSided, ..self }
+    }
+
     /// The probability beyond each finite end of an interval.
     pub fn tail(self) -> f64 {
         (1.0 - self.level) / if self.alternative == Alternative::TwoSided { 2.0 } else { 1.0 }

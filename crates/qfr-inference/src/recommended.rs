@@ -59,7 +59,7 @@ impl Evidence {
             }
         }
         if self.is_binary && (!is_adjusted || self.few_events().is_some()) {
-            let score = Score::new(&self.arms, self.variance_for_score(question));
+            let score = Score::new(&self.arms, self.variance_for_score(self.asymptotic.as_ref(), question));
             parts.push(Part {
                 name: "Newcombe score",
                 interval: score.interval(question),
@@ -94,8 +94,8 @@ impl Evidence {
     }
 
     /// With clusters, the variance is raised as Student's t would widen an interval (Korn and Graubard 1998).
-    fn variance_for_score(&self, question: Question) -> Option<f64> {
-        let (std_error, freedom) = (self.asymptotic.as_ref()?.std_error, self.neyman?.freedom);
+    pub fn variance_for_score(&self, law: Option<&Asymptotic>, question: Question) -> Option<f64> {
+        let (std_error, freedom) = (law?.std_error, self.neyman?.freedom);
         let tail = question.tail().min(0.25);
         let widening = if self.is_clustered { student_deviate(tail, freedom) / normal_deviate(tail) } else { 1.0 };
         Some((widening * std_error).powi(2))

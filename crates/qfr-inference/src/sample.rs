@@ -2,11 +2,11 @@
 
 use qfr_engine::BaseDesign;
 
-use crate::ClusterEstimator;
 use crate::blocks::{Block, Clusters, Contrast, Groups, Pair, as_cluster_values, cell_size, weighted_difference};
 use crate::pooled::PooledMeans;
+use crate::{ClusterEstimator, Outcome};
 
-/// A factorial is pooled over its blocks if estimating within them would lose more than this share of its units.
+/// A factorial or a subgroup is pooled over its blocks if estimating within them would lose more than this share of its units.
 const MOST_LOST_SHARE: f64 = 0.25;
 
 #[derive(Debug)]
@@ -51,17 +51,19 @@ impl<'s> Terms<'s> {
 }
 
 impl<'a> Sample<'a> {
-    /// Takes `shift` off the treated, then centres and scales, so that no result depends on the
+    /// Takes `shift` off the treated, or off those who took the treatment. Then it centres and scales, so that no result depends on the
     /// outcome's units and no digits are lost to its offset.
     pub fn new(
         base: &'a BaseDesign,
         assignment: &[bool],
-        outcome: &[f64],
+        outcome: &Outcome,
         shift: f64,
         estimator: ClusterEstimator,
         groups: Groups<'a>,
     ) -> Self {
-        let mut values: Vec<Pair> = outcome.iter().zip(assignment).map(|(&y, &w)| [y, f64::from(w)]).collect();
+        let (treated, is_subgroup) = (outcome.taken.as_deref().unwrap_or(assignment), outcome.members.is_some());
+        let outcome = &outcome.values[..];
+        let mut values: Vec<Pair> = outcome.iter().zip(treated).map(|(&y, &w)| [y, f64::from(w)]).collect();
         let observed = || outcome.iter().copied().filter(|y| !y.is_nan());
         let (origin, count) = (observed().next().unwrap_or(0.0), observed().count() as f64);
         values.iter_mut().for_each(|[y, w]| *y = *y - origin - shift * *w);
@@ -89,7 +91,8 @@ impl<'a> Sample<'a> {
         let tolerance = 1e-10 + if is_flat { 0.0 } else { (rounding + storage_rounding(outcome)) / scale };
         let observed = Clusters { base, sizes, groups };
         let is_pooled = estimator == ClusterEstimator::Pooled
-            && (estimators_differ(&observed) || loses_many_blocks(&observed, assignment, &totals));
+            && (estimators_differ(&observed)
+                || ((is_subgroup || groups.count() > 1) && loses_many_blocks(&observed, assignment, &totals)));
         Self {
             base,
             shift,
@@ -154,6 +157,15 @@ impl<'a> Sample<'a> {
         if !terms.clusters.sizes.contains(&0.0) {
             return Some(terms);
         }
+        Terms::new(&self.randomized, arms, self.influences(arms)?)
+    }
+
+    /// Each randomized cluster's influence on its arm's mean, as values for the block formulas.
+    pub fn influences(&self, arms: &[bool]) -> Option<Vec<Pair>> {
+        let terms = self.variance_terms(arms)?;
+        if self.is_pooled {
+            return Some(terms.totals);
+        }
         let (estimate, _) = weighted_difference(&terms.blocks);
         let mut influences = vec![[0.0; 2]; arms.len()];
         for (cluster, influence) in influences.iter_mut().enumerate() {
@@ -172,7 +184,7 @@ impl<'a> Sample<'a> {
                 block.weight * (within + between)
             });
         }
-        Terms::new(&self.randomized, arms, as_cluster_values(self.base, arms, influences))
+        Some(as_cluster_values(self.base, arms, influences))
     }
 
     /// The weight that each of a cluster's observed units has in its arm's mean.
@@ -195,10 +207,10 @@ fn estimators_differ(clusters: &Clusters) -> bool {
     clusters.base.is_clustered() && clusters.has_real_blocks() && sizes_differ_within_blocks(clusters)
 }
 
-/// A factorial's block counts only if every cell is observed, so dropout can cost small blocks most of their units.
+/// A block counts only if every arm is observed. Small blocks often fail that within a subgroup, or after dropout from a factorial.
 fn loses_many_blocks(observed: &Clusters, assignment: &[bool], totals: &[Pair]) -> bool {
     let base = observed.base;
-    if observed.groups.count() == 1 || !observed.has_real_blocks() {
+    if !observed.has_real_blocks() {
         return false;
     }
     let Ok(arms) = base.cluster_arms(assignment) else { return false };

@@ -13,20 +13,20 @@ pub(crate) const FEW_EVENTS: usize = 10;
 
 /// One arm's risk, and the number of independent units that would estimate it as well.
 #[derive(Debug, Clone, Copy)]
-struct Risk {
-    rate: f64,
+pub(crate) struct Risk {
+    pub rate: f64,
     size: f64,
 }
 
 impl Risk {
     /// Kish's (1965) effective size allows for unequal weights.
-    fn of(arm: &Arm) -> Self {
+    pub fn of(arm: &Arm) -> Self {
         let rate: f64 = arm.values.iter().zip(&arm.weights).map(|(value, weight)| value * weight).sum();
         Self { rate: rate.clamp(0.0, 1.0), size: 1.0 / arm.weights.iter().map(|weight| weight * weight).sum::<f64>() }
     }
 
     /// How far Wilson's (1927) interval reaches below and above the rate, at `z` standard errors.
-    fn reaches(self, z: f64) -> [f64; 2] {
+    pub fn reaches(self, z: f64) -> [f64; 2] {
         let Self { rate, size } = self;
         let centre = (size * rate + 0.5 * z * z) / (size + z * z);
         let half_width = z * (size * rate * (1.0 - rate) + 0.25 * z * z).sqrt() / (size + z * z);
@@ -35,16 +35,25 @@ impl Risk {
 }
 
 pub(crate) struct Score {
-    control: Risk,
-    treated: Risk,
+    pub control: Risk,
+    pub treated: Risk,
 }
 
 impl Score {
     /// `variance` is that of the estimate under the rule, blocks and clusters. The sizes are divided
     /// by its ratio to the binomial variance, which is Kish's design effect.
     pub fn new(arms: &[Arm; 2], variance: Option<f64>) -> Self {
+        Self::for_contrast(arms, [1.0; 2], variance)
+    }
+
+    /// The same where the estimate moves with the two risks by these `slopes`.
+    pub fn for_contrast(arms: &[Arm; 2], slopes: [f64; 2], variance: Option<f64>) -> Self {
         let risks = [Risk::of(&arms[0]), Risk::of(&arms[1])];
-        let binomial: f64 = risks.iter().map(|risk| risk.rate * (1.0 - risk.rate) / (risk.size - 1.0).max(1.0)).sum();
+        let binomial: f64 = risks
+            .iter()
+            .zip(slopes)
+            .map(|(risk, slope)| slope * slope * risk.rate * (1.0 - risk.rate) / (risk.size - 1.0).max(1.0))
+            .sum();
         let estimated =
             variance.filter(|&variance| variance > 0.0 && binomial > 1e-12).map(|variance| variance / binomial);
         let mut design_effect = estimated.unwrap_or(1.0);

@@ -4,7 +4,10 @@ use indexmap::IndexMap;
 
 use crate::{
     Result,
-    cell::{number, vocabulary::control_likeness},
+    cell::{
+        number,
+        vocabulary::{control_likeness, yes_or_no},
+    },
     column::{Labels, Origin},
     names::fold,
     wording::{counted, listed, quoted},
@@ -137,4 +140,34 @@ pub(crate) fn shares(labels: &Labels, origin: Origin<'_>) -> Result<Vec<f64>> {
     };
     let shares = labels.levels.iter().enumerate().map(share_of).collect::<Result<Vec<f64>>>()?;
     Ok(labels.codes.iter().map(|&code| shares[code as usize]).collect())
+}
+
+/// What a unit took.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Taken {
+    /// The treatment of this arm.
+    Arm(u8),
+    /// Some treatment, which the table does not name.
+    Treatment,
+}
+
+/// What each row took. The labels are all `known` arms, or else all say whether a treatment was taken.
+pub(crate) fn taken(labels: &Labels, known: &[String], origin: Origin<'_>) -> Result<Vec<Option<Taken>>> {
+    let as_arm = |level: &String| known.iter().position(|arm| key(arm) == key(level)).map(|arm| Taken::Arm(arm as u8));
+    let as_answer = |level: &String| {
+        let word = key(level);
+        let by_pair = PAIRS.iter().find(|(yes, no)| word == *yes || word == *no).map(|(yes, _)| word == *yes);
+        yes_or_no(level).or(by_pair).map(|took| if took { Taken::Treatment } else { Taken::Arm(0) })
+    };
+    let arms: Option<Vec<Taken>> = labels.levels.iter().map(as_arm).collect();
+    let Some(meanings) = arms.or_else(|| labels.levels.iter().map(as_answer).collect()) else {
+        let is_strange = |level: &String| as_arm(level).or(as_answer(level)).is_none();
+        let code = labels.levels.iter().position(is_strange).unwrap_or(0);
+        let problem = format!(
+            "does not say what was taken; use only 1 and 0, yes and no, or the arms' labels, {}",
+            listed(known)
+        );
+        return Err(origin.cell(labels.first_with(code), &labels.levels[code], problem));
+    };
+    Ok(labels.codes.iter().map(|&code| meanings.get(code as usize).copied()).collect())
 }

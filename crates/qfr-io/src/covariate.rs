@@ -1,10 +1,13 @@
 //! One covariate as it was read, and its stored form.
 
+use std::collections::HashMap;
+
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser::SerializeStruct};
 
 use crate::{
     Error, Result,
     cell::{date, number},
+    names::in_natural_order,
 };
 
 /// The code of a row that has no level.
@@ -130,17 +133,30 @@ impl Covariate {
         self.entry(row) == other.entry(other_row)
     }
 
-    /// The values in `rows`, with every level kept.
-    pub(crate) fn selected(&self, rows: &[usize]) -> Self {
-        let numbers = |values: &[f64]| rows.iter().map(|&row| values[row]).collect();
+    /// The values in `rows`, with every level kept. A row that is `None` or beyond the end is missing.
+    #[must_use]
+    pub fn selected(&self, rows: &[Option<usize>]) -> Self {
+        fn pick<T: Copy>(values: &[T], rows: &[Option<usize>], missing: T) -> Vec<T> {
+            rows.iter().map(|row| row.and_then(|row| values.get(row).copied()).unwrap_or(missing)).collect()
+        }
         let values = match &self.values {
-            Values::Number(values) => Values::Number(numbers(values)),
-            Values::Date(days) => Values::Date(numbers(days)),
+            Values::Number(values) => Values::Number(pick(values, rows, f64::NAN)),
+            Values::Date(days) => Values::Date(pick(days, rows, f64::NAN)),
             Values::Category { levels, codes } => {
-                Values::Category { levels: levels.clone(), codes: rows.iter().map(|&row| codes[row]).collect() }
+                Values::Category { levels: levels.clone(), codes: pick(codes, rows, NONE) }
             }
         };
         Self { name: self.name.clone(), values }
+    }
+
+    /// Its distinct values for a person to read, in order, and each row's place among them.
+    pub fn groups(&self) -> (Vec<String>, Vec<Option<usize>>) {
+        let cells: Vec<Option<String>> =
+            (0..self.len()).map(|row| (!self.is_missing(row)).then(|| self.cell(row))).collect();
+        let levels = in_natural_order(cells.iter().flatten());
+        let places: HashMap<&String, usize> = levels.iter().zip(0..).collect();
+        let codes = cells.iter().map(|cell| cell.as_ref().map(|cell| places[cell])).collect();
+        (levels, codes)
     }
 
     /// Adds the values of `later`, which must be of the same kind unless it has none.

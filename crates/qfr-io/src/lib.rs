@@ -25,6 +25,7 @@ mod table;
 mod units;
 
 pub use arm_names::ArmNames;
+pub use arms::Taken;
 pub use coefficients::{read_matrix, read_vector};
 pub use columns::Columns;
 pub use covariate::Covariate;
@@ -32,7 +33,7 @@ pub use encoding::Encoding;
 pub use error::{Error, Place, Result};
 pub use join::Join;
 pub use options::{Decimal, ReadOptions};
-pub use output::{OutputDir, check_file, write_arms, write_assignments, write_file};
+pub use output::{OutputDir, check_file, write_arms, write_assignments, write_file, write_rows};
 pub use qfr_engine as engine;
 use qfr_engine::wording;
 pub use record::Record;

@@ -1,6 +1,9 @@
 //! Comparing names and labels as a person would.
 
-use std::{borrow::Cow, collections::HashMap};
+use std::{
+    borrow::Cow,
+    collections::{BTreeSet, HashMap},
+};
 
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
@@ -45,6 +48,25 @@ pub(crate) fn rejoin(parts: &[impl AsRef<str>], exists: impl Fn(&str) -> bool) -
         rest = &rest[longest.unwrap_or(1)..];
     }
     names
+}
+
+/// The order of covariates' names, which saved designs depend on.
+pub(crate) fn sort_key(name: &str) -> (String, usize, &str, &str) {
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+    let digits = &name[stem.len()..];
+    (stem.to_ascii_lowercase(), digits.len(), digits, name)
+}
+
+/// The distinct `labels` in order: by size if all are numbers, and otherwise as text, with `wave2` before `wave10`.
+pub(crate) fn in_natural_order<'a>(labels: impl IntoIterator<Item = &'a String>) -> Vec<String> {
+    let mut order: Vec<String> = BTreeSet::from_iter(labels).into_iter().cloned().collect();
+    let size = |label: &String| label.parse::<f64>().unwrap_or(f64::NAN);
+    if order.iter().any(|label| size(label).is_nan()) {
+        order.sort_by(|a, b| sort_key(a).cmp(&sort_key(b)));
+    } else {
+        order.sort_by(|a, b| size(a).total_cmp(&size(b)));
+    }
+    order
 }
 
 /// Finds names in a list without regard to case, an exact match first.

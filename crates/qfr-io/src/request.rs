@@ -40,6 +40,8 @@ pub struct Request {
     labels: Vec<String>,
     optional_labels: Vec<String>,
     arms: Vec<String>,
+    baseline: Vec<String>,
+    subgroups: Vec<String>,
     numbers: Vec<String>,
     pub(crate) events: Vec<String>,
     pub(crate) missing: MissingCovariates,
@@ -116,6 +118,20 @@ impl Request {
         self
     }
 
+    /// Covariates for an analysis, which [`Table::baseline`](crate::Table::baseline) keeps apart from the design's.
+    #[must_use]
+    pub fn baseline(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.baseline.extend(patterns.into_iter().map(Into::into));
+        self
+    }
+
+    /// A column of subgroups. It is read as a label, but a glob of covariates may still pick it up.
+    #[must_use]
+    pub fn subgroups(mut self, column: impl Into<String>) -> Self {
+        self.subgroups.push(column.into());
+        self
+    }
+
     /// The names given outright, by which the header row and the sheet are recognized.
     pub(crate) fn plain_names(&self) -> BTreeSet<String> {
         let lists = self.id.iter().chain(&self.covariates).chain(&self.labels).chain(&self.arms).chain(&self.numbers);
@@ -135,11 +151,14 @@ impl Request {
         let groups = label_names.len();
         let present = self.optional_labels.iter().filter(|name| header.index.find(name).len() == 1);
         label_names.extend(self.arms.iter().chain(present).cloned());
+        let reserving = label_names.len();
+        label_names.extend_from_slice(&self.subgroups);
         let labels = label_names.iter().map(|name| header.one(name)).collect::<Result<Vec<_>>>()?;
-        let mut reserved: BTreeSet<_> = id.iter().chain(&labels).copied().collect();
+        let mut reserved: BTreeSet<_> = id.iter().chain(&labels[..reserving]).copied().collect();
 
-        let mut not_numbers = reserved.clone();
-        not_numbers.extend(covariate_names.iter().flat_map(|name| header.index.find(name)));
+        let baseline_names = header.rejoin(&self.baseline);
+        let mut not_numbers: BTreeSet<_> = id.iter().chain(&labels).copied().collect();
+        not_numbers.extend(covariate_names.iter().chain(&baseline_names).flat_map(|name| header.index.find(name)));
         let numbers = header.many(&number_names, &not_numbers)?;
         reserved.extend(&numbers);
 
@@ -147,14 +166,15 @@ impl Request {
         if let Some(id) = id.filter(|id| covariates.contains(id)) {
             return Err(Error::column(file, &header.names[id], "it is the --id; take it out of --covariates"));
         }
+        let baseline = BTreeSet::from_iter(header.many(&baseline_names, &reserved)?);
         for name in category_names.iter().filter(|name| !is_glob(name)) {
             let column = header.one(name)?;
-            if !covariates.contains(&column) && !labels.contains(&column) {
+            if !covariates.contains(&column) && !baseline.contains(&column) && !labels.contains(&column) {
                 return Err(Error::column(file, name, "it is in --categorical; add it to --covariates too"));
             }
         }
         let categorical = header.many(&category_names, &BTreeSet::new())?.into_iter().collect();
-        Ok(Selection { id, labels, label_names, groups, numbers, covariates, categorical })
+        Ok(Selection { id, labels, label_names, groups, numbers, covariates, baseline, categorical })
     }
 }
 
@@ -168,6 +188,7 @@ pub(crate) struct Selection {
     pub(crate) groups: usize,
     pub(crate) numbers: Vec<usize>,
     pub(crate) covariates: BTreeSet<usize>,
+    pub(crate) baseline: BTreeSet<usize>,
     pub(crate) categorical: BTreeSet<usize>,
 }
 

@@ -6,10 +6,13 @@ mod names;
 mod page;
 #[doc(hidden)]
 pub mod plot;
+pub mod results;
 mod rule_words;
+mod table;
 pub mod words;
 
 pub use analysis::AnalysisReport;
 pub use design::DesignReport;
 pub use qfr_engine as engine;
 pub use qfr_inference as inference;
+pub use table::Table;

@@ -15,6 +15,7 @@ use crate::error::{Error, Result};
 use crate::input::check_not_input;
 use crate::load::{Loaded, ROW_COLUMN, TREATMENT_COLUMN};
 use crate::summary::seed_as_text;
+use crate::table_file::TableFile;
 use crate::{AssignSettings, ColumnBalance, Control, Data, Notes, RuleSummary, chances, scarcity};
 
 const FILES: [&str; 3] = ["assignment.csv", "design.json", "report.html"];
@@ -137,7 +138,8 @@ fn run(data: &Data, settings: &AssignSettings, job: &mut Job) -> Result<Assigned
     rule_settings.single_accept()?;
     rule_settings.check_all_used(false)?;
     settings.sampler.check()?;
-    let output = prepare_output(settings.out.as_ref(), settings.force, rule_settings.files().chain(data.path()))?;
+    let inputs: Vec<&PathBuf> = rule_settings.files().chain(data.path()).collect();
+    let output = Outputs::new(&settings.out, &settings.balance_table, settings.force, &inputs)?;
     let seed = settings.seed.map_or_else(system_seed, Ok)?;
 
     let loaded = settings.design.load(data, seed, job)?;
@@ -152,16 +154,22 @@ fn run(data: &Data, settings: &AssignSettings, job: &mut Job) -> Result<Assigned
     conclude(design, &draw, (&names, &encoding), record, output, job)
 }
 
-/// The folder to write in, once it is known that no file there is one of `inputs`.
-pub(crate) fn prepare_output<'a>(
-    folder: Option<&PathBuf>,
-    force: bool,
-    inputs: impl Iterator<Item = &'a PathBuf>,
-) -> Result<Option<OutputDir>> {
-    let Some(folder) = folder else { return Ok(None) };
-    let inputs: Vec<&PathBuf> = inputs.collect();
-    FILES.iter().try_for_each(|name| check_not_input(&folder.join(name), inputs.iter().copied()))?;
-    Ok(Some(OutputDir::create(folder, force)?))
+/// Where a new assignment is to be written.
+pub(crate) struct Outputs {
+    folder: Option<OutputDir>,
+    table: Option<TableFile>,
+}
+
+impl Outputs {
+    /// Checks that each can be written, and is none of `inputs`.
+    pub fn new(folder: &Option<PathBuf>, table: &Option<PathBuf>, force: bool, inputs: &[&PathBuf]) -> Result<Self> {
+        let files: Vec<PathBuf> = folder.iter().flat_map(|folder| FILES.map(|name| folder.join(name))).collect();
+        files.iter().try_for_each(|file| check_not_input(file, inputs.iter().copied()))?;
+        Ok(Self {
+            table: table.as_ref().map(|path| TableFile::new(path, force, inputs, &files)).transpose()?,
+            folder: folder.as_ref().map(|folder| OutputDir::create(folder, force)).transpose()?,
+        })
+    }
 }
 
 /// Checks `draw`, makes its record and report, and writes them.
@@ -170,7 +178,7 @@ pub(crate) fn conclude(
     draw: &Draw,
     (names, encoding): (&ArmNames, &Encoding),
     record: impl FnOnce(&Design) -> qfr_io::Result<Record>,
-    output: Option<OutputDir>,
+    output: Outputs,
     job: &mut Job,
 ) -> Result<Assigned> {
     let randomness = chances::diagnostics(&design, job)?;
@@ -184,8 +192,13 @@ pub(crate) fn conclude(
         assigned.report = assigned.render(draw, imputation.as_deref())?;
         Ok::<_, Error>(assigned)
     })?;
-    if let Some(output) = output {
-        assigned.write(output, job)?;
+    if let Some(folder) = output.folder {
+        assigned.write(folder, job)?;
+    }
+    if let Some(file) = output.table {
+        let labels = if names.is_named() { names.labels() } else { &[] };
+        let report = DesignReport::new(&assigned.design, draw).arms(labels, names.factors());
+        file.write(&report.balance_table(file.is_rounded())?, job)?;
     }
     Ok(assigned)
 }

@@ -3,7 +3,7 @@
 use qfr_engine::wording::named;
 use qfr_engine::{Components, Criterion, Design, DesignBuilder, Experiment, Stage};
 
-use crate::assign::{conclude, prepare_output, system_seed};
+use crate::assign::{Outputs, conclude, system_seed};
 use crate::control::Job;
 use crate::error::{Error, Result, check_needs};
 use crate::load::Loaded;
@@ -28,7 +28,8 @@ pub fn extend(
 }
 
 fn run(stored: StoredDesign, data: &Data, settings: &ExtendSettings, job: &mut Job) -> Result<Assigned> {
-    let output = prepare_output(settings.out.as_ref(), settings.force, stored.path().into_iter().chain(data.path()))?;
+    let inputs: Vec<_> = stored.path().into_iter().chain(data.path()).collect();
+    let output = Outputs::new(&settings.out, &settings.balance_table, settings.force, &inputs)?;
     let seed = settings.seed.map_or_else(system_seed, Ok)?;
     let record = stored.open(job)?;
     if record.has_block_shares() {

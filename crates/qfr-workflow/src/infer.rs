@@ -1,6 +1,7 @@
 //! Analysing a trial.
 
 use std::io::Write;
+use std::path::PathBuf;
 
 use qfr_engine::Stage;
 use qfr_engine::wording::named;
@@ -11,6 +12,7 @@ use crate::control::Job;
 use crate::error::{Error, Result, check_exclusive, check_needs, usage};
 use crate::inferred::Found;
 use crate::input::check_not_input;
+use crate::table_file::TableFile;
 use crate::trial::{Trial, check_nothing_stated};
 use crate::{Control, Data, InferSettings, Inferred, StoredDesign, arms, chances};
 
@@ -41,11 +43,17 @@ fn run(data: &Data, design: Option<StoredDesign>, settings: &InferSettings, job:
         ("--sampler or --chain-steps", settings.sampler.is_chosen()),
         ("--method asymptotic, which draws no assignments", settings.method == Method::Asymptotic),
     )?;
+    let inputs: Vec<&PathBuf> =
+        settings.rule.files().chain(design.as_ref().and_then(StoredDesign::path)).chain(data.path()).collect();
     if let Some(path) = &settings.report {
-        let record = design.as_ref().and_then(StoredDesign::path);
-        check_not_input(path, settings.rule.files().chain(record).chain(data.path()))?;
+        check_not_input(path, inputs.iter().copied())?;
         check_file(path, settings.force)?;
     }
+    let table_file = settings
+        .results_table
+        .as_ref()
+        .map(|path| TableFile::new(path, settings.force, &inputs, settings.report.as_slice()))
+        .transpose()?;
     let level = settings.level.unwrap_or(USUAL_LEVEL);
     if level < 0.5 {
         job.warn(
@@ -75,6 +83,11 @@ fn run(data: &Data, design: Option<StoredDesign>, settings: &InferSettings, job:
             write_file(path, settings.force, |file| job.cancellable(file).write_all(page.as_bytes()))
         })?;
     }
+    if let Some(file) = table_file {
+        let table =
+            if file.is_rounded() { inferred.table_for_paper(!settings.adjust.is_empty()) } else { inferred.tidy() };
+        file.write(&table, job)?;
+    }
     Ok(inferred)
 }
 
@@ -87,7 +100,7 @@ fn analyse(trial: &Trial, settings: &InferSettings, level: f64, seed: u64, job: 
         .alternative(settings.alternative)
         .missing_outcomes(settings.missing_outcomes)
         .seed(seed);
-    analysis = settings.sampler.for_test(analysis, trial.is_from_first_release);
+    analysis = settings.sampler.for_test(trial.further.apply(analysis), trial.is_from_first_release);
     if let Some(draws) = settings.draws {
         analysis = analysis.draws(usize::try_from(draws).unwrap_or(usize::MAX));
     }

@@ -1,7 +1,10 @@
 //! The shape of an outcome in JSON. With two arms, the outcome is itself its one comparison.
 
 use qfr_engine::Note;
-use qfr_inference::{ArmSummary, Asymptotic, Estimate, Joint, Randomization, Recommended};
+use qfr_inference::{
+    ArmSummary, Asymptotic, Attrition, Complier, Estimate, Findings, Joint, Randomization, Ratio, Recommended,
+    SubgroupDifference,
+};
 use serde::{Serialize, Serializer};
 
 use crate::{ComparisonResult, OutcomeResult};
@@ -25,6 +28,18 @@ struct TwoSides<'a> {
     asymptotic: Option<AsymptoticWithEstimate<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     randomization: Option<&'a Randomization>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    risk_ratio: Option<&'a Ratio>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    odds_ratio: Option<&'a Ratio>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    complier: Option<ComplierWithTakeUp<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    subgroups: Vec<Level<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    subgroup_difference: Option<&'a SubgroupDifference>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    attrition: Option<&'a Attrition>,
     notes: &'a [String],
     diagnostics: &'a [Note],
 }
@@ -49,9 +64,31 @@ struct MoreArms<'a> {
 }
 
 #[derive(Serialize)]
-struct Counts {
-    treated: usize,
-    control: usize,
+struct Counts<T = usize> {
+    treated: T,
+    control: T,
+}
+
+#[derive(Serialize)]
+struct ComplierWithTakeUp<'a> {
+    #[serde(flatten)]
+    complier: &'a Complier,
+    take_up: Counts<f64>,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Level<'a> {
+    Estimated {
+        level: &'a str,
+        #[serde(flatten)]
+        results: Box<TwoSides<'a>>,
+    },
+    Absent {
+        level: &'a str,
+        notes: [&'a str; 1],
+        diagnostics: [&'a Note; 1],
+    },
 }
 
 #[derive(Serialize)]
@@ -91,15 +128,29 @@ impl Serialize for OutcomeResult {
 impl<'a> TwoSides<'a> {
     fn new(comparison: &'a ComparisonResult, event: Option<&'a str>) -> Self {
         let ComparisonResult { name, treatment, control, adjusted_p_value, findings } = comparison;
+        let sides = Sides { treatment, control, adjusted_p_value: *adjusted_p_value };
+        Self { name, sides: Some(sides), ..Self::of(findings, [control, treatment], event) }
+    }
+
+    /// `labels` are those of the control and the treated side.
+    fn of(findings: &'a Findings, labels: [&'a String; 2], event: Option<&'a str>) -> Self {
         let counts = |[control, treated]: [usize; 2]| Counts { treated, control };
+        let level = |subgroup: &'a qfr_inference::Subgroup| match &subgroup.findings {
+            Ok(own) => Level::Estimated { level: &subgroup.level, results: Box::new(Self::of(own, labels, event)) },
+            Err(note) => Level::Absent { level: &subgroup.level, notes: [&note.message], diagnostics: [note] },
+        };
+        let with_take_up = |complier: &'a Complier| {
+            let [control, treated] = complier.take_up;
+            ComplierWithTakeUp { complier, take_up: Counts { treated, control } }
+        };
         Self {
-            name,
-            sides: Some(Sides { treatment, control, adjusted_p_value: *adjusted_p_value }),
+            name: &findings.name,
+            sides: None,
             event,
             estimate: findings.estimate,
             observed: counts(findings.observed),
             missing: counts(findings.missing),
-            by_arm: labelled([control, treatment], &findings.by_arm),
+            by_arm: labelled(labels, &findings.by_arm),
             recommended: &findings.recommended,
             neyman: findings.neyman.as_ref(),
             adjusted: findings.adjusted.as_ref(),
@@ -108,6 +159,12 @@ impl<'a> TwoSides<'a> {
                 .as_ref()
                 .map(|law| AsymptoticWithEstimate { estimate: findings.estimate, law }),
             randomization: findings.randomization.as_ref(),
+            risk_ratio: findings.risk_ratio.as_ref(),
+            odds_ratio: findings.odds_ratio.as_ref(),
+            complier: findings.complier.as_ref().map(with_take_up),
+            subgroups: findings.subgroups.iter().map(level).collect(),
+            subgroup_difference: findings.subgroup_difference.as_ref(),
+            attrition: findings.attrition.as_ref(),
             notes: &findings.notes,
             diagnostics: &findings.diagnostics,
         }

@@ -237,6 +237,8 @@ pub struct AssignSettings {
     pub seed: Option<u64>,
     /// The folder for `assignment.csv`, `design.json` and `report.html`. Without one, nothing is written.
     pub out: Option<PathBuf>,
+    /// The table of balance to write, as `.csv`, `.md` or `.tex`. It is the flag `--table`.
+    pub balance_table: Option<PathBuf>,
     /// Whether to replace those files.
     pub force: bool,
 }
@@ -254,6 +256,8 @@ pub struct ExtendSettings {
     pub seed: Option<u64>,
     /// The folder for the three files of everyone so far. Without one, nothing is written.
     pub out: Option<PathBuf>,
+    /// The table of balance to write, as `.csv`, `.md` or `.tex`. It is the flag `--table`.
+    pub balance_table: Option<PathBuf>,
     /// Whether to replace those files.
     pub force: bool,
 }
@@ -295,7 +299,7 @@ pub struct DrawsSettings {
 pub struct InferSettings {
     /// How to read the table.
     pub table: TableSettings,
-    /// Its columns. With a stored design, only `id` may be set.
+    /// Its columns. With a stored design, only `id` may be set, and `categorical` for `adjust`.
     pub units: UnitSettings,
     /// The arms of a trial randomized elsewhere. Any sizes are checked against the table.
     pub arms: ArmSettings,
@@ -331,8 +335,16 @@ pub struct InferSettings {
     pub cluster_estimator: Option<ClusterEstimator>,
     /// The seed of the draws. The default is the record's, or 0.
     pub seed: Option<u64>,
+    /// The baseline covariates of Lin's estimator, as names or globs. The default is the design's.
+    pub adjust: Vec<String>,
+    /// A column of subgroups.
+    pub by: Option<String>,
+    /// The column that says what each unit took, for the complier effect.
+    pub received: Option<String>,
     /// The HTML report to write.
     pub report: Option<PathBuf>,
-    /// Whether to replace that file.
+    /// The table of results to write, as `.csv`, `.md` or `.tex`. It is the flag `--table`.
+    pub results_table: Option<PathBuf>,
+    /// Whether to replace those files.
     pub force: bool,
 }

@@ -7,6 +7,7 @@ use qfr_io::{ArmNames, Join, Record, Request, Table};
 
 use crate::control::Job;
 use crate::error::{Error, Result, check_exclusive, usage};
+use crate::further::{self, Further, Source};
 use crate::load::{Loaded, ROW_COLUMN, TREATMENT_COLUMN};
 use crate::sampler::is_from_first_release;
 use crate::{ArmSettings, Data, InferSettings, RuleSettings, UnitSettings, arms, waves};
@@ -20,6 +21,7 @@ pub(crate) struct Trial {
     pub ids: Vec<String>,
     pub arms: Vec<u8>,
     pub outcomes: Vec<Outcome>,
+    pub further: Further,
     pub seed: u64,
     /// `None` where the rule is taken on trust.
     pub digest: Option<String>,
@@ -77,7 +79,9 @@ impl Trial {
         }
 
         let joined = |values: &[f64]| join.rows().iter().map(|row| row.map_or(f64::NAN, |row| values[row])).collect();
+        let source = Source { table: &table, recorded: Some(units), rows: join.rows(), ids: &ids, arms: &assignment };
         Ok(Self {
+            further: Further::read(&source, settings, (&names, &arm_labels), job)?,
             design: job.stage(Stage::Preparing, || record.design_with(job.run))?,
             outcomes: table.numbers().iter().map(|(name, values)| Outcome::new(name, joined(values))).collect(),
             ids,
@@ -97,7 +101,7 @@ impl Trial {
         let stated_names = settings.arms.names(&settings.units)?;
         let request = Request::new().numbers(&settings.outcome).events(&settings.event);
         let request = settings.treatment.iter().chain(&settings.arms.factors).fold(request, Request::arms);
-        let request = settings.arms.request(request).labels(&settings.rule.waves);
+        let request = further::request(settings.arms.request(request).labels(&settings.rule.waves), settings, None);
         let (mut units, table) =
             settings.rule.with_tiers(&settings.units)?.read(data, &settings.table, request, job)?;
         let wave_labels =
@@ -112,6 +116,9 @@ impl Trial {
         let outcomes =
             table.numbers().iter().map(|(name, values)| Outcome::new(name, units.to_design_order(values))).collect();
         let ids = units.to_design_order(units.ids());
+        let rows: Vec<Option<usize>> = units.order().into_iter().map(Some).collect();
+        let source = Source { table: &table, recorded: None, rows: &rows, ids: &ids, arms: &arms };
+        let further = Further::read(&source, settings, (&names, &arm_labels), job)?;
         let base = units.base().observed_arms(&arms, arm_labels.len());
         let base = base.map_err(|error| arms::name_empty_arm(error, &names))?;
         settings.arms.check_observed(&base, &arms::in_design_order(&units, &settings.arms.block_shares(&table)?))?;
@@ -135,6 +142,7 @@ impl Trial {
             ids,
             arms,
             outcomes,
+            further,
             seed: 0,
             digest: None,
             is_from_first_release: false,
@@ -148,7 +156,9 @@ impl Trial {
 
 /// A record holds the units and the rule, so the settings may not state them again.
 pub(crate) fn check_nothing_stated(settings: &InferSettings) -> Result<()> {
-    let states_units = settings.units != UnitSettings { id: settings.units.id.clone(), ..UnitSettings::default() };
+    let categorical = if settings.adjust.is_empty() { Vec::new() } else { settings.units.categorical.clone() };
+    let states_units =
+        settings.units != UnitSettings { id: settings.units.id.clone(), categorical, ..UnitSettings::default() };
     check_exclusive(
         ("--design", true),
         ("--covariates, --categorical, --missing, --blocks or --clusters", states_units),
@@ -258,7 +268,8 @@ fn check_ids(join: &Join, file: &str, job: &mut Job) -> Result<()> {
 fn read_outcomes(data: &Data, record: &Record, settings: &InferSettings, job: &mut Job) -> Result<Table> {
     let (units, options) = (record.units(), settings.table.options()?);
     let request = Request::new().numbers(&settings.outcome).events(&settings.event);
-    let request = request.optional_labels(record.arm_names().factors());
+    let request = request.optional_labels(record.arm_names().factors()).categorical(&settings.units.categorical);
+    let request = further::request(request, settings, Some(units));
     let request = match &settings.treatment {
         Some(column) => request.arms(column),
         None => request.optional_labels([TREATMENT_COLUMN]),

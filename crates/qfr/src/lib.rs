@@ -8,9 +8,9 @@ pub use qfr_engine::{
     ThresholdMethod, Walk,
 };
 pub use qfr_inference::{
-    Alternative, Analysis, ArmFindings, ArmSummary, Asymptotic, ClusterEstimator, Comparison, DrawSource,
-    Error as InferenceError, Estimand, Estimate, Findings, Joint, Method, MissingOutcomes, Outcome, Outlook, Power,
-    Randomization, Recommended, ReferenceDraws, Statistic,
+    Alternative, Analysis, ArmFindings, ArmSummary, Asymptotic, Attrition, ClusterEstimator, Comparison, Complier,
+    DrawSource, Error as InferenceError, Estimand, Estimate, Findings, Joint, Method, MissingOutcomes, Outcome,
+    Outlook, Power, Randomization, Ratio, Recommended, ReferenceDraws, Statistic, Subgroup, SubgroupDifference,
 };
 #[cfg(feature = "csv")]
 pub use qfr_io as io;

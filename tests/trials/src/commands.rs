@@ -58,6 +58,7 @@ impl Commands {
 
         let mut dice = Dice::new(!trial.seed);
         let table = table_flags(trial, &mut dice) + &arm_flags(trial);
+        let is_two_arms = table.contains("--share ");
         let accept = dice.pick(&[0.3, 0.1, 0.1, 0.05, 0.01]);
         let criterion = dice.pick(&["euclidean", "euclidean", "mahalanobis", "ridge", "pca", "squared-euclidean"]);
         let rule = match trial.seed % 16 {
@@ -78,7 +79,11 @@ impl Commands {
         let verified = design("verify trial/design.json --data units.csv --assignment trial/assignment.csv".into())?;
         let analysis = "--outcome y --missing-outcomes drop --draws 199 --report analysis.html";
         let sampler = if dice.chance(0.25) && can_walk { " --sampler chain" } else { "" };
-        let line = format!("units.csv --design trial/design.json {analysis}{sampler}");
+        let further = if trial.seed % 4 == 1 { " --by group --received took --table results.csv" } else { "" };
+        let line = format!(
+            "units.csv --design trial/design.json {analysis}{sampler}{}",
+            if is_two_arms { further } else { "" }
+        );
         let analysed = run(&self.infer, &line, folder.path(), trial.seed)?;
         if [compared, planned, verified, analysed] != [Verdict::Analysed; 4] {
             return Err(format!("trial {}: assign accepted what another command refused", trial.seed));
@@ -148,7 +153,11 @@ fn stray_null<'a>(name: &'a str, value: &'a Value) -> Option<&'a str> {
     match value {
         Value::Null if !NULLABLE.contains(&name) => Some(name),
         Value::Array(items) => items.iter().find_map(|item| stray_null(name, item)),
-        Value::Object(fields) => fields.iter().find_map(|(name, field)| stray_null(name, field)),
+        Value::Object(fields) => {
+            // Only a ratio or a complier effect may lack its estimate.
+            let may_lack = |field: &str| field == "estimate" && (name.ends_with("_ratio") || name == "complier");
+            fields.iter().filter(|(field, _)| !may_lack(field)).find_map(|(name, field)| stray_null(name, field))
+        }
         _ => None,
     }
 }

@@ -75,10 +75,11 @@ impl Trial {
         self.clusters.clone().unwrap_or_else(|| (0..self.units).collect())
     }
 
-    /// The table, with the columns `id`, `block`, `cluster`, `y` and the covariates.
+    /// The table, with the columns `id`, `block`, `cluster`, `y`, the covariates, and arbitrary `group` and `took`.
     pub fn csv(&self) -> String {
         let mut header = vec!["id", "block", "cluster", "y"];
         header.extend(self.columns.iter().map(|column| column.name.as_str()));
+        header.extend(["group", "took"]);
         let mut lines = vec![header.join(",")];
         let blocks = self.block_labels();
         let clusters = self.cluster_labels();
@@ -86,6 +87,7 @@ impl Trial {
             let mut cells = vec![unit.to_string(), blocks[unit].to_string(), clusters[unit].to_string()];
             cells.push(if outcome.is_nan() { String::new() } else { outcome.to_string() });
             cells.extend(self.columns.iter().map(|column| column.values.text(unit)));
+            cells.extend([unit * unit % 5, unit / 2 % 2].map(|value| value.to_string()));
             lines.push(cells.join(","));
         }
         lines.join("\n") + "\n"

@@ -31,6 +31,9 @@ pub struct Options {
     /// The number of further ones with tiers, calipers, a least p-value, the best of N or waves
     #[arg(long, default_value_t = 60)]
     rule_settings: u64,
+    /// The number of further ones for a subgroup, a complier effect or a ratio
+    #[arg(long, default_value_t = 100)]
+    target_settings: u64,
     /// The number of the first of each
     #[arg(long, default_value_t = 0)]
     first: u64,
@@ -64,6 +67,8 @@ enum Part {
     Arms,
     /// The random settings with the other rules
     Rules,
+    /// The random settings for subgroups, complier effects and ratios
+    Targets,
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -83,10 +88,11 @@ pub fn run(options: &Options) -> Result<()> {
         file.flush()?;
         Ok(row)
     };
-    for part in [Part::Search, Part::Arms, Part::Rules].into_iter().filter(|&part| runs(part)) {
+    for part in [Part::Search, Part::Arms, Part::Rules, Part::Targets].into_iter().filter(|&part| runs(part)) {
         let (count, setting): (u64, fn(u64) -> Setting) = match part {
             Part::Arms => (options.arm_settings, Setting::random_with_more_arms),
             Part::Rules => (options.rule_settings, Setting::random_with_other_rule),
+            Part::Targets => (options.target_settings, Setting::random_with_other_target),
             _ => (options.settings, Setting::random),
         };
         let numbers = options.first..options.first + count;
@@ -132,7 +138,10 @@ fn print_verdict(rows: &[Row]) {
             count(&|row| is_sound(row) && row.warned_otherwise > FALSE_ALARM),
         ),
         ("It is over 10% wider than it need be", count(&is_wide)),
-        ("The plain randomization interval falls short", count(&|row| !holds(row.plain_randomization, row.repeats))),
+        (
+            "The plain randomization interval falls short",
+            count(&|row| !row.plain_randomization.is_nan() && !holds(row.plain_randomization, row.repeats)),
+        ),
     ];
     println!("\n| of {} settings | |\n|---|--:|", rows.len());
     verdicts.iter().for_each(|(verdict, count)| println!("| {verdict} | {count} |"));
@@ -142,6 +151,7 @@ fn print_table(rows: &[Row]) {
     println!("\n| design | rule | outcome | recommended | plain | warned |\n|---|---|---|--:|--:|---|");
     for (_, setting, summary) in rows {
         let percent = |coverage: f64| match holds(coverage, summary.repeats) {
+            _ if coverage.is_nan() => "–".into(),
             true => format!("{:.1}", 100.0 * coverage),
             false => format!("**{:.1}**", 100.0 * coverage),
         };

@@ -5,7 +5,7 @@ use qfr::ndarray::{Array1, Array2, Axis};
 use qfr::{BaseDesign, Covariates, Experiment};
 use qfr_trials::Dice;
 
-use super::setting::{Arms, Dropout, Rule, Setting, Shape, Structure};
+use super::setting::{Arms, Dropout, Rule, Setting, Shape, Structure, Target};
 
 const BLOCK_SIZES: [usize; 12] = [2, 3, 4, 4, 5, 6, 7, 8, 10, 12, 20, 40];
 const UNEQUAL_CLUSTER_SIZES: [usize; 3] = [4, 8, 32];
@@ -24,6 +24,9 @@ pub struct Population {
     /// Each unit's outcome under each arm; NaN if it drops out of every one.
     potential: Vec<Vec<f64>>,
     dropout: Dropout,
+    target: Target,
+    /// Whether each unit is in the subgroup, or complies. For any other target, all are.
+    pub members: Vec<bool>,
 }
 
 impl Population {
@@ -80,7 +83,20 @@ impl Population {
         }
         let covariates = Covariates::new((0..setting.columns).map(|column| format!("x{column}")).collect(), values)?;
         let experiment = Experiment::new(covariates, base_design(setting, &blocks, &clusters, seed)?)?;
-        Ok(Self { experiment, potential, dropout: setting.dropout })
+
+        // The normal deviates above which lie a third, 30% and 70%.
+        let least = match setting.target {
+            Target::Subgroup => 0.43,
+            Target::Complier30 => 0.524,
+            Target::Complier70 => -0.524,
+            _ => f64::NEG_INFINITY,
+        };
+        let members: Vec<bool> = signal.iter().map(|signal| 0.6 * signal + 0.8 * dice.normal() > least).collect();
+        if setting.target != Target::Subgroup {
+            // Those who never take the treatment have the control outcome in both arms.
+            (0..members.len()).filter(|&unit| !members[unit]).for_each(|unit| potential[1][unit] = potential[0][unit]);
+        }
+        Ok(Self { experiment, potential, dropout: setting.dropout, target: setting.target, members })
     }
 
     /// The outcomes that `arms` shows.
@@ -93,20 +109,25 @@ impl Population {
         arms.iter().enumerate().map(shown).collect()
     }
 
-    /// The average effect that is estimated: the arms' potential outcomes, each times its weight.
+    /// The average effect that is estimated: the arms' potential outcomes, each times its weight, or their ratio.
     pub fn effect(&self, arms: &[u8], weights: &[f64], is_pooled: bool) -> f64 {
-        let of_unit = |unit: usize| {
-            weights.iter().zip(&self.potential).map(|(weight, outcomes)| weight * outcomes[unit]).sum::<f64>()
-        };
-        let units = self.counted_units(arms, weights, is_pooled);
-        units.iter().map(|&unit| of_unit(unit)).sum::<f64>() / units.len() as f64
+        let mut units = self.counted_units(arms, weights, is_pooled);
+        units.retain(|&unit| self.members[unit]);
+        let mean = |outcomes: &Vec<f64>| units.iter().map(|&unit| outcomes[unit]).sum::<f64>() / units.len() as f64;
+        let means: Vec<f64> = self.potential.iter().map(mean).collect();
+        match self.target {
+            Target::RiskRatio => means[1] / means[0],
+            Target::OddsRatio => means[1] * (1.0 - means[0]) / (means[0] * (1.0 - means[1])),
+            _ => weights.iter().zip(means).map(|(weight, mean)| weight * mean).sum(),
+        }
     }
 
     /// The units whose effect is estimated: those that stay, less any whose block lost an arm that is compared.
     fn counted_units(&self, arms: &[u8], weights: &[f64], is_pooled: bool) -> Vec<usize> {
         let base = self.experiment.base();
         let block_of = |unit: usize| base.block_of_cluster()[base.cluster_of_unit()[unit]];
-        let present = || (0..arms.len()).filter(|&unit| !self.potential[0][unit].is_nan());
+        let is_read = |unit: usize| self.target != Target::Subgroup || self.members[unit];
+        let present = || (0..arms.len()).filter(|&unit| is_read(unit) && !self.potential[0][unit].is_nan());
         let is_needless: Vec<bool> =
             weights.iter().map(|&weight| weight == 0.0 || is_pooled || base.is_clustered()).collect();
         let mut has_arm = vec![is_needless; base.block_sizes().len()];

@@ -65,8 +65,23 @@ pub enum Rule {
     Waves,
 }
 
+/// What the interval is for.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Target {
+    Effect,
+    /// The effect on the third of units that are highest on a noisy copy of the covariates' signal.
+    Subgroup,
+    /// The effect on compliers, who are this share in percent and are higher on that copy too.
+    Complier30,
+    Complier70,
+    RiskRatio,
+    OddsRatio,
+}
+
 #[derive(Debug, Clone, Copy, Serialize)]
 pub struct Setting {
+    pub target: Target,
     pub rule: Rule,
     pub arms: Arms,
     pub structure: Structure,
@@ -92,6 +107,7 @@ pub struct Setting {
 }
 
 const USUAL: Setting = Setting {
+    target: Target::Effect,
     rule: Rule::Threshold,
     arms: Arms::Two,
     structure: Structure::Complete,
@@ -183,6 +199,7 @@ impl Setting {
             _ => &[1.0, 1.0, 1.0, 0.1, 0.1, 0.1, 0.01, 0.01, 0.01, 0.001],
         };
         Self {
+            target: Target::Effect,
             rule: Rule::Threshold,
             arms: Arms::Two,
             structure,
@@ -227,6 +244,16 @@ impl Setting {
         Self { rule, ..((seed + 1) << 16..).map(draw).find(suits).expect("the seeds never end") }
     }
 
+    /// The same crossing for each of the other targets in turn.
+    pub fn random_with_other_target(seed: u64) -> Self {
+        use Target::*;
+        let target = [Subgroup, Complier30, Complier70, RiskRatio, OddsRatio][seed as usize % 5];
+        let suits = |setting: &Self| {
+            setting.accept >= 0.01 && (setting.shape == Shape::Binary || !matches!(target, RiskRatio | OddsRatio))
+        };
+        Self { target, ..((seed + 1) << 40..).map(Self::random).find(suits).expect("the seeds never end") }
+    }
+
     /// The design, the rule and the outcome, each in a few words.
     pub fn in_words(&self) -> [String; 3] {
         let Self { randomized, accept, columns, ratio, .. } = *self;
@@ -263,6 +290,14 @@ impl Setting {
             Dropout::Random => ", random dropout",
             Dropout::ByCovariate => ", dropout by covariate",
             Dropout::ByArm => ", dropout by arm",
+        };
+        outcome += match self.target {
+            Target::Effect => "",
+            Target::Subgroup => "; a subgroup",
+            Target::Complier30 => "; 30% comply",
+            Target::Complier70 => "; 70% comply",
+            Target::RiskRatio => "; risk ratio",
+            Target::OddsRatio => "; odds ratio",
         };
         let percent = 100.0 * self.share;
         let allocation = match self.arms {

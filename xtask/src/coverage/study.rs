@@ -1,19 +1,19 @@
 //! Repeats one setting, and sums up how each interval did.
 
 use anyhow::Result;
-use qfr::{Analysis, ClusterEstimator, Estimand, Method, MissingOutcomes, Outcome, Run, Severity, Statistic};
+use qfr::{Analysis, ClusterEstimator, Estimand, Findings, Method, MissingOutcomes, Outcome, Run, Severity, Statistic};
 use rayon::prelude::*;
 use serde::Serialize;
 
 use super::population::Population;
-use super::setting::{Arms, Setting};
+use super::setting::{Arms, Setting, Target};
 
 pub const ASSIGNMENTS_PER_POPULATION: u64 = 25;
 /// 0.05 × 200 is whole, so the test's level is exactly 5%.
 const DRAWS: usize = 199;
 const REQUIRED: f64 = 0.94;
 /// Warnings of these kinds may fire freely, even where coverage holds.
-const CAUTIOUS_CODES: [&str; 2] = ["few-events", "few-clusters"];
+const CAUTIOUS_CODES: [&str; 3] = ["few-events", "few-clusters", "complier-unbounded"];
 
 /// One repeat: for each interval that was given, whether it covered and its width.
 struct Repeat {
@@ -39,7 +39,7 @@ pub struct Summary {
     pub width_ratio: Option<f64>,
     pub width_over_neyman: f64,
     pub warned: f64,
-    /// Warnings other than those of few events and few clusters.
+    /// Warnings other than those of few events, few clusters and an unbounded interval.
     pub warned_otherwise: f64,
     pub warned_of_few_events: f64,
     pub usual_warning: &'static str,
@@ -78,6 +78,15 @@ fn population_repeats(setting: &Setting, seed: u64) -> Result<Vec<Repeat>> {
         let outcomes = [Outcome::new("y", population.observe(draw.arms(), seed))];
         let analysis =
             Analysis::of_arms(&design, draw.arms())?.seed(seed).draws(DRAWS).missing_outcomes(MissingOutcomes::Drop);
+        let members = population.members.iter();
+        let analysis = match setting.target {
+            Target::Subgroup => {
+                analysis.subgroups(vec!["high".into()], members.map(|&is_in| is_in.then_some(0)).collect())
+            }
+            Target::Complier30 | Target::Complier70 => analysis
+                .received(members.zip(draw.arms()).map(|(&complies, &arm)| Some(arm * u8::from(complies))).collect()),
+            _ => analysis,
+        };
         // Repeats take the comparisons in turn.
         let estimands = estimands(setting.arms);
         let (estimand, weights) = &estimands[seed as usize % estimands.len()];
@@ -92,6 +101,12 @@ fn population_repeats(setting: &Setting, seed: u64) -> Result<Vec<Repeat>> {
             Err(qfr::InferenceError::EmptyArm { .. }) => continue,
             findings => findings?,
         };
+        if setting.target != Target::Effect {
+            repeats.extend(judge_target(setting.target, findings, |is_pooled| {
+                population.effect(draw.arms(), weights, is_pooled)
+            }));
+            continue;
+        }
         let mut plain = findings.randomization.clone();
         let differs = findings.is_pooled || plain.as_ref().is_some_and(|test| test.statistic != Some(plain_statistic));
         if setting.arms == Arms::Two && differs {
@@ -100,19 +115,42 @@ fn population_repeats(setting: &Setting, seed: u64) -> Result<Vec<Repeat>> {
             plain = again.ok().and_then(|findings| findings.randomization);
         }
         let effect = population.effect(draw.arms(), weights, findings.is_pooled);
-        // A 0/1 outcome's ends often fall exactly on the effect.
-        let judge = |[low, high]: [f64; 2]| (low - 1e-9 <= effect && effect <= high + 1e-9, high - low);
-        let warnings = findings.diagnostics.iter().filter(|note| note.severity == Severity::Warning);
+        let judge = |interval: [f64; 2]| judge(interval, effect);
+        let warnings = warnings(&findings);
         repeats.push(Repeat {
             recommended: Some(judge(findings.recommended.interval)),
             plain: plain.map(|test| judge(test.interval)),
             asymptotic: findings.asymptotic.map(|law| judge(law.interval)),
             lin: findings.adjusted.map(|fit| judge(fit.interval)),
             neyman: findings.neyman.map(|fit| judge(fit.interval)),
-            warnings: warnings.map(|note| note.code).collect(),
+            warnings,
         });
     }
     Ok(repeats)
+}
+
+/// Whether `interval` covers `truth`, and its width. A 0/1 outcome's ends often fall exactly on the truth.
+fn judge([low, high]: [f64; 2], truth: f64) -> (bool, f64) {
+    (low - 1e-9 <= truth && truth <= high + 1e-9, high - low)
+}
+
+fn warnings(findings: &Findings) -> Vec<&'static str> {
+    findings.diagnostics.iter().filter(|note| note.severity == Severity::Warning).map(|note| note.code).collect()
+}
+
+/// A repeat for any target but the effect on everyone. `None` if it has no interval, or the population no such figure.
+fn judge_target(target: Target, mut findings: Findings, truth: impl Fn(bool) -> f64) -> Option<Repeat> {
+    if target == Target::Subgroup {
+        findings = findings.subgroups.pop()?.findings.ok()?;
+    }
+    let interval = match target {
+        Target::Effect | Target::Subgroup => findings.recommended.interval,
+        Target::Complier30 | Target::Complier70 => findings.complier.as_ref()?.interval,
+        Target::RiskRatio => findings.risk_ratio.as_ref()?.interval,
+        Target::OddsRatio => findings.odds_ratio.as_ref()?.interval,
+    };
+    let recommended = Some(judge(interval, Some(truth(findings.is_pooled)).filter(|truth| !truth.is_nan())?));
+    Some(Repeat { recommended, plain: None, asymptotic: None, lin: None, neyman: None, warnings: warnings(&findings) })
 }
 
 /// Each comparison, with the weight that it gives to each arm.

@@ -24,7 +24,10 @@ pub struct Options {
     /// The folder for assignment.csv, design.json and report.html
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Replace those files if the folder exists
+    /// Also write the balance table: .csv, .md or .tex
+    #[arg(long = "table", value_name = "FILE")]
+    balance_table: Option<PathBuf>,
+    /// Replace those files if they exist
     #[arg(long)]
     force: bool,
     /// The seed [default: one from the system, which is recorded]
@@ -45,6 +48,7 @@ pub fn run(options: Options) -> Result<()> {
     settings.sampler = options.sampler.into();
     settings.seed = options.seed;
     settings.out = Some(options.out.clone());
+    settings.balance_table = options.balance_table;
     settings.force = options.force;
     let assigned = assign(table, &settings, &options.run.control())?;
     options.run.show(&assigned, |assigned| text(assigned, &options.out))

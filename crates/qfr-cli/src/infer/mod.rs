@@ -32,7 +32,7 @@ pub struct Command {
     #[arg(long, value_name = "LIST", value_delimiter = ',', required_unless_present = "completions")]
     outcome: Vec<String>,
     /// The design.json that qfr-design assign wrote
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["RuleFlags", "covariates", "categorical", "missing", "blocks", "clusters"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["RuleFlags", "covariates", "missing", "blocks", "clusters"])]
     design: Option<PathBuf>,
     /// The column of arms; with --design, it is checked against the record
     #[arg(long, value_name = "COL")]
@@ -43,6 +43,15 @@ pub struct Command {
     /// The value of a two-valued outcome that counts as 1; repeat it for several outcomes
     #[arg(long, value_name = "LABEL")]
     event: Vec<String>,
+    /// Baseline covariates for Lin's estimator, whether or not the design balanced them [default: the design's]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    adjust: Vec<String>,
+    /// A column of subgroups: give the effect in each, and test whether they differ
+    #[arg(long, value_name = "COL")]
+    by: Option<String>,
+    /// The treatment that each unit took, for the complier effect: 1 and 0, yes and no, or the arms' labels
+    #[arg(long, value_name = "COL")]
+    received: Option<String>,
     /// Which intervals to compute
     #[arg(long, value_name = "WHICH", default_value = "both")]
     method: Method,
@@ -73,7 +82,10 @@ pub struct Command {
     /// Also write an HTML report
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
-    /// Replace the report if it exists
+    /// Also write a table of results: .csv, .md or .tex
+    #[arg(long = "table", value_name = "FILE")]
+    results_table: Option<PathBuf>,
+    /// Replace the report or the table if it exists
     #[arg(long)]
     force: bool,
     /// Print a shell's completion script
@@ -126,10 +138,14 @@ impl Command {
         settings.level = self.level;
         settings.null = self.null;
         settings.seed = self.seed;
+        settings.adjust = self.adjust;
+        settings.by = self.by;
+        settings.received = self.received;
         settings.report = self.report;
+        settings.results_table = self.results_table;
         settings.force = self.force;
         let inferred = infer(table, self.design.map(Into::into), &settings, &self.run.control())?;
-        if let Some(path) = settings.report.filter(|_| !self.run.quiet) {
+        for path in settings.report.iter().chain(&settings.results_table).filter(|_| !self.run.quiet) {
             to_stderr(&format!("Wrote {}.", path.display()));
         }
         self.run.show(&inferred, output::text)

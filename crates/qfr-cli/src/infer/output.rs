@@ -1,8 +1,9 @@
 //! The findings, for a person.
 
+use qfr::report::results;
 use qfr::report::words::{self, count, number_beside, p_value};
 use qfr::workflow::{ComparisonResult, Inferred, OutcomeResult};
-use qfr::{Alternative, DrawSource, Estimate, Findings, Joint, Note, Randomization, Statistic};
+use qfr::{Alternative, DrawSource, Findings, Joint, Note, Randomization, Statistic};
 
 use crate::console::table;
 
@@ -44,8 +45,9 @@ fn two_arms(outcome: &OutcomeResult, outcomes: usize) -> String {
         format!("{}: treated - control = {}\n", title(outcome), show(findings, findings.recommended.estimate)),
         methods_table(findings),
         format!("Report the recommended row. {}\n", findings.recommended.basis),
-        arms_table(words::arm_rows(findings).into()),
     ];
+    lines.extend(further(findings));
+    lines.push(arms_table(words::arm_rows(findings).into()));
     lines.extend(details(findings, outcomes));
     lines.join("\n")
 }
@@ -72,10 +74,22 @@ fn more_arms(outcome: &OutcomeResult, joint: &Joint, outcomes: usize) -> String 
     lines.push(format!("\n{}", arms_table(words::labelled_arm_rows(&outcome.arm_labels, &outcome.by_arm))));
     for ComparisonResult { name, findings, .. } in &outcome.comparisons {
         lines.push(format!("In detail: {name}\n\n{}\n{}", methods_table(findings), findings.recommended.basis));
+        lines.extend(further(findings).map(|text| format!("\n{text}")));
         lines.extend(details(findings, outcomes));
         lines.push(String::new());
     }
     lines.join("\n")
+}
+
+/// The ratios, complier effect, subgroups and attrition, if there are any.
+fn further(findings: &Findings) -> Option<String> {
+    let rows = Some(results::further_cells(findings)).filter(|rows| !rows.is_empty())?;
+    let [level, _] = headings(findings);
+    let remarks: String = results::further_remarks(findings).iter().map(|remark| format!("\n{remark}\n")).collect();
+    Some(format!(
+        "{}\n{remarks}",
+        table(&["further results", "estimate", &level, "p"], rows.into_iter().map(Vec::from))
+    ))
 }
 
 /// An effect, to the precision that its standard error warrants.
@@ -98,33 +112,20 @@ fn headings(findings: &Findings) -> [String; 2] {
 }
 
 fn methods_table(findings: &Findings) -> String {
-    let row = |method: &str, estimate: f64, std_error: Option<f64>, interval: [f64; 2], p: f64| {
-        vec![
-            method.to_owned(),
-            show(findings, estimate),
-            std_error.map(|error| show(findings, error)).unwrap_or_default(),
-            span(findings, interval),
-            p_value(p),
-        ]
+    let cells = |row: results::Row| {
+        let method = match row.method {
+            "neyman" => "Neyman (ignores any rule)",
+            "lin" => "Lin (regression-adjusted)",
+            method => method,
+        };
+        let [estimate, std_error] = [row.estimate, row.std_error].map(|value| value.map(|value| show(findings, value)));
+        let cells =
+            [estimate, std_error, row.interval.map(|interval| span(findings, interval)), row.p_value.map(p_value)];
+        [method.to_owned()].into_iter().chain(cells.map(Option::unwrap_or_default)).collect()
     };
-    let student =
-        |method: &str, part: &Estimate| row(method, part.estimate, Some(part.std_error), part.interval, part.p_value);
-    let best = &findings.recommended;
-    let rows = [
-        Some(row("recommended", best.estimate, None, best.interval, best.p_value)),
-        findings
-            .randomization
-            .as_ref()
-            .map(|test| row("randomization", test.estimate, None, test.interval, test.p_value)),
-        findings
-            .asymptotic
-            .as_ref()
-            .map(|law| row("asymptotic", findings.estimate, Some(law.std_error), law.interval, law.p_value)),
-        findings.neyman.as_ref().map(|part| student("Neyman (ignores any rule)", part)),
-        findings.adjusted.as_ref().map(|part| student("Lin (regression-adjusted)", part)),
-    ];
+    let rows = results::rows(findings).into_iter().filter(results::Row::is_main_effect);
     let [level, tested] = headings(findings);
-    table(&["method", "estimate", "std. error", &level, &tested], rows.into_iter().flatten()) + "\n"
+    table(&["method", "estimate", "std. error", &level, &tested], rows.map(cells)) + "\n"
 }
 
 /// How the test was run, and the notes.

@@ -17,12 +17,13 @@ type Edges = SmallVec<[f64; 7]>;
 type Intervals = SmallVec<[[f64; 2]; 3]>;
 
 pub(crate) struct Comparison {
-    pub observed_error: f64,
+    /// The observed assignment's own. Its estimate of y is zero, since that has been taken off.
+    pub observed: Contrast,
     pub tolerance: f64,
     pub alternative: Alternative,
 }
 
-fn std_error(Contrast { variance: [yy, yw, ww], .. }: &Contrast, effect: f64) -> f64 {
+pub(crate) fn std_error(Contrast { variance: [yy, yw, ww], .. }: &Contrast, effect: f64) -> f64 {
     (yy - 2.0 * effect * yw + effect * effect * ww).max(0.0).sqrt()
 }
 
@@ -34,10 +35,12 @@ impl Comparison {
     /// Ties and undefined statistics count. Cross-multiplied, so that zero errors do no harm.
     pub fn is_extreme(&self, contrast: Option<&Contrast>, effect: f64) -> bool {
         contrast.is_none_or(|contrast| {
-            let error = std_error(contrast, effect);
-            let drawn = (contrast.estimate[0] - effect * contrast.estimate[1]) * self.observed_error;
-            let slack = self.tolerance * (1.0 + effect.abs()) * (error + self.observed_error);
-            self.alternative.orient(drawn) >= self.alternative.orient(-effect * error) - slack
+            let (error, observed_error) = (std_error(contrast, effect), std_error(&self.observed, effect));
+            // Where assignment lowers take-up, the statistic is turned so that it still rises with the effect.
+            let take_up = self.observed.estimate[1];
+            let drawn = take_up.signum() * (contrast.estimate[0] - effect * contrast.estimate[1]) * observed_error;
+            let slack = self.tolerance * (1.0 + effect.abs()) * (error + observed_error);
+            self.alternative.orient(drawn) >= self.alternative.orient(-effect * take_up.abs() * error) - slack
         })
     }
 
@@ -64,16 +67,25 @@ impl Comparison {
     }
 
     fn ties(&self, &Contrast { estimate: [a, b], variance: [yy, yw, ww] }: &Contrast) -> Edges {
-        if ww == 0.0 {
-            let ratio = yy.sqrt() / self.observed_error;
+        let Contrast { estimate: [_, take_up], variance: [own_yy, own_yw, own_ww] } = self.observed;
+        if ww == 0.0 && own_ww == 0.0 {
+            let ratio = take_up * yy.sqrt() / own_yy.sqrt();
             let mut edges = Edges::new();
             for slope in [b - ratio, b + ratio].into_iter().filter(|slope| slope.abs() > 1e-9) {
                 edges.push(a / slope);
             }
             return edges;
         }
-        let square = self.observed_error * self.observed_error;
-        sign_changes(&[square * a * a, -2.0 * square * a * b, square * b * b - yy, 2.0 * yw, -ww]).into()
+        // (a − ub)² times the observed variance, less (u · take-up)² times the draw's, by powers of u.
+        let square = take_up * take_up;
+        let coefficients = [
+            own_yy * a * a,
+            -2.0 * (own_yy * a * b + own_yw * a * a),
+            own_yy * b * b + 4.0 * own_yw * a * b + own_ww * a * a - square * yy,
+            2.0 * (square * yw - own_yw * b * b - own_ww * a * b),
+            own_ww * b * b - square * ww,
+        ];
+        sign_changes(&coefficients).into()
     }
 }
 

@@ -8,10 +8,11 @@ mod reference;
 mod tested;
 
 pub use draws::ReferenceDraws;
+pub(crate) use inversion::std_error;
 use qfr_engine::{Note, Run};
 use rayon::prelude::*;
 use smallvec::SmallVec;
-pub(crate) use tested::Tested;
+pub(crate) use tested::{Role, Tested};
 
 use crate::blocks::Contrast;
 use crate::options::Question;
@@ -25,23 +26,28 @@ const CURVE_POINTS: usize = 200;
 /// One draw's estimate and variance for each outcome.
 type Contrasts = SmallVec<[Option<Contrast>; 1]>;
 
-/// Each outcome's test, unless none is to be run, and each outcome's notes.
+/// Each outcome's test, unless none is to be run, and each outcome's notes. `tested` is sorted by role.
 pub(crate) fn test(
     analysis: &Analysis,
-    tested: &[Tested],
+    tested: &[&Tested],
     run: &Run,
 ) -> Result<(Vec<Randomization>, Vec<Vec<Note>>), qfr_engine::Error> {
     let mut shared_notes = Vec::new();
-    let statistic_seconds = tested.iter().map(Tested::seconds_per_draw).sum();
+    // The test of attrition is not asked for, so it may not change how the others draw.
+    let asked_for = tested.iter().filter(|outcome| outcome.role != Role::Attrition);
+    let statistic_seconds = asked_for.map(|outcome| outcome.seconds_per_draw()).sum();
     let plan = analysis.plan_draws(statistic_seconds, run, &mut shared_notes)?;
-    let mut all_notes = vec![shared_notes; tested.len()];
+    let own_notes = |outcome: &&Tested| if outcome.role == Role::Outcome { shared_notes.clone() } else { Vec::new() };
+    let mut all_notes: Vec<Vec<Note>> = tested.iter().map(own_notes).collect();
     let Some(plan) = plan else { return Ok((Vec::new(), all_notes)) };
     let drawn =
         analysis.draw(plan, run, |drawn| -> Contrasts { tested.iter().map(|outcome| outcome.of(drawn)).collect() })?;
-    let (reference, question) = (&drawn.reference, analysis.question);
-    let (mut tests, mut rankings) = (Vec::new(), Vec::new());
+    let reference = &drawn.reference;
+    let (mut tests, mut rankings) = (Vec::new(), [Vec::new(), Vec::new()]);
     for (index, outcome) in tested.iter().enumerate() {
         let Sample { shift, scale, tolerance, .. } = outcome.sample;
+        let question =
+            if outcome.role == Role::Attrition { analysis.question.of_no_difference() } else { analysis.question };
         let comparison = outcome.comparison(question.alternative);
         let contrasts = || drawn.values.iter().map(|draw| draw[index].as_ref());
         let null = (question.null - shift) / scale;
@@ -69,7 +75,7 @@ pub(crate) fn test(
         let unit = if outcome.statistic == Statistic::Difference { scale } else { 1.0 };
         let statistics =
             || contrasts().map(|contrast| contrast.map_or(f64::NAN, |contrast| inversion::statistic(contrast, null)));
-        let observed = if null == 0.0 { 0.0 } else { -null / outcome.observed_error };
+        let observed = if null == 0.0 { 0.0 } else { -null / outcome.observed_error() };
         test.statistic = Some(outcome.statistic);
         test.estimate = shift;
         test.observed_statistic = observed * unit;
@@ -86,20 +92,23 @@ pub(crate) fn test(
             .map(point)
             .map(|effect| [shift + effect * scale, reference.p_value(counts.at(effect))])
             .collect();
-        if tested.len() > 1 {
+        let family = tested.iter().filter(|other| other.role == outcome.role).count();
+        if family > 1 && outcome.role <= Role::Subgroup {
             let score = |statistic: f64| {
                 if statistic.is_nan() { f64::INFINITY } else { question.alternative.orient(statistic) }
             };
             let scores = statistics().chain((!reference.enumerated).then_some(observed)).map(score).collect();
-            rankings.push(multiplicity::extreme_counts(
+            rankings[outcome.role as usize].push(multiplicity::extreme_counts(
                 scores,
-                tolerance * (1.0 + null.abs()) / outcome.observed_error.max(1e-6),
+                tolerance * (1.0 + null.abs()) / outcome.observed_error().max(1e-6),
             ));
         }
         all_notes[index].extend(reference.mixing_warning(&test).into_iter().chain(notes(&test, question)));
         tests.push(test);
     }
-    multiplicity::adjust(&mut tests, &rankings);
+    let (outcomes, others) = tests.split_at_mut(tested.partition_point(|outcome| outcome.role == Role::Outcome));
+    multiplicity::adjust(outcomes, &rankings[0]);
+    multiplicity::adjust(&mut others[..rankings[1].len()], &rankings[1]);
     Ok((tests, all_notes))
 }
 

@@ -9,22 +9,42 @@ use crate::lin::Lin;
 use crate::sample::Sample;
 use crate::{Alternative, Statistic};
 
+/// Why an outcome is tested. Each of the first two is a family whose p-values are adjusted together.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Role {
+    Outcome,
+    Subgroup,
+    Complier,
+    Attrition,
+}
+
 /// An outcome whose sample is shifted by the statistic's own estimate.
 pub(crate) struct Tested<'a> {
     pub sample: Sample<'a>,
     pub statistic: Statistic,
+    pub role: Role,
     lin: Option<Lin>,
-    pub observed_error: f64,
+    observed: Contrast,
     /// Where the estimate is a sum over the treated less a constant: its terms, and that constant.
     linear: Option<(ClusterSums, Pair)>,
 }
 
 impl<'a> Tested<'a> {
     /// `None` if the statistic is undefined on the observed `arms`.
-    pub fn new(sample: Sample<'a>, statistic: Statistic, lin: Option<Lin>, arms: &[bool]) -> Option<Self> {
-        let mut tested = Self { sample, statistic, lin, observed_error: 0.0, linear: None };
-        tested.observed_error = tested.contrast(arms)?.variance[0].sqrt();
+    pub fn new(sample: Sample<'a>, statistic: Statistic, role: Role, lin: Option<Lin>, arms: &[bool]) -> Option<Self> {
+        let observed = Contrast { estimate: [0.0, 1.0], variance: [0.0; 3] };
+        let mut tested = Self { sample, statistic, role, lin, observed, linear: None };
+        let found = tested.contrast(arms)?;
+        tested.observed.variance[0] = found.variance[0];
+        if role == Role::Complier {
+            tested.observed = Contrast { estimate: [0.0, found.estimate[1]], ..found };
+        }
         Some(tested)
+    }
+
+    /// The observed statistic's standard error at the estimate, or 1 if it is not studentized.
+    pub fn observed_error(&self) -> f64 {
+        self.observed.variance[0].sqrt()
     }
 
     /// Readies the quick way to the statistic, if it has one, for the assignments of `design`.
@@ -81,7 +101,7 @@ impl<'a> Tested<'a> {
     }
 
     pub fn comparison(&self, alternative: Alternative) -> Comparison {
-        Comparison { observed_error: self.observed_error, tolerance: self.sample.tolerance, alternative }
+        Comparison { observed: self.observed, tolerance: self.sample.tolerance, alternative }
     }
 
     fn contrast(&self, arms: &[bool]) -> Option<Contrast> {

@@ -5,6 +5,7 @@ mod chains;
 mod edges;
 mod enumeration;
 mod formulas;
+mod further;
 mod realistic;
 mod recommended;
 mod rules;

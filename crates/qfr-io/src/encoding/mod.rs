@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use crate::{
     Covariate, Error, Result, limits, memory,
-    names::NameIndex,
+    names::{NameIndex, sort_key},
     request::Header,
     wording::{counted, listed},
 };
@@ -177,12 +177,6 @@ impl Encoding {
         };
         Some(format!("We imputed {values} in {} {how}.", counted(affected.len(), "covariate")))
     }
-}
-
-pub(crate) fn sort_key(name: &str) -> (String, usize, &str, &str) {
-    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
-    let digits = &name[stem.len()..];
-    (stem.to_ascii_lowercase(), digits.len(), digits, name)
 }
 
 fn check_rows(covariates: &[Covariate], order: &[usize]) -> Result<()> {

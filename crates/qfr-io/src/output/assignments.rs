@@ -1,4 +1,4 @@
-//! Assignments as CSV.
+//! Assignments and results as CSV.
 
 use std::io::{self, Write};
 
@@ -53,6 +53,23 @@ pub fn write_arms(
     }
     line.push('\n');
     writer.write_all(line.as_bytes())
+}
+
+/// Writes `rows` of cells, with the header first. A cell that a spreadsheet would run as a formula gets a leading apostrophe, unless
+/// `is_number(its column)`.
+///
+/// # Errors
+/// Those of `writer`.
+pub fn write_rows(mut writer: impl Write, rows: &[Vec<String>], is_number: impl Fn(usize) -> bool) -> io::Result<()> {
+    for (index, row) in rows.iter().enumerate() {
+        let mut line = String::new();
+        for (column, cell) in row.iter().enumerate() {
+            line.push_str(if column == 0 { "" } else { "," });
+            if index > 0 && is_number(column) { line.push_str(cell) } else { push_text(&mut line, cell) }
+        }
+        writeln!(writer, "{line}")?;
+    }
+    Ok(())
 }
 
 fn push_text(line: &mut String, text: &str) {

@@ -11,7 +11,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-pub use assignments::{write_arms, write_assignments};
+pub use assignments::{write_arms, write_assignments, write_rows};
 pub use directory::OutputDir;
 pub use file::{check_file, write_file};
 

@@ -8,7 +8,7 @@ use std::path::Path;
 use qfr_engine::Note;
 
 use crate::{
-    ArmNames, Columns, Covariate, Error, Join, MissingCovariates, ReadOptions, Request, Result, arms,
+    ArmNames, Columns, Covariate, Error, Join, MissingCovariates, ReadOptions, Request, Result, Taken, arms,
     column::{self, Labels, Origin},
     covariate::NONE,
     limits,
@@ -32,6 +32,7 @@ pub struct Table {
     /// For each of `numbers`, the label that counts as 1.
     events: Vec<Option<String>>,
     covariates: Vec<Covariate>,
+    baseline: Vec<Covariate>,
     pub(crate) reading: Reading,
     notes: Vec<Note>,
     /// The messages of `notes`.
@@ -65,10 +66,11 @@ impl Table {
     }
 
     fn from_source(mut source: Source, options: &ReadOptions, request: &Request) -> Result<Self> {
-        let Selection { id, labels, label_names, groups, numbers, covariates, categorical } =
+        let Selection { id, labels, label_names, groups, numbers, covariates, baseline, categorical } =
             request.select(&source.file, &source.header)?;
-        limits::ENCODED_COLUMNS.check(&source.file, covariates.len() as u64)?;
-        let (declared, inferred): (Vec<_>, Vec<_>) = covariates.iter().partition(|column| categorical.contains(column));
+        limits::ENCODED_COLUMNS.check(&source.file, covariates.len().max(baseline.len()) as u64)?;
+        let (declared, inferred): (Vec<_>, Vec<_>) =
+            covariates.union(&baseline).partition(|column| categorical.contains(column));
         let as_text = [id.as_slice(), &labels, &declared].concat();
         let by_content = [&numbers[..], &inferred].concat();
         selection::choose_rows(&mut source, &options.reading)?;
@@ -140,7 +142,16 @@ impl Table {
             ids,
             labels: label_columns,
             numbers: number_columns,
-            covariates: found.into_iter().map(|(_, covariate)| covariate).collect(),
+            baseline: found
+                .iter()
+                .filter(|(column, _)| baseline.contains(column))
+                .map(|(_, own)| own.clone())
+                .collect(),
+            covariates: found
+                .into_iter()
+                .filter(|(column, _)| covariates.contains(column))
+                .map(|(_, own)| own)
+                .collect(),
             events,
             reading: Reading { mean_only: request.missing == MissingCovariates::Mean, ..options.reading.clone() },
             notes: source.notes,
@@ -202,6 +213,30 @@ impl Table {
     /// Moves the covariates out, in the file's column order.
     pub fn take_covariates(&mut self) -> Vec<Covariate> {
         std::mem::take(&mut self.covariates)
+    }
+
+    /// The columns of [`Request::baseline`], in the file's order.
+    pub fn baseline(&self) -> &[Covariate] {
+        &self.baseline
+    }
+
+    /// A column that was requested as a label, as a category.
+    ///
+    /// # Errors
+    /// When it was not.
+    pub fn category(&self, column: &str) -> Result<Covariate> {
+        let column = self.requested_labels(column)?;
+        Ok(column.labels.clone().into_category(&column.name))
+    }
+
+    /// What each unit took, where that is known, from a column in [`Request::arms`]. It holds the arms' `labels`, or
+    /// else says whether the unit took a treatment, as 1 and 0 or as yes and no.
+    ///
+    /// # Errors
+    /// When a cell is neither.
+    pub fn taken(&self, column: &str, labels: &[String]) -> Result<Vec<Option<Taken>>> {
+        let column = self.requested_labels(column)?;
+        arms::taken(&column.labels, labels, self.origin(&column.name))
     }
 
     /// Each unit's block or cluster, from columns in [`Request::labels`].
@@ -292,9 +327,12 @@ impl Table {
         exact.or_else(|| self.labels.iter().find(|column| fold(&column.name) == fold(name)))
     }
 
+    fn requested_labels(&self, name: &str) -> Result<&LabelColumn> {
+        self.label_column(name).ok_or_else(|| Error::column(&self.file, name, "it was not requested as a label"))
+    }
+
     fn complete_labels(&self, name: &str, role: &str) -> Result<&LabelColumn> {
-        let unrequested = || Error::column(&self.file, name, "it was not requested as a label");
-        let column = self.label_column(name).ok_or_else(unrequested)?;
+        let column = self.requested_labels(name)?;
         let mut lacking = (0..self.ids.len()).filter(|&index| column.labels.codes[index] == NONE).peekable();
         let Some(&first) = lacking.peek() else {
             return Ok(column);

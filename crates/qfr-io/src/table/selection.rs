@@ -49,9 +49,11 @@ fn rows_passing(source: &mut Source, filter: &Filter) -> Result<Vec<bool>> {
     // A total at the foot is judged later, and only if it passes.
     source.refuses_footer = false;
     source.scan(&[column], &mut |_, cell| {
-        let position = wanted.iter().position(|value| value.matches(cell));
-        position.inspect(|&position| is_found[position] = true);
-        passes.push(position.is_some());
+        let mut has_match = false;
+        for (_, is_found) in wanted.iter().zip(&mut is_found).filter(|(value, _)| value.matches(cell)) {
+            (*is_found, has_match) = (true, true);
+        }
+        passes.push(has_match);
         if examples.len() < MOST_EXAMPLES && !examples.iter().any(|example| *example == cell.text()) {
             examples.push(cell.text().into_owned());
         }

@@ -115,6 +115,14 @@ impl Units {
         self.clusters.as_ref().map(|clusters| &clusters.labels[..])
     }
 
+    /// The covariate called `name`, or else the blocks if that one column gave them, in the file's order.
+    pub fn column(&self, name: &str) -> Option<Covariate> {
+        let blocks = self.blocks.as_ref().filter(|blocks| blocks.columns.len() == 1 && blocks.columns[0] == name);
+        let as_category =
+            || blocks.map(|blocks| Covariate::category(name, blocks.labels.iter().map(|label| Some(&label[..]))));
+        waves::namesake(name, &self.covariates).ok().cloned().or_else(as_category)
+    }
+
     /// The file's row, from 0, of each unit in design order.
     pub fn order(&self) -> Vec<usize> {
         let mut order: Vec<usize> = (0..self.ids.len()).collect();

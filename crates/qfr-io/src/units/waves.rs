@@ -1,12 +1,11 @@
 //! Units that enrol in waves: adding a wave, and taking waves apart again.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use qfr_engine::BaseDesign;
 
 use super::{Grouping, Units};
-use crate::encoding::sort_key;
-use crate::names::fold;
+use crate::names::{fold, in_natural_order};
 use crate::wording::listed;
 use crate::{Covariate, Error, Join, Result, Table};
 
@@ -28,16 +27,10 @@ impl Units {
     /// When a unit has no wave, or the column was not requested as a label.
     pub fn set_waves(&mut self, table: &Table, column: &str) -> Result<Vec<String>> {
         let labels = table.groups(&[column])?;
-        let mut order: Vec<&String> = BTreeSet::from_iter(&labels).into_iter().collect();
-        let as_number = |label: &String| label.parse::<f64>().ok();
-        if order.iter().all(|label| as_number(label).is_some()) {
-            order.sort_by(|a, b| as_number(a).unwrap_or_default().total_cmp(&as_number(b).unwrap_or_default()));
-        } else {
-            order.sort_by_key(|label| sort_key(label));
-        }
-        let numbers: std::collections::HashMap<&String, usize> = order.iter().copied().zip(0..).collect();
+        let order = in_natural_order(&labels);
+        let numbers: HashMap<&String, usize> = order.iter().zip(0..).collect();
         self.waves = if order.len() > 1 { labels.iter().map(|label| numbers[label]).collect() } else { Vec::new() };
-        Ok(order.into_iter().cloned().collect())
+        Ok(order)
     }
 
     /// The units of `wave` and of those before it. They come first in design order.
@@ -55,6 +48,7 @@ impl Units {
 
     fn selected(&self, takes_wave: impl Fn(usize) -> bool) -> Self {
         let rows: Vec<usize> = (0..self.ids.len()).filter(|&row| takes_wave(self.wave_of(row))).collect();
+        let places: Vec<Option<usize>> = rows.iter().copied().map(Some).collect();
         let of_rows = |values: &[String]| rows.iter().map(|&row| values[row].clone()).collect();
         let grouping = |own: &Grouping| Grouping { columns: own.columns.clone(), labels: of_rows(&own.labels) };
         Self {
@@ -62,7 +56,7 @@ impl Units {
             ids: of_rows(&self.ids),
             blocks: self.blocks.as_ref().map(grouping),
             clusters: self.clusters.as_ref().map(grouping),
-            covariates: self.covariates.iter().map(|covariate| covariate.selected(&rows)).collect(),
+            covariates: self.covariates.iter().map(|covariate| covariate.selected(&places)).collect(),
             reading: self.reading.clone(),
             waves: Vec::new(),
         }

@@ -94,6 +94,7 @@ fn detail(Named { name, comparison, intervals }: &Named) -> Markup {
         }
         (page::notes(&findings.notes))
         (intervals.table())
+        (super::further::section(intervals))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The page that reports what an experiment found.
 
 mod comparisons;
+mod further;
 mod intervals;
 mod prose;
 mod randomization;
@@ -93,6 +94,7 @@ impl<'a> AnalysisReport<'a> {
             (arms_table(&words::arm_rows(findings)))
             (intervals.table())
             (intervals.figure())
+            (further::section(&intervals))
             @if let Some(test) = &findings.randomization {
                 h3 { "Randomization test" }
                 (randomization::section(&intervals, test, self.findings.len()))

@@ -55,8 +55,34 @@ pub(super) fn results(intervals: &Intervals, outcomes: usize) -> String {
     if let Some(law) = findings.asymptotic.as_ref().filter(|_| findings.randomization.is_some()) {
         sentences.push(format!("The asymptotic interval was {}.", intervals.span(law.interval)));
     }
+    sentences.extend(further(intervals));
     sentences.push(format!("We used qfr {VERSION}."));
     sentences.join(" ")
+}
+
+/// A sentence for each ratio, complier effect, subgroup and further test.
+fn further(intervals: &Intervals) -> Vec<String> {
+    let sentence = |[name, estimate, interval, p_value]: [String; 4]| {
+        let p_value = if p_value.is_empty() {
+            p_value
+        } else {
+            p_value.strip_prefix('<').map_or(format!("p = {p_value}"), |bound| format!("p < {bound}"))
+        };
+        let estimate = if estimate.is_empty() { estimate } else { format!("the estimate was {estimate}") };
+        let interval = if interval.is_empty() {
+            interval
+        } else {
+            format!("{} confidence interval {interval}", intervals.level())
+        };
+        let parts: Vec<String> = [estimate, interval, p_value].into_iter().filter(|part| !part.is_empty()).collect();
+        format!("For the {}, {}.", names::readable(&name), parts.join("; "))
+    };
+    let mut sentences: Vec<String> =
+        crate::results::further_cells(intervals.findings).into_iter().map(sentence).collect();
+    sentences.extend(
+        crate::results::further_remarks(intervals.findings).into_iter().take(intervals.findings.complier.iter().len()),
+    );
+    sentences
 }
 
 pub(super) fn uncertainty(intervals: &Intervals) -> String {

@@ -36,11 +36,10 @@ impl<'a> Balance<'a> {
         let (experiment, base) = (design.experiment(), design.experiment().base());
         let deviations = design.prediction().base_deviations();
         let estimands = Estimand::against_control(base.arms());
-        // Every pair of arms gains alike.
-        let ratios = estimands[0].variance_ratios(design);
         let mut balances = Vec::new();
         for (arm, differences) in (1..).zip(experiment.differences_from_control(arms)?) {
             let relative_error = if base.arms() == 2 { 1.0 } else { estimands[arm - 1].relative_error(base) };
+            let ratios = estimands[arm - 1].variance_ratios(design);
             let column = |(index, name): (usize, &'a String)| Column {
                 index,
                 name,
@@ -127,11 +126,27 @@ impl<'a> Balance<'a> {
             sides => sides.map(|side| format!("Mean in {side}")),
         };
         let headings = ["Covariate", &treated_mean, &control_mean, "Std. diff.", "Variance left"];
-        page::table(&caption, &headings[..4 + usize::from(has_rule)], listed.iter().zip(self.means(&listed)).map(row))
+        page::table(
+            &caption,
+            &headings[..4 + usize::from(has_rule)],
+            listed.iter().zip(self.means(&listed, words::number_beside)).map(row),
+        )
     }
 
-    /// The control and treated means of each of `columns`, to a precision that suits its range.
-    fn means(&self, columns: &[&Column]) -> Vec<[String; 2]> {
+    /// A row for each column: its name, the two arms, their means, the difference and the variance left.
+    /// `show` gets each number, and a size to whose precision it may round.
+    pub fn rows(&self, show: fn(f64, f64) -> String) -> Vec<Vec<String>> {
+        let columns: Vec<&Column> = self.columns.iter().collect();
+        let row = |(column, [control, treated]): (&&Column, [String; 2])| {
+            let figures =
+                [treated, control, show(column.difference, self.precision()), show(column.variance_ratio, 1.0)];
+            [column.name.to_owned()].into_iter().chain(self.sides.clone()).chain(figures).collect()
+        };
+        columns.iter().zip(self.means(&columns, show)).map(row).collect()
+    }
+
+    /// The control and treated means of each of `columns`, which `show` gets with the column's range.
+    fn means(&self, columns: &[&Column], show: fn(f64, f64) -> String) -> Vec<[String; 2]> {
         let (base, values) = (self.design.experiment().base(), self.design.experiment().covariates().values());
         let mut cluster_sizes = vec![0.0; base.clusters()];
         base.cluster_of_unit().iter().for_each(|&cluster| cluster_sizes[cluster] += 1.0);
@@ -151,9 +166,8 @@ impl<'a> Balance<'a> {
                 (*low, *high) = (low.min(value), high.max(value));
             }
         }
-        let in_words = |(means, [low, high]): (Vec<f64>, [f64; 2])| {
-            [0, self.arm].map(|arm| words::number_beside(means[arm], high - low))
-        };
+        let in_words =
+            |(means, [low, high]): (Vec<f64>, [f64; 2])| [0, self.arm].map(|arm| show(means[arm], high - low));
         means.into_iter().zip(ranges).map(in_words).collect()
     }
 

@@ -10,7 +10,7 @@ mod spectrum;
 use maud::html;
 use qfr_engine::{Design, Diagnostics, Draw, Error};
 
-use crate::{page, words};
+use crate::{Table, page, words};
 use balance::Balance;
 
 const STANDALONE_WIDTH: f64 = 560.0;
@@ -139,6 +139,25 @@ impl<'a> DesignReport<'a> {
             section { h2 { "Methods paragraph" } (prose::methods(self, imbalance, least_balanced(&balances))) }
         };
         Ok(page::document("Design report", body))
+    }
+
+    /// Each column's balance in each arm against the control: rounded for a paper, or else tidy and in full.
+    ///
+    /// # Errors
+    /// If the base design could not have given the draw.
+    pub fn balance_table(&self, is_rounded: bool) -> Result<Table, Error> {
+        let header = match is_rounded {
+            true => ["Covariate", "Arm", "Control", "Arm mean", "Control mean", "Std. diff.", "Variance left"],
+            false => {
+                ["covariate", "arm", "control", "mean", "control_mean", "standardized_difference", "variance_ratio"]
+            }
+        };
+        let show = if is_rounded { words::number_beside } else { |value: f64, _| value.to_string() };
+        let mut table = Table::new(header, 3);
+        for balance in Balance::of_each_arm(self.design, self.draw.arms(), self.labels)? {
+            table.rows.extend(balance.rows(show));
+        }
+        Ok(table)
     }
 
     /// The Love plot as an SVG file, on white. It shows at most the 40 largest differences, and with

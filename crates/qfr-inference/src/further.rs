@@ -1,0 +1,116 @@
+//! A whole analysis: each outcome with its subgroups, complier effect and attrition, on one set of draws.
+
+use qfr_engine::{Note, Run};
+use serde::Serialize;
+
+use crate::assembly::{Prepared, Slot};
+use crate::complier::PendingComplier;
+use crate::neyman::{Neyman, student_estimate};
+use crate::randomization::{Role, Tested};
+use crate::subgroups::PendingSubgroups;
+use crate::{Analysis, Error, Findings, Method, Outcome, Statistic};
+
+/// Whether the arms lost different shares of their units.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Attrition {
+    /// The share of the treated with no outcome, less that of the controls.
+    pub difference: f64,
+    /// The two-sided p-value of no effect on who is observed. It is from the randomization test, or else Neyman's.
+    pub p_value: f64,
+}
+
+/// Everything about one outcome that waits for the draws.
+struct Pending<'a> {
+    main: Prepared<'a>,
+    subgroups: PendingSubgroups<'a>,
+    complier: Option<PendingComplier<'a>>,
+    attrition: Option<(Attrition, Slot<'a>)>,
+}
+
+impl<'a> Analysis<'a> {
+    /// Analyses `outcomes` on one set of draws.
+    ///
+    /// # Errors
+    /// If a setting is out of range; if an outcome has the wrong length, is infinite, is missing
+    /// without leave or leaves an arm empty; if the statistic asked for cannot be computed; or if
+    /// the randomization method alone was asked for and would pass the limit of `run`.
+    pub fn run(&self, outcomes: &[Outcome], run: &Run) -> Result<Vec<Findings>, Error> {
+        let samples = outcomes.iter().map(|outcome| self.sample(outcome)).collect::<Result<Vec<_>, _>>()?;
+        self.check_lengths()?;
+        let (mut theory, mut all) = (None, Vec::new());
+        for (index, (outcome, sample)) in outcomes.iter().zip(samples).enumerate() {
+            let centre = self.whole.and_then(|whole| whole.centres.get(index)).map(Vec::as_slice);
+            let mut main = self.prepare(outcome, sample, centre, &mut theory)?;
+            let notes = &mut main.findings.diagnostics;
+            all.push(Pending {
+                subgroups: self.prepare_subgroups(outcome, &main.evidence, &mut theory, notes),
+                complier: self.prepare_complier(outcome, centre, &mut theory, notes),
+                attrition: self.prepare_attrition(outcome),
+                main,
+            });
+        }
+        drop(theory);
+        self.fill(all.iter_mut().flat_map(Pending::slots).collect(), run)?;
+        Ok(all.into_iter().map(|pending| self.conclude(pending)).collect())
+    }
+
+    /// Refuses subgroups, treatments received or covariates that are not one for each unit.
+    pub(crate) fn check_lengths(&self) -> Result<(), Error> {
+        let expected = self.unit_arms.len();
+        let lengths = [
+            ("the subgroups", Some(self.level_of_unit.len()).filter(|_| !self.levels.is_empty())),
+            ("the treatment received", self.received.as_ref().map(Vec::len)),
+            (
+                "the covariates to adjust for",
+                self.baseline.filter(|_| self.whole.is_none()).map(|baseline| baseline.values().nrows()),
+            ),
+        ];
+        match lengths.into_iter().find_map(|(name, found)| Some((name, found.filter(|&found| found != expected)?))) {
+            Some((name, found)) => Err(Error::Length { outcome: name.into(), expected, found }),
+            None => Ok(()),
+        }
+    }
+
+    fn prepare_attrition(&self, outcome: &Outcome) -> Option<(Attrition, Slot<'a>)> {
+        if self.is_interaction() || !outcome.values.iter().any(|value| value.is_nan()) {
+            return None;
+        }
+        let is_lost =
+            Outcome::new(&outcome.name, outcome.values.iter().map(|value| f64::from(value.is_nan())).collect());
+        let sample = self.sample(&is_lost).ok()?;
+        let p_value = Neyman::new(&sample, &self.arms).map_or(1.0, |neyman| {
+            let std_error = neyman.variance.sqrt() * sample.scale;
+            student_estimate(sample.shift, std_error, neyman.freedom, self.question.of_no_difference()).p_value
+        });
+        let attrition = Attrition { difference: sample.shift, p_value };
+        let tested = Tested::new(sample, Statistic::Difference, Role::Attrition, None, &self.arms);
+        Some((attrition, Slot { tested: tested.filter(|_| self.method != Method::Asymptotic), ..Slot::default() }))
+    }
+
+    fn conclude(&self, Pending { main, subgroups, complier, attrition }: Pending) -> Findings {
+        let mut findings = self.finish(main);
+        (findings.subgroups, findings.subgroup_difference) = self.finish_subgroups(subgroups);
+        findings.complier =
+            complier.map(|pending| self.finish_complier(pending, &findings.recommended, &mut findings.diagnostics));
+        findings.attrition = attrition
+            .map(|(plain, slot)| Attrition { p_value: slot.test.map_or(plain.p_value, |test| test.p_value), ..plain });
+        if findings.attrition.as_ref().is_some_and(|attrition| attrition.p_value <= 0.05) {
+            let message = "The arms lost different shares of their units, beyond chance. If treatment changes who is observed, \
+                           every result here can be biased.";
+            findings.diagnostics.push(Note::notice("attrition-differs", message));
+        }
+        findings.notes = Note::messages(&findings.diagnostics);
+        findings
+    }
+}
+
+impl<'a> Pending<'a> {
+    fn slots(&mut self) -> Vec<&mut Slot<'a>> {
+        let mut slots = vec![&mut self.main.slot];
+        slots.extend(self.subgroups.slots());
+        slots.extend(self.complier.as_mut().map(|complier| &mut complier.slot));
+        slots.extend(self.attrition.as_mut().map(|(_, slot)| slot));
+        slots
+    }
+}
