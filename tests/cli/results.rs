@@ -66,6 +66,7 @@ fn what_cannot_be_estimated_is_explained() {
         ("--outcome event --by group", 0, "An arm has no events"),
         ("--outcome re78,re75 --adjust age,re75", 1, "'re75' is an outcome"),
         ("--outcome re78 --adjust treat", 1, "'treat' is the treatment"),
+        ("--outcome re78 --adjust age,weak --statistic lin", 1, "cannot be fitted in one of the arms"),
         ("--outcome re78 --by re74", 1, "needs from 2 to 50"),
         ("--outcome re78 --received group", 1, "does not say what was taken"),
         ("--outcome re78 --received gap", 1, "is missing for ID '5'"),
@@ -123,7 +124,7 @@ fn names_stay_text_in_every_table() {
         ["csv", "md", "tex"].map(|extension| awkward_tables(extension).read(&format!("results.{extension}")));
     assert!(csv.contains(",'=1+1,effect,") && csv.contains(",-Inf,"));
     assert!(markdown.contains(r"gain\_%\&loss") && markdown.contains(r"\[a\]\|b\\c"));
-    assert!(latex.contains(r"gain\_\%\&loss"));
+    assert!(latex.contains(r"gain\_\%\&loss") && latex.contains("effect $<$ 0"));
     let balance = awkward_tables("csv").read("trial/balance.csv");
     assert_eq!(balance.lines().count(), 1 + 4);
 }

@@ -116,6 +116,25 @@ fn small_waves_of_three_arms_even_out() {
 }
 
 #[test]
+fn a_wave_that_looks_wrong_gets_a_warning() {
+    let desk = Desk::new();
+    desk.write(
+        "first.csv",
+        &format!(
+            "age,site\n{}",
+            (0..30).map(|row| format!("{row},{}\n", ["east", "west"][row % 2])).collect::<String>()
+        ),
+    );
+    desk.write("tiny.csv", "age,site\n3,EAST\n9,west\n");
+    desk.run("qfr-design assign first.csv --covariates age,site --out first");
+    for (table, phrase) in
+        [("first", "same table again"), ("tiny", "only 2 possible assignments"), ("tiny", "only in case")]
+    {
+        desk.assert_says(&format!("qfr-design extend first/design.json {table}.csv --out next --force"), 0, phrase);
+    }
+}
+
+#[test]
 fn what_cannot_be_is_refused_by_name_and_writes_nothing() {
     let desk = Desk::new();
     write_rows(&desk, "first.csv", 0..40);
@@ -143,7 +162,7 @@ fn what_cannot_be_is_refused_by_name_and_writes_nothing() {
         (format!("{extend} again.csv"), 1, "already have an arm"),
         (format!("{extend} lacking.csv"), 1, "educ"),
         (format!("{extend} words.csv"), 1, "a number in the earlier waves"),
-        (format!("{extend} one.csv"), 1, "too few for 2 arms"),
+        (format!("{extend} one.csv"), 1, "one for each arm, but one.csv has 1"),
     ] {
         desk.assert_says(&format!("{line} --out refused"), code, phrase);
         assert!(!desk.path("refused").exists(), "{line}");

@@ -247,6 +247,14 @@ impl<'a> Analysis<'a> {
         }
         let lin = lin.filter(|_| statistic == Statistic::Lin);
         if let Some(fit) = lin.as_ref().and_then(|lin| lin.fit(&sample, &self.arms)) {
+            if !fit.is_identified && self.baseline.is_some() {
+                let reason = "a covariate cannot be fitted in one of the arms, as with a very rare category or a copy of the treatment; \
+                              leave it out";
+                return Err(Error::Statistic { statistic: statistic.name(), outcome: outcome.name.clone(), reason });
+            } else if !fit.is_identified {
+                let message = "The test's own regression keeps columns that one arm cannot fit, so its estimate may differ from Lin's row.";
+                notes.push(Note::notice("lin-statistic-differs", message));
+            }
             let [difference, take_up] = fit.contrast.estimate;
             let effect =
                 if outcome.taken.is_some() && take_up.abs() > 1e-9 { difference / take_up } else { difference };

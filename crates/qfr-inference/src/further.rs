@@ -100,6 +100,12 @@ impl<'a> Analysis<'a> {
                            every result here can be biased.";
             findings.diagnostics.push(Note::notice("attrition-differs", message));
         }
+        if self.statistic == Some(Statistic::Lin)
+            && (findings.risk_ratio.is_some() || findings.subgroup_difference.is_some())
+        {
+            let message = "Ratios, and the test of a difference between subgroups, are not adjusted for covariates.";
+            findings.diagnostics.push(Note::notice("not-adjusted", message));
+        }
         findings.notes = Note::messages(&findings.diagnostics);
         findings
     }

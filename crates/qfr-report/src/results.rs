@@ -24,6 +24,8 @@ pub struct Row {
     pub interval: Option<[f64; 2]>,
     /// The p-value.
     pub p_value: Option<f64>,
+    /// For a randomization test, Westfall and Young's p-value over the outcomes, or over their subgroups.
+    pub family_p_value: Option<f64>,
 }
 
 /// Every row of `findings`, with the recommended effect first.
@@ -65,6 +67,11 @@ fn effects(findings: &Findings) -> Vec<Row> {
         std_error,
         interval: Some(interval),
         p_value: Some(p_value),
+        family_p_value: findings
+            .randomization
+            .as_ref()
+            .filter(|_| method == "randomization")
+            .map(|test| test.adjusted_p_value),
     };
     let student = |method, fit: &Estimate| row(method, fit.estimate, Some(fit.std_error), fit.interval, fit.p_value);
     let best = &findings.recommended;

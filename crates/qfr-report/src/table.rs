@@ -75,6 +75,7 @@ fn in_latex(character: char, is_number: bool) -> String {
         '^' => "\\textasciicircum{}".into(),
         '<' | '>' | '|' => format!("${character}$"),
         '∞' => "$\\infty$".into(),
+        '≠' => "$\\neq$".into(),
         '≥' => "$\\geq$".into(),
         '≤' => "$\\leq$".into(),
         '-' if is_number => "$-$".into(),

@@ -2,7 +2,7 @@
 
 use qfr_engine::BaseDesign;
 use qfr_engine::wording::counted;
-use qfr_inference::{ArmSummary, DrawSource, Estimand, Findings, Joint};
+use qfr_inference::{Alternative, ArmSummary, DrawSource, Estimand, Findings, Joint};
 
 pub(crate) use crate::rule_words::limits;
 pub use crate::rule_words::{acceptance, accepted, criterion, found, imbalance, rule};
@@ -46,6 +46,16 @@ pub fn percent(probability: f64) -> String {
 /// A p-value to four decimals, or `<0.0001`.
 pub fn p_value(value: f64) -> String {
     if value < 0.00005 { "<0.0001".to_owned() } else { format!("{value:.4}") }
+}
+
+/// The heading of a column of p-values, as in "p (effect ≠ 0)".
+pub fn tested(alternative: Alternative, null: f64) -> String {
+    let relation = match alternative {
+        Alternative::Greater => ">",
+        Alternative::Less => "<",
+        _ => "≠",
+    };
+    format!("p (effect {relation} {null})")
 }
 
 /// The base design, as in "222 of 445 units treated, within 2 blocks".

@@ -1,7 +1,9 @@
 //! Assigning the next wave of a trial that enrols in waves.
 
-use qfr_engine::wording::named;
-use qfr_engine::{Components, Criterion, Design, DesignBuilder, Experiment, Stage};
+use std::collections::HashSet;
+
+use qfr_engine::wording::{count, named};
+use qfr_engine::{Components, Criterion, Design, DesignBuilder, Error as DesignError, Experiment, Stage};
 
 use crate::assign::{Outputs, conclude, system_seed};
 use crate::control::Job;
@@ -41,7 +43,20 @@ fn run(stored: StoredDesign, data: &Data, settings: &ExtendSettings, job: &mut J
     let units = record.units().followed_by(&mut table)?;
 
     let earlier = job.stage(Stage::Preparing, || record.design_with(job.run))?;
-    let base = units.base_after(earlier.experiment().base(), units.waves() - 1, seed)?;
+    let base = units.base_after(earlier.experiment().base(), units.waves() - 1, seed).map_err(|error| match error {
+        qfr_io::Error::Design(DesignError::TooFewForArms { total, what, arms, .. }) => Error::Mismatch(format!(
+            "a wave needs at least {arms} {what}, one for each arm, but {} has {total}",
+            data.name()
+        )),
+        error => error.into(),
+    })?;
+    if let Some(wave) = units.wave_that_the_last_repeats() {
+        let message = format!(
+            "every row has the same covariates as in wave {}; check that this is not the same table again",
+            wave + 1
+        );
+        job.warn("wave-repeated", message);
+    }
     let Loaded { units, encoding, experiment, names, .. } = Loaded::new(units, base, record.arm_names(), job)?;
     let has_covariates = experiment.rank() > 0;
     check_needs(("--best-of", settings.best_of > Some(1)), ("a design with covariates that vary", has_covariates))?;
@@ -49,9 +64,26 @@ fn run(stored: StoredDesign, data: &Data, settings: &ExtendSettings, job: &mut J
     let builder = same_criterion(&earlier, &experiment, job)?.best_of(candidates).after(&earlier);
     let design = job.stage(Stage::Preparing, || builder.build(job.run))?;
 
+    warn_if_predictable(&design, &earlier, candidates, job);
+
     let earlier_arms = record.units().to_design_order(record.arms());
     let draw = job.stage(Stage::Preparing, || design.assign_last_wave(&earlier_arms, seed, job.run))?;
     conclude(design, &draw, (&names, &encoding), |design| record.extended(units, design, seed, &draw), output, job)
+}
+
+/// With more candidates than the wave has assignments, the best of them all nearly always wins.
+fn warn_if_predictable(design: &Design, earlier: &Design, candidates: u64, job: &mut Job) {
+    let [before, after] = [earlier, design].map(|design| design.experiment().base().log10_assignments());
+    let assignments = 10f64.powf(after - before).round();
+    if candidates as f64 >= 2.0 * assignments {
+        let message = format!(
+            "this wave has only {} possible assignments, so the best of {} is all but fixed, and anyone with the record could \
+             foresee it; a smaller --best-of leaves more to chance",
+            count(assignments as u64),
+            count(candidates)
+        );
+        job.warn("predictable-wave", message);
+    }
 }
 
 /// A design on `experiment` with the criterion of `earlier`, and notes on what the new wave changes.
@@ -73,6 +105,14 @@ fn same_criterion(earlier: &Design, experiment: &Experiment, job: &mut Job) -> R
         )));
     } else if !new_columns.is_empty() {
         job.notice("new-columns", format!("this wave brings new columns, which are balanced too: {new_columns}"));
+    }
+    let mut spellings = HashSet::new();
+    let respelled = named(experiment.columns().iter().filter(|column| !spellings.insert(column.to_lowercase())));
+    if !respelled.is_empty() && !new_columns.is_empty() {
+        let message = format!(
+            "some levels differ from others only in case, and are balanced apart: {respelled}. Spell them as earlier waves did"
+        );
+        job.warn("levels-respelled", message);
     }
     if earlier.constraints().len() > 1 || !earlier.calipers().is_empty() {
         let message = "tiers, calipers and a factorial's two limits apply to the first wave alone; later waves take the best by \

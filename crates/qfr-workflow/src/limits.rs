@@ -71,7 +71,7 @@ pub(crate) fn blame_calipers(calipers: &[String], error: Error) -> Error {
     };
     Error::Mismatch(format!(
         "{finding} --caliper {} together with the rest of the rule; the nearest was {:.3} times as far out as a limit allows. \
-         A rare category cannot always be split evenly enough. Widen the calipers, or use --accept 1 to make them the whole rule",
+         A rare category cannot always be split evenly enough. Widen the calipers, or loosen any other limit",
         calipers.join(","),
         least.sqrt()
     ))

@@ -1,5 +1,6 @@
 //! An analysis as one table.
 
+use qfr_inference::Alternative;
 use qfr_report::results::{self, Row};
 use qfr_report::{Table, words};
 
@@ -54,8 +55,10 @@ impl Inferred {
     /// The recommended results, rounded for a paper. Lin's estimate is among them if `shows_lin`.
     pub fn table_for_paper(&self, shows_lin: bool) -> Table {
         let interval = format!("{} interval", words::percent(self.level));
+        let is_usual_test = self.null == 0.0 && self.alternative == Alternative::TwoSided;
+        let tested = if is_usual_test { "p".to_owned() } else { words::tested(self.alternative, self.null) };
         let mut table =
-            Table::new(["Outcome", "Comparison", "Result", "Units", "Estimate", &interval, "p", "Holm's p"], 3);
+            Table::new(["Outcome", "Comparison", "Result", "Units", "Estimate", &interval, &tested, "Holm's p"], 3);
         for outcome in &self.outcomes {
             for comparison in &outcome.comparisons {
                 let is_shown =
@@ -86,15 +89,13 @@ impl Inferred {
     }
 
     /// Holm's, on the recommended row of one of several comparisons, or Westfall and Young's, on the
-    /// randomization row of one of several outcomes.
+    /// randomization row of one of several outcomes or subgroups.
     fn adjusted_p_value(&self, comparison: &ComparisonResult, row: &Row) -> Option<f64> {
         match row.method {
-            _ if !row.is_main_effect() => None,
-            "recommended" if self.outcomes[0].joint.is_some() => Some(comparison.adjusted_p_value),
-            "randomization" if self.outcomes.len() > 1 => {
-                Some(comparison.findings.randomization.as_ref()?.adjusted_p_value)
+            "recommended" if row.is_main_effect() && self.outcomes[0].joint.is_some() => {
+                Some(comparison.adjusted_p_value)
             }
-            _ => None,
+            _ => row.family_p_value.filter(|_| row.subgroup.is_some() || self.outcomes.len() > 1),
         }
     }
 }

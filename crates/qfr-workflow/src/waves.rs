@@ -43,8 +43,12 @@ fn up_to(
     Ok(match earlier {
         Some(earlier) => builder.after(earlier).build(job.run)?,
         None => match builder.clone().build(job.run) {
-            // Where every candidate ties, the first one wins.
-            Err(DesignError::FullRank { .. } | DesignError::NothingToBalance) => builder.best_of(1).build(job.run)?,
+            Err(DesignError::FullRank { .. } | DesignError::NothingToBalance) => {
+                let message =
+                    "all the first wave's candidates have the same imbalance, so it is taken as the best of one";
+                job.notice("first-wave-ties", message);
+                builder.best_of(1).build(job.run)?
+            }
             built => built?,
         },
     })

@@ -3,7 +3,7 @@
 use qfr::report::results;
 use qfr::report::words::{self, count, number_beside, p_value};
 use qfr::workflow::{ComparisonResult, Inferred, OutcomeResult};
-use qfr::{Alternative, DrawSource, Findings, Joint, Note, Randomization, Statistic};
+use qfr::{DrawSource, Findings, Joint, Note, Randomization, Statistic};
 
 use crate::console::table;
 
@@ -103,12 +103,7 @@ fn span(findings: &Findings, [low, high]: [f64; 2]) -> String {
 
 /// The headings of the interval and of the p-value.
 fn headings(findings: &Findings) -> [String; 2] {
-    let relation = match findings.alternative {
-        Alternative::Greater => ">",
-        Alternative::Less => "<",
-        _ => "≠",
-    };
-    [format!("{} interval", words::percent(findings.level)), format!("p (effect {relation} {})", findings.null)]
+    [format!("{} interval", words::percent(findings.level)), words::tested(findings.alternative, findings.null)]
 }
 
 fn methods_table(findings: &Findings) -> String {

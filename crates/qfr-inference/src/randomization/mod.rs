@@ -103,7 +103,11 @@ pub(crate) fn test(
                 tolerance * (1.0 + null.abs()) / outcome.observed_error().max(1e-6),
             ));
         }
-        all_notes[index].extend(reference.mixing_warning(&test).into_iter().chain(notes(&test, question)));
+        all_notes[index].extend(reference.mixing_warning(&test).into_iter().chain(notes(
+            &test,
+            question,
+            outcome.role,
+        )));
         tests.push(test);
     }
     let (outcomes, others) = tests.split_at_mut(tested.partition_point(|outcome| outcome.role == Role::Outcome));
@@ -117,12 +121,16 @@ fn thinned(statistics: impl Iterator<Item = f64>, count: usize) -> Vec<f64> {
 }
 
 /// Explains an interval that is unbounded, ends on the null or has gaps.
-fn notes(test: &Randomization, question: Question) -> Vec<Note> {
+fn notes(test: &Randomization, question: Question, role: Role) -> Vec<Note> {
     let mut notes = Vec::new();
     let open_ends = test.interval.iter().filter(|end| end.is_infinite()).count();
     if open_ends > usize::from(question.alternative != Alternative::TwoSided) {
         let (draws, size) = (test.draws, (1e10 * (1.0 - question.level)).round() / 1e10);
-        let message = if test.enumerated {
+        let message = if role == Role::Subgroup {
+            format!(
+                "The randomization interval is unbounded: the subgroup is too small, or the draws too few, for a p-value to reach {size}."
+            )
+        } else if test.enumerated {
             format!(
                 "The randomization interval is unbounded: the design has only {draws} acceptable assignments, too few for \
                  any effect to be rejected at {size}. A lower level may give a bounded one."

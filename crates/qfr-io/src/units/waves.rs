@@ -41,6 +41,12 @@ impl Units {
         units
     }
 
+    /// An earlier wave whose covariates the last one has again, row for row.
+    pub fn wave_that_the_last_repeats(&self) -> Option<usize> {
+        let last = self.of_wave(self.waves() - 1).covariates;
+        (0..self.waves() - 1).find(|&wave| !last.is_empty() && self.of_wave(wave).covariates == last)
+    }
+
     /// The units of `wave` alone.
     pub(crate) fn of_wave(&self, wave: usize) -> Self {
         self.selected(|own| own == wave)
