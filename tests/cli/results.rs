@@ -50,11 +50,11 @@ fn a_subgroup_has_the_estimate_of_its_rows_and_no_missing_outcomes() {
 #[test]
 fn what_cannot_be_estimated_is_explained() {
     let cells = |row: usize, treated: bool| {
-        let group = if treated && row % 9 == 0 { "lone" } else { ["x", "y"][row % 2] };
+        let group = if treated && row.is_multiple_of(9) { "lone" } else { ["x", "y"][row % 2] };
         format!(
             "{group},{},no,{},{}",
-            u8::from(treated && row % 90 == 0),
-            u8::from(treated && row % 7 == 0),
+            u8::from(treated && row.is_multiple_of(90)),
+            u8::from(treated && row.is_multiple_of(7)),
             if row == 5 { "" } else { "1" }
         )
     };
@@ -85,7 +85,7 @@ fn what_cannot_be_estimated_is_explained() {
 fn each_comparison_of_more_arms_has_its_own_further_results() {
     let cells = |row: usize, _| {
         let arm = ["none", "cash", "training"][row % 3];
-        format!("{arm},{}", if row % 5 == 0 { "none" } else { arm })
+        format!("{arm},{}", if row.is_multiple_of(5) { "none" } else { arm })
     };
     let desk = desk_with("arm,took", cells);
     let line =

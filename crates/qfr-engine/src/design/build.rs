@@ -150,7 +150,8 @@ impl DesignBuilder {
     fn forms(&self) -> Result<(Vec<Arc<Form>>, usize), Error> {
         let (forms, kept) = if self.tiers.is_empty() {
             let (form, kept) = self.form()?;
-            (vec![Arc::new(form); self.limits.len()], kept)
+            let shared = Arc::new(form);
+            (vec![shared; self.limits.len()], kept)
         } else {
             let forms = tiers::forms(&self.criterion, &self.experiment, &self.tiers)?;
             (forms.into_iter().map(Arc::new).collect(), self.experiment.rank())
