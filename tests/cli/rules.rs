@@ -128,7 +128,7 @@ fn a_wave_that_looks_wrong_gets_a_warning() {
     desk.write("tiny.csv", "age,site\n3,EAST\n9,west\n");
     desk.run("qfr-design assign first.csv --covariates age,site --out first");
     for (table, phrase) in
-        [("first", "same table again"), ("tiny", "only 2 possible assignments"), ("tiny", "only in case")]
+        [("first", "same table again"), ("tiny", "only 2 possible assignments"), ("tiny", "only in spelling")]
     {
         desk.assert_says(&format!("qfr-design extend first/design.json {table}.csv --out next --force"), 0, phrase);
     }

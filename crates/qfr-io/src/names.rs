@@ -50,6 +50,16 @@ pub(crate) fn rejoin(parts: &[impl AsRef<str>], exists: impl Fn(&str) -> bool) -
     names
 }
 
+/// The places of two `levels` that differ only in case, spacing, a final period or the style of a mark.
+pub(crate) fn near_twins(levels: &[String]) -> Option<(usize, usize)> {
+    let mut seen = HashMap::new();
+    levels.iter().enumerate().find_map(|(code, level)| {
+        let plain = fold(level).replace('’', "'").replace('–', "-");
+        let key = plain.trim_end_matches('.').split_whitespace().collect::<Vec<_>>().join(" ");
+        seen.insert(key, code).map(|earlier| (earlier, code))
+    })
+}
+
 /// The order of covariates' names, which saved designs depend on.
 pub(crate) fn sort_key(name: &str) -> (String, usize, &str, &str) {
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());

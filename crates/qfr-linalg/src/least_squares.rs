@@ -2,7 +2,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
 use crate::{Eigen, Error, RANK_CUT, cholesky, cross_product, eigen::symmetrized, product, solver};
 
-/// The product `left · right` by the solver. It may be quicker than [`product`], but its last bits
+/// The product `left · right` by the solver. It may be quicker than [`product()`], but its last bits
 /// can differ between machines, so nothing that decides acceptance may use it.
 ///
 /// # Panics

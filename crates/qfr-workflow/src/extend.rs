@@ -1,7 +1,5 @@
 //! Assigning the next wave of a trial that enrols in waves.
 
-use std::collections::HashSet;
-
 use qfr_engine::wording::{count, named};
 use qfr_engine::{Components, Criterion, Design, DesignBuilder, Error as DesignError, Experiment, Stage};
 
@@ -50,6 +48,12 @@ fn run(stored: StoredDesign, data: &Data, settings: &ExtendSettings, job: &mut J
         )),
         error => error.into(),
     })?;
+    for names in units.respelled_levels() {
+        let [covariate, one, other] = names.map(|name| named([name]));
+        let message =
+            format!("in {covariate}, {one} and {other} differ only in spelling, but are balanced as two levels");
+        job.warn("levels-respelled", message);
+    }
     if let Some(wave) = units.wave_that_the_last_repeats() {
         let message = format!(
             "every row has the same covariates as in wave {}; check that this is not the same table again",
@@ -105,14 +109,6 @@ fn same_criterion(earlier: &Design, experiment: &Experiment, job: &mut Job) -> R
         )));
     } else if !new_columns.is_empty() {
         job.notice("new-columns", format!("this wave brings new columns, which are balanced too: {new_columns}"));
-    }
-    let mut spellings = HashSet::new();
-    let respelled = named(experiment.columns().iter().filter(|column| !spellings.insert(column.to_lowercase())));
-    if !respelled.is_empty() && !new_columns.is_empty() {
-        let message = format!(
-            "some levels differ from others only in case, and are balanced apart: {respelled}. Spell them as earlier waves did"
-        );
-        job.warn("levels-respelled", message);
     }
     if earlier.constraints().len() > 1 || !earlier.calipers().is_empty() {
         let message = "tiers, calipers and a factorial's two limits apply to the first wave alone; later waves take the best by \

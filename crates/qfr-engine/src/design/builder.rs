@@ -16,7 +16,7 @@ pub enum Sampling {
     Auto,
     /// Independent candidates are drawn until one is acceptable.
     Rejection,
-    /// Swaps lead from one acceptable assignment to the next. A design then picks from a [`Pool`].
+    /// Swaps lead from one acceptable assignment to the next. A design then picks from a [`Pool`](crate::Pool).
     Chain,
 }
 

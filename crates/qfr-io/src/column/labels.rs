@@ -13,7 +13,7 @@ use crate::{
         vocabulary::{is_missing, is_spreadsheet_error},
     },
     covariate::NONE,
-    names::{canonical, fold},
+    names::{canonical, near_twins},
 };
 
 #[derive(Default)]
@@ -105,12 +105,7 @@ impl Labels {
 
     /// Two levels that differ only in case, spacing, a final period or the style of a mark.
     pub(crate) fn near_twins(&self) -> Option<(usize, usize)> {
-        let mut seen = HashMap::new();
-        self.levels.iter().enumerate().find_map(|(code, level)| {
-            let plain = fold(level).replace('’', "'").replace('–', "-");
-            let key = plain.trim_end_matches('.').split_whitespace().collect::<Vec<_>>().join(" ");
-            seen.insert(key, code).map(|earlier| (earlier, code))
-        })
+        near_twins(&self.levels)
     }
 
     /// One text for each row, refusing an empty or repeated one.

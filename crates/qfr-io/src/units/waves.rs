@@ -5,7 +5,8 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use qfr_engine::BaseDesign;
 
 use super::{Grouping, Units};
-use crate::names::{fold, in_natural_order};
+use crate::covariate::Values;
+use crate::names::{fold, in_natural_order, near_twins};
 use crate::wording::listed;
 use crate::{Covariate, Error, Join, Result, Table};
 
@@ -45,6 +46,14 @@ impl Units {
     pub fn wave_that_the_last_repeats(&self) -> Option<usize> {
         let last = self.of_wave(self.waves() - 1).covariates;
         (0..self.waves() - 1).find(|&wave| !last.is_empty() && self.of_wave(wave).covariates == last)
+    }
+
+    /// For each category in which two levels differ only in spelling: its name, and those two.
+    pub fn respelled_levels(&self) -> impl Iterator<Item = [&str; 3]> {
+        self.covariates.iter().filter_map(|covariate| {
+            let Values::Category { levels, .. } = &covariate.values else { return None };
+            near_twins(levels).map(|(one, other)| [covariate.name(), &levels[one], &levels[other]])
+        })
     }
 
     /// The units of `wave` alone.
