@@ -5,13 +5,12 @@
 
 use std::sync::Arc;
 
-use ndarray::Array2;
 use rand::Rng;
 use rayon::prelude::*;
 
 use crate::sampler::{Judge, Octet, Sampler, Source, Winner, Workspace};
 use crate::streams::{FIXED_SEED, Stream};
-use crate::{Assignment, Covariates, Design, Error, Experiment, Progress, Run, Stage};
+use crate::{Assignment, Design, Error, Experiment, Progress, Run, Stage};
 
 const MOST_WAVES: usize = 1000;
 /// Sets of rivals that an observed assignment may lose to before it is given up.
@@ -42,8 +41,7 @@ impl Contest {
         }
         let earlier_base = earlier.experiment().base();
         let own_base = whole.experiment.base().after(earlier_base)?;
-        let no_covariates = Covariates::new(Vec::new(), Array2::zeros((own_base.units(), 0)))?;
-        let entrants = whole.of_last_clusters(Experiment::new(no_covariates, own_base)?, earlier_base.clusters());
+        let entrants = whole.of_last_clusters(Experiment::without_covariates(own_base)?, earlier_base.clusters());
         Ok(Self { candidates, earlier: Some(Arc::new(earlier)), entrants: Arc::new(entrants), wave })
     }
 

@@ -75,6 +75,15 @@ impl Experiment {
         Ok(Self(Arc::new(Parts { rows, columns, spectrum, root: OnceLock::new() })))
     }
 
+    /// The units of `base`, with nothing to balance.
+    ///
+    /// # Errors
+    /// As for [`Experiment::new`].
+    pub fn without_covariates(base: BaseDesign) -> Result<Self, Error> {
+        let no_covariates = Covariates::new(Vec::new(), Array2::zeros((base.units(), 0)))?;
+        Self::new(no_covariates, base)
+    }
+
     /// The covariates as given.
     pub fn covariates(&self) -> &Covariates {
         &self.0.rows.covariates

@@ -6,7 +6,6 @@ use qfr_linalg::product;
 
 use crate::contest::Contest;
 use crate::experiment::CHUNK;
-use crate::sampler::Chain;
 use crate::streams::{FIXED_SEED, Stream};
 use crate::{Assignment, Design, Error, Run};
 
@@ -25,7 +24,9 @@ impl Design {
         let (base, size) = (experiment.base(), experiment.size());
         let mut signs = vec![0.0; base.arms()];
         for (&arm, sign) in pairs.as_flattened().iter().zip([-1.0, 1.0].into_iter().cycle()) {
-            signs.iter_mut().skip(arm.into()).take(1).for_each(|own| *own += sign);
+            if let Some(own) = signs.get_mut(usize::from(arm)) {
+                *own += sign;
+            }
         }
 
         // What a cluster weighs in the difference, by block and arm.
@@ -74,7 +75,7 @@ impl Design {
     }
 
     fn seconds_per_chain_draw(&self) -> f64 {
-        self.sampler.stride(0.2) as f64 * Chain::seconds_per_step(&self.sampler)
+        self.chain_seconds(self.sampler.stride(0.2))
     }
 
     /// Draws from the rule by the quickest way. Where none is quick they come from a weaker rule, which

@@ -1,8 +1,8 @@
 //! Trials with more than two arms. Each comparison is analysed as a trial of two, with the other
 //! arms held where they are, and then all the arms are tested at once.
 
-use ndarray::{Array1, Array2};
-use qfr_engine::{Covariates, Design, Experiment, Note, Run, Sampling};
+use ndarray::Array1;
+use qfr_engine::{Design, Experiment, Note, Run, Sampling};
 
 use crate::arms::{is_binary, summarize};
 use crate::blocks::Part;
@@ -120,8 +120,7 @@ impl Analysis<'_> {
         let design = if let Some(uniform) = tested {
             uniform.holding_others(&self.unit_arms, &pairs, run)?
         } else {
-            let no_covariates = Covariates::new(Vec::new(), Array2::zeros((units.len(), 0)))?;
-            Design::builder(&Experiment::new(no_covariates, base)?).accept(1.0).build(run)?
+            Design::builder(&Experiment::without_covariates(base)?).accept(1.0).build(run)?
         };
         let is_treated = |&unit: &usize| pairs.iter().any(|pair| pair[1] == self.unit_arms[unit]);
         let assignment: Vec<bool> = units.iter().map(is_treated).collect();

@@ -1,6 +1,6 @@
 //! Findings as rows, one for each estimate.
 
-use qfr_inference::{Estimate, Findings, Ratio};
+use qfr_inference::{Complier, Estimate, Findings, Ratio};
 
 use crate::words::{number_beside, p_value, percent};
 
@@ -137,15 +137,7 @@ pub fn further_cells(findings: &Findings) -> Vec<[String; 4]> {
 
 /// Sentences that go with those: take-up and its assumptions, and the subgroups' own warnings.
 pub fn further_remarks(findings: &Findings) -> Vec<String> {
-    let mut remarks = Vec::new();
-    if let Some(complier) = &findings.complier {
-        let [control, treated] = complier.take_up.map(percent);
-        remarks.push(format!(
-            "Take-up was {treated} among the treated and {control} among the controls. The complier effect is for those who take \
-             the treatment only if assigned to it. {}",
-            complier.assumptions
-        ));
-    }
+    let mut remarks: Vec<String> = findings.complier.iter().map(take_up_remark).collect();
     for (level, own) in
         findings.subgroups.iter().filter_map(|subgroup| Some((&subgroup.level, subgroup.findings.as_ref().ok()?)))
     {
@@ -159,4 +151,13 @@ pub fn further_remarks(findings: &Findings) -> Vec<String> {
         );
     }
     remarks
+}
+
+pub(crate) fn take_up_remark(complier: &Complier) -> String {
+    let [control, treated] = complier.take_up.map(percent);
+    format!(
+        "Take-up was {treated} among the treated and {control} among the controls. The complier effect is for those who take \
+         the treatment only if assigned to it. {}",
+        complier.assumptions
+    )
 }

@@ -178,6 +178,10 @@ pub fn joint(joint: &Joint) -> String {
 
 /// As in "p = 0.0312" or "p < 0.0001".
 pub(crate) fn p_equals(value: f64) -> String {
-    let text = p_value(value);
+    p_clause(&p_value(value))
+}
+
+/// The same for the `text` of a p-value that is already rounded.
+pub(crate) fn p_clause(text: &str) -> String {
     text.strip_prefix('<').map_or_else(|| format!("p = {text}"), |bound| format!("p < {bound}"))
 }

@@ -24,12 +24,8 @@ pub struct Options {
     /// The folder for assignment.csv, design.json and report.html
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Also write the balance table: .csv, .md or .tex
-    #[arg(long = "table", value_name = "FILE")]
-    balance_table: Option<PathBuf>,
-    /// Replace those files if they exist
-    #[arg(long)]
-    force: bool,
+    #[command(flatten)]
+    output: OutputFlags,
     /// The seed [default: one from the system, which is recorded]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -41,6 +37,16 @@ pub struct Options {
     run: RunFlags,
 }
 
+#[derive(Debug, Args)]
+pub(super) struct OutputFlags {
+    /// Also write the balance table: .csv, .md or .tex
+    #[arg(long = "table", value_name = "FILE")]
+    pub balance_table: Option<PathBuf>,
+    /// Replace those files if they exist
+    #[arg(long)]
+    pub force: bool,
+}
+
 pub fn run(options: Options) -> Result<()> {
     let mut settings = AssignSettings::default();
     let table;
@@ -48,8 +54,8 @@ pub fn run(options: Options) -> Result<()> {
     settings.sampler = options.sampler.into();
     settings.seed = options.seed;
     settings.out = Some(options.out.clone());
-    settings.balance_table = options.balance_table;
-    settings.force = options.force;
+    settings.balance_table = options.output.balance_table;
+    settings.force = options.output.force;
     let assigned = assign(table, &settings, &options.run.control())?;
     options.run.show(&assigned, |assigned| text(assigned, &options.out))
 }

@@ -23,12 +23,8 @@ pub struct Options {
     /// The folder for assignment.csv, design.json and report.html, which cover everyone so far
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Also write the balance table: .csv, .md or .tex
-    #[arg(long = "table", value_name = "FILE")]
-    balance_table: Option<PathBuf>,
-    /// Replace those files if they exist
-    #[arg(long)]
-    force: bool,
+    #[command(flatten)]
+    output: super::assign::OutputFlags,
     /// Take the least imbalance of everyone so far among this many candidates [default: 100]
     #[arg(long, value_name = "N", value_parser = whole_number)]
     best_of: Option<u64>,
@@ -47,8 +43,8 @@ pub fn run(options: Options) -> Result<()> {
     settings.best_of = options.best_of;
     settings.seed = options.seed;
     settings.out = Some(options.out.clone());
-    settings.balance_table = options.balance_table;
-    settings.force = options.force;
+    settings.balance_table = options.output.balance_table;
+    settings.force = options.output.force;
     let assigned = extend(options.design, options.table, &settings, &options.run.control())?;
     options.run.show(&assigned, |assigned| super::assign::text(assigned, &options.out))
 }

@@ -2,10 +2,8 @@
 
 use std::sync::Arc;
 
-use ndarray::Array2;
-
 use super::Design;
-use crate::{Acceptance, Constraint, Covariates, Effects, Error, Experiment, Run, threshold};
+use crate::{Acceptance, Constraint, Effects, Error, Experiment, Run, threshold};
 
 /// Candidates scored to learn what share of the redraws the rule accepts, in counted seconds.
 const MEASURING_SECONDS: f64 = 0.02;
@@ -44,8 +42,8 @@ impl Design {
             }
         }
 
-        let (within, units) = base.within_pairs(arms, pairs)?;
-        let experiment = Experiment::new(Covariates::new(Vec::new(), Array2::zeros((units.len(), 0)))?, within)?;
+        let (within, _) = base.within_pairs(arms, pairs)?;
+        let experiment = Experiment::without_covariates(within)?;
         let sampler = self.sampler.restricted(experiment, &moves, &held);
 
         // Its acceptance is not this design's, and can be many times higher or lower.

@@ -194,15 +194,20 @@ impl Sampler {
 
     /// The most candidates that one batch should hold.
     pub(super) fn largest_batch(&self) -> u64 {
-        BATCH.min(MOST_BATCH_BYTES / (4 * self.layout.words() as u64)).max(1).next_multiple_of(LANES as u64)
+        self.fitting_batch(BATCH)
+    }
+
+    /// `wanted` candidates, or as many as fit in a batch's memory, rounded up to whole lanes.
+    fn fitting_batch(&self, wanted: u64) -> u64 {
+        let fitting = MOST_BATCH_BYTES / (4 * self.layout.words() as u64);
+        wanted.min(fitting).max(1).next_multiple_of(LANES as u64)
     }
 }
 
 impl Sweep<'_> {
     fn batch_size(&self) -> u64 {
-        let fitting = MOST_BATCH_BYTES / (4 * self.sampler.layout.words() as u64);
         let size = if self.screen.is_some() { BATCH } else { (1e-4 / self.sampler.seconds(1.0)) as u64 };
-        size.min(fitting).max(1).next_multiple_of(LANES as u64)
+        self.sampler.fitting_batch(size)
     }
 
     fn round_size(&self) -> u64 {

@@ -17,7 +17,7 @@ impl Units {
     }
 
     /// The wave, from zero, of the unit in the file's `row`.
-    pub fn wave_of(&self, row: usize) -> usize {
+    pub(super) fn wave_of(&self, row: usize) -> usize {
         self.waves.get(row).copied().unwrap_or(0)
     }
 

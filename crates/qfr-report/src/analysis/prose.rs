@@ -63,11 +63,7 @@ pub(super) fn results(intervals: &Intervals, outcomes: usize) -> String {
 /// A sentence for each ratio, complier effect, subgroup and further test.
 fn further(intervals: &Intervals) -> Vec<String> {
     let sentence = |[name, estimate, interval, p_value]: [String; 4]| {
-        let p_value = if p_value.is_empty() {
-            p_value
-        } else {
-            p_value.strip_prefix('<').map_or(format!("p = {p_value}"), |bound| format!("p < {bound}"))
-        };
+        let p_value = if p_value.is_empty() { p_value } else { words::p_clause(&p_value) };
         let estimate = if estimate.is_empty() { estimate } else { format!("the estimate was {estimate}") };
         let interval = if interval.is_empty() {
             interval
@@ -79,9 +75,7 @@ fn further(intervals: &Intervals) -> Vec<String> {
     };
     let mut sentences: Vec<String> =
         crate::results::further_cells(intervals.findings).into_iter().map(sentence).collect();
-    sentences.extend(
-        crate::results::further_remarks(intervals.findings).into_iter().take(intervals.findings.complier.iter().len()),
-    );
+    sentences.extend(intervals.findings.complier.as_ref().map(crate::results::take_up_remark));
     sentences
 }
 
