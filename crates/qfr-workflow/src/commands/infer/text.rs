@@ -1,14 +1,22 @@
 //! The findings, for a person.
 
+use std::fmt;
+
 use qfr_engine::{Note, Severity};
 use qfr_inference::{DrawSource, Findings, Joint, Randomization, Statistic};
 use qfr_report::results;
 use qfr_report::words::{self, count, number_beside, p_value};
 
-use super::table;
+use crate::output::text::table;
 use crate::{ComparisonResult, Inferred, OutcomeResult};
 
-pub(super) fn text(inferred: &Inferred) -> String {
+impl fmt::Display for Inferred {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(text(self).trim_end())
+    }
+}
+
+fn text(inferred: &Inferred) -> String {
     let design = &inferred.design;
     let mut lines = vec![
         format!("Design     {}", words::base_design(design.experiment().base())),
@@ -177,4 +185,13 @@ fn how_tested(test: &Randomization, show: impl Fn(f64) -> String) -> String {
         "The randomization test uses the {statistic} statistic on {draws} draws from {source}.\nMonte Carlo error: ±{:.4} on its p-value{on_ends}.",
         test.p_value_error
     )
+}
+
+impl Inferred {
+    /// The recommended results alone, as a short table of text.
+    pub fn headline(&self) -> String {
+        let results = self.table_for_paper(false);
+        let header: Vec<&str> = results.rows[0].iter().map(String::as_str).collect();
+        table(&header, results.rows[1..].iter().cloned())
+    }
 }

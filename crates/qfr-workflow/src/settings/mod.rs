@@ -1,35 +1,20 @@
 //! What each command is asked to do. A field has the name of its flag, and `None` takes the default.
 
+mod infer;
+pub(crate) mod ranges;
+mod rule_checks;
+pub(crate) mod sampler;
+mod table;
+
 use std::path::PathBuf;
 
 use qfr_engine::{Components, Sampling, ThresholdMethod};
-use qfr_inference::{Alternative, ClusterEstimator, Method, MissingOutcomes, Statistic};
-use qfr_io::{Decimal, MissingCovariates};
+use qfr_io::MissingCovariates;
 use serde::{Deserialize, Serialize};
 
+pub use self::infer::InferSettings;
+pub use self::table::TableSettings;
 use crate::Data;
-
-/// How to read a table, where it does not say so itself.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct TableSettings {
-    /// The sheet of a workbook.
-    pub sheet: Option<String>,
-    /// The separator of a text file.
-    pub delimiter: Option<String>,
-    /// The decimal mark.
-    pub decimal: Option<Decimal>,
-    /// The text encoding.
-    pub encoding: Option<String>,
-    /// Further codes that mean missing.
-    pub na: Vec<String>,
-    /// The number of rows under the header that are not units.
-    pub skip_rows: u32,
-    /// Conditions such as `site=north,south`, all of which a unit's row meets.
-    #[serde(rename = "where")]
-    pub filters: Vec<String>,
-}
 
 /// Which columns describe the units.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -291,62 +276,5 @@ pub struct DrawsSettings {
     /// The CSV file to write. Without one, nothing is written.
     pub out: Option<PathBuf>,
     /// Whether to replace that file.
-    pub force: bool,
-}
-
-/// The settings of [`infer`](crate::infer).
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct InferSettings {
-    /// How to read the table.
-    pub table: TableSettings,
-    /// Its columns. With a stored design, only `id` may be set, and `categorical` for `adjust`.
-    pub units: UnitSettings,
-    /// The arms of a trial randomized elsewhere. Any sizes are checked against the table.
-    pub arms: ArmSettings,
-    /// The rule of a trial randomized elsewhere.
-    pub rule: RuleSettings,
-    /// The outcome columns, as names or globs.
-    pub outcome: Vec<String>,
-    /// Values of two-valued outcomes that count as 1.
-    pub event: Vec<String>,
-    /// The column of arms. With a stored design, it is checked against the record.
-    pub treatment: Option<String>,
-    /// The control arm's label.
-    pub control: Option<String>,
-    /// Which arms to compare, if there are more than two. A factorial gives its effects by default.
-    pub compare: Option<Comparisons>,
-    /// The sampler of the randomization test.
-    pub sampler: SamplerSettings,
-    /// Which intervals to compute.
-    pub method: Method,
-    /// The randomization test's statistic. The default depends on whether the arms are equal.
-    pub statistic: Option<Statistic>,
-    /// How many acceptable assignments to draw, 10,000 by default.
-    pub draws: Option<u64>,
-    /// The confidence level, 0.95 by default.
-    pub level: Option<f64>,
-    /// The effect under the null hypothesis.
-    pub null: f64,
-    /// The alternative to it.
-    pub alternative: Alternative,
-    /// What to do about units with no outcome.
-    pub missing_outcomes: MissingOutcomes,
-    /// How clusters within blocks are averaged.
-    pub cluster_estimator: Option<ClusterEstimator>,
-    /// The seed of the draws. The default is the record's, or 0.
-    pub seed: Option<u64>,
-    /// The baseline covariates of Lin's estimator, as names or globs. The default is the design's.
-    pub adjust: Vec<String>,
-    /// A column of subgroups.
-    pub by: Option<String>,
-    /// The column that says what each unit took, for the complier effect.
-    pub received: Option<String>,
-    /// The HTML report to write.
-    pub report: Option<PathBuf>,
-    /// The table of results to write, as `.csv`, `.md` or `.tex`. It is the flag `--table`.
-    pub results_table: Option<PathBuf>,
-    /// Whether to replace those files.
     pub force: bool,
 }

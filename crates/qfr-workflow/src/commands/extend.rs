@@ -3,11 +3,11 @@
 use qfr_engine::wording::{count, named};
 use qfr_engine::{Components, Criterion, Design, DesignBuilder, Error as DesignError, Experiment, Stage};
 
-use crate::assign::{Outputs, conclude, system_seed};
+use crate::commands::assign::{Outputs, conclude, system_seed};
 use crate::control::Job;
 use crate::error::{Error, Result, check_needs};
-use crate::load::Loaded;
-use crate::ranges::check_count;
+use crate::input::units::Loaded;
+use crate::settings::ranges::check_count;
 use crate::{Assigned, Control, Data, ExtendSettings, StoredDesign};
 
 const USUAL_CANDIDATES: u64 = 100;

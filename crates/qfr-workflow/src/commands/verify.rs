@@ -1,5 +1,7 @@
 //! Redrawing a record from its seed, and comparing it with the user's tables.
 
+use std::fmt;
+
 use qfr_engine::Stage;
 use qfr_engine::wording::named;
 use qfr_io::{ArmNames, Request, Table};
@@ -7,8 +9,11 @@ use serde::Serialize;
 
 use crate::control::Job;
 use crate::error::{Result, check_needs};
-use crate::load::{ROW_COLUMN, TREATMENT_COLUMN};
-use crate::{Control, Data, Notes, StoredDesign, TableSettings, VerifySettings, arms};
+use crate::input::arms;
+use crate::input::units::{ROW_COLUMN, TREATMENT_COLUMN};
+use crate::{Control, Data, Notes, StoredDesign, TableSettings, VerifySettings};
+
+const MOST_DIFFERENCES_SHOWN: usize = 50;
 
 /// The result of [`verify`].
 #[derive(Debug, Clone, Serialize)]
@@ -115,4 +120,18 @@ fn factor_differences(table: &Table, arms: &[u8], names: &ArmNames) -> Vec<Strin
         }
     }
     differences
+}
+
+impl fmt::Display for Verified {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.matches {
+            return write!(formatter, "Everything matches.\n{}\nDigest {}", self.checks.join("\n"), self.digest);
+        }
+        let shown = self.differences.len().min(MOST_DIFFERENCES_SHOWN);
+        formatter.write_str(&self.differences[..shown].join("\n"))?;
+        match self.differences.len() - shown {
+            0 => Ok(()),
+            more => write!(formatter, "\nand {more} more; --json lists all"),
+        }
+    }
 }

@@ -9,7 +9,7 @@ use qfr_io::{OutputDir, Record, write_arms};
 use crate::Control;
 use crate::control::Job;
 use crate::error::Result;
-use crate::load::{ROW_COLUMN, TREATMENT_COLUMN};
+use crate::input::units::{ROW_COLUMN, TREATMENT_COLUMN};
 
 pub(crate) const FILES: [&str; 3] = ["assignment.csv", "design.json", "report.html"];
 

@@ -6,8 +6,8 @@ use qfr_io::ArmNames;
 use qfr_report::{AnalysisReport, words};
 use serde::Serialize;
 
-use crate::summary::seed_as_text;
-use crate::trial::Trial;
+use crate::commands::infer::trial::Trial;
+use crate::output::summary::seed_as_text;
 use crate::{InferSettings, Notes, RuleSummary};
 
 /// The result of [`infer`](crate::infer).

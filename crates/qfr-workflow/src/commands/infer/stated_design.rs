@@ -1,16 +1,32 @@
 //! The design of a trial that was randomized elsewhere, wave by wave.
 
 use qfr_engine::wording::named;
-use qfr_engine::{Design, Error as DesignError, ThresholdMethod};
+use qfr_engine::{Design, DesignBuilder, Error as DesignError, ThresholdMethod};
 
 use crate::InferSettings;
 use crate::control::Job;
 use crate::error::{Error, Result};
-use crate::load::Loaded;
+use crate::input::units::Loaded;
+
+/// The design that the settings state. `arms` are in design order, and `wave_labels` name any waves.
+pub(crate) fn build(
+    loaded: &Loaded,
+    arms: &[u8],
+    wave_labels: &[String],
+    settings: &InferSettings,
+    job: &mut Job,
+) -> Result<Design> {
+    let rule = settings.rule.bind(loaded, &settings.table, job)?;
+    let builder = rule.chosen(ThresholdMethod::Asymptotic)?.measure_acceptance(false);
+    let earlier = earlier(loaded, arms, wave_labels, settings, job)?;
+    let design = rule.build(earlier.iter().fold(builder, DesignBuilder::after), job)?;
+    warn_if_unlikely(&design, arms, wave_labels, job)?;
+    Ok(design)
+}
 
 /// The design of every wave but the last of `whole`, if it has several. `arms` are in design order, and
 /// `labels` name the waves.
-pub(crate) fn earlier(
+fn earlier(
     whole: &Loaded,
     arms: &[u8],
     labels: &[String],
@@ -55,7 +71,7 @@ fn up_to(
 }
 
 /// Warns if a stated best of N would almost never have given the observed `arms`.
-pub(crate) fn warn_if_unlikely(design: &Design, arms: &[u8], labels: &[String], job: &mut Job) -> Result<()> {
+fn warn_if_unlikely(design: &Design, arms: &[u8], labels: &[String], job: &mut Job) -> Result<()> {
     let unlikely = design.unlikely_waves(arms, job.run)?;
     if unlikely.is_empty() {
         return Ok(());

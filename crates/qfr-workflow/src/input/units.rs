@@ -2,7 +2,7 @@
 
 use qfr_engine::wording::{count, named};
 use qfr_engine::{BaseDesign, Experiment, Stage};
-use qfr_io::{ArmNames, Encoding, ReadOptions, Request, Table, Units};
+use qfr_io::{ArmNames, Encoding, Request, Table, Units};
 
 use crate::control::Job;
 use crate::error::{Result, usage};
@@ -23,38 +23,6 @@ pub(crate) struct Loaded {
     pub block_shares: Vec<f64>,
     /// Each unit's row in the table, if they were read from one just now.
     pub rows: Vec<u32>,
-}
-
-impl TableSettings {
-    /// For the main table.
-    pub(crate) fn options(&self) -> Result<ReadOptions> {
-        let mut options = self.for_other_table(self.sheet.as_ref())?.missing_codes(&self.na).skip_rows(self.skip_rows);
-        for filter in &self.filters {
-            let malformed = || usage(format!("--where {filter} needs a column and its values, as in site=north,south"));
-            let (column, values) = filter.split_once('=').ok_or_else(malformed)?;
-            options = options.only_where(column, values.split(','));
-        }
-        Ok(options)
-    }
-
-    /// For another table, which may be saved alike but has its own rows and sheet.
-    pub(crate) fn for_other_table(&self, sheet: Option<&String>) -> Result<ReadOptions> {
-        let mut options = ReadOptions::default();
-        if let Some(sheet) = sheet {
-            options = options.sheet(sheet);
-        }
-        if let Some(delimiter) = &self.delimiter {
-            options = options.delimiter(delimiter);
-        }
-        if let Some(encoding) = &self.encoding {
-            options = options.encoding(encoding);
-        }
-        if let Some(decimal) = self.decimal {
-            options = options.decimal(decimal);
-        }
-        options.check()?;
-        Ok(options)
-    }
 }
 
 impl UnitSettings {

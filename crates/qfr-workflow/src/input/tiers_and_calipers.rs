@@ -4,7 +4,7 @@ use qfr_engine::Error as DesignError;
 use qfr_engine::wording::{count, quoted};
 
 use crate::error::{Error, Result, usage};
-use crate::load::Loaded;
+use crate::input::units::Loaded;
 
 /// The columns of each tier. The engine's own column, cluster size, joins the first.
 pub(crate) fn tiers(tiers: &[Vec<String>], loaded: &Loaded) -> Result<Vec<Vec<usize>>> {

@@ -1,8 +1,10 @@
 //! The plan, for a person.
 
+use std::fmt;
+
 use qfr_report::words::{self, number};
 
-use super::{accepted, range, table};
+use crate::output::text::{accepted, range, table};
 use crate::{PlanRow, Planned, Sensitivity};
 
 /// Cells under their headings.
@@ -76,7 +78,13 @@ fn duration(seconds: f64) -> String {
     }
 }
 
-pub(super) fn text(planned: &Planned) -> String {
+impl fmt::Display for Planned {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(text(self).trim_end())
+    }
+}
+
+fn text(planned: &Planned) -> String {
     let Planned { rows, effect, .. } = planned;
     let design = &rows[rows.len() - 1].design;
     let shows_chances = rows.iter().any(|row| !row.design.has_equal_chances());

@@ -1,16 +1,18 @@
 //! The trial to analyse: from a record, or from a rule that the user states.
 
 use qfr_engine::wording::named;
-use qfr_engine::{Design, DesignBuilder, Stage, ThresholdMethod};
+use qfr_engine::{Design, Stage};
 use qfr_inference::Outcome;
 use qfr_io::{ArmNames, Join, Record, Request, Table};
 
+use crate::commands::infer::columns::{self, Further, Source};
+use crate::commands::infer::stated_design;
 use crate::control::Job;
 use crate::error::{Error, Result, check_exclusive, usage};
-use crate::further::{self, Further, Source};
-use crate::load::{Loaded, ROW_COLUMN, TREATMENT_COLUMN};
-use crate::sampler::is_from_first_release;
-use crate::{ArmSettings, Data, InferSettings, RuleSettings, UnitSettings, arms, waves};
+use crate::input::arms;
+use crate::input::units::{Loaded, ROW_COLUMN, TREATMENT_COLUMN};
+use crate::settings::sampler::is_from_first_release;
+use crate::{ArmSettings, Data, InferSettings, RuleSettings, UnitSettings};
 
 const WHY_ARMS_DIFFER: &str =
     "Check that --design is the record of this trial. If it is, and those units did not get their assigned arm";
@@ -102,7 +104,7 @@ impl Trial {
         let stated_names = settings.arms.names(&settings.units)?;
         let request = Request::new().numbers(&settings.outcome).events(&settings.event);
         let request = settings.treatment.iter().chain(&settings.arms.factors).fold(request, Request::arms);
-        let request = further::request(settings.arms.request(request).labels(&settings.rule.waves), settings, None);
+        let request = columns::request(settings.arms.request(request).labels(&settings.rule.waves), settings, None);
         let (mut units, table) =
             settings.rule.with_tiers(&settings.units)?.read(data, &settings.table, request, job)?;
         let wave_labels =
@@ -132,11 +134,7 @@ impl Trial {
                 format!("{name} is both an outcome and a covariate; covariates must be measured before treatment");
             job.warn("outcome-is-covariate", message);
         }
-        let rule = settings.rule.bind(&loaded, &settings.table, job)?;
-        let builder = rule.chosen(ThresholdMethod::Asymptotic)?.measure_acceptance(false);
-        let earlier = waves::earlier(&loaded, &arms, &wave_labels, settings, job)?;
-        let design = rule.build(earlier.iter().fold(builder, DesignBuilder::after), job)?;
-        waves::warn_if_unlikely(&design, &arms, &wave_labels, job)?;
+        let design = stated_design::build(&loaded, &arms, &wave_labels, settings, job)?;
         let events = table.events().to_vec();
         Ok(Self {
             design,
@@ -273,7 +271,7 @@ fn read_outcomes(data: &Data, record: &Record, settings: &InferSettings, job: &m
     let options = settings.table.options()?;
     let request = Request::new().numbers(&settings.outcome).events(&settings.event);
     let request = request.optional_labels(record.arm_names().factors()).categorical(&settings.units.categorical);
-    let request = further::request(request, settings, Some(units));
+    let request = columns::request(request, settings, Some(units));
     let request = match &settings.treatment {
         Some(column) => request.arms(column),
         None => request.optional_labels([TREATMENT_COLUMN]),

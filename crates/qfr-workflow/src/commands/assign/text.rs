@@ -1,15 +1,23 @@
 //! A new assignment, for a person.
 
+use std::fmt;
+
 use qfr_engine::Diagnostics;
 use qfr_report::words;
 
-use super::table;
+use crate::output::text::table;
 use crate::{Assigned, ColumnBalance};
 
 const MOST_SHOWN: usize = 30;
 const MOST_ARMS_SHOWN: usize = 4;
 
-pub(super) fn text(assigned: &Assigned) -> String {
+impl fmt::Display for Assigned {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(text(self).trim_end())
+    }
+}
+
+fn text(assigned: &Assigned) -> String {
     let design = &assigned.design;
     let base = assigned.design.experiment().base();
     let mut lines =

@@ -1,5 +1,7 @@
 //! What each criterion would do to these covariates.
 
+mod text;
+
 use qfr_engine::{Components, Criterion, Design, Error as DesignError, Law, Precision, Stage, ThresholdMethod};
 use qfr_inference::Outlook;
 use qfr_report::words::number;
@@ -7,7 +9,7 @@ use serde::Serialize;
 
 use crate::control::Job;
 use crate::error::{Result, usage};
-use crate::rule::Rule;
+use crate::input::rule::Rule;
 use crate::{CompareSettings, Control, CriterionName as Name, Data, Notes, OutcomeSettings, RuleSettings};
 
 const USUAL_ACCEPT: f64 = 0.01;

@@ -7,7 +7,7 @@ use qfr_report::words;
 use crate::OutcomeSettings;
 use crate::control::Job;
 use crate::error::{Error, Result, check_needs};
-use crate::rule::Rule;
+use crate::input::rule::Rule;
 
 const USUAL_R_SQUARED: f64 = 0.5;
 

@@ -7,8 +7,8 @@ use qfr_engine::{Components, Covariates, Criterion, Design, DesignBuilder, Exper
 
 use crate::control::Job;
 use crate::error::{Error, Result, usage};
-use crate::limits;
-use crate::load::Loaded;
+use crate::input::tiers_and_calipers;
+use crate::input::units::Loaded;
 use crate::{CriterionName as Name, RuleSettings, TableSettings};
 
 /// The settings with their files read and bound to the experiment's columns.
@@ -44,8 +44,8 @@ impl RuleSettings {
             experiment: loaded.experiment.clone(),
             weights,
             matrix,
-            tiers: limits::tiers(&self.tier, loaded)?,
-            calipers: limits::calipers(&self.caliper, loaded)?,
+            tiers: tiers_and_calipers::tiers(&self.tier, loaded)?,
+            calipers: tiers_and_calipers::calipers(&self.caliper, loaded)?,
             prior: prior.or(pilot.as_ref().map(|pilot| pilot.covariance().to_owned())),
             beta: beta.or(pilot.as_ref().map(|pilot| pilot.beta().to_vec())),
             pilot,
@@ -143,7 +143,7 @@ impl Rule<'_> {
 
     /// Names the calipers in an error that says no assignment was found, if there are any.
     pub fn blame_calipers(&self, error: Error) -> Error {
-        limits::blame_calipers(&self.settings.caliper, error)
+        tiers_and_calipers::blame_calipers(&self.settings.caliper, error)
     }
 
     /// Builds the design, and says so if more components were kept than the number asked for.

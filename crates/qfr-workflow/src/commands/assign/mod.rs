@@ -1,5 +1,8 @@
 //! Drawing the trial's assignment, with its record and its report.
 
+pub(crate) mod balance;
+mod text;
+
 use std::path::PathBuf;
 
 use qfr_engine::wording::quoted;
@@ -9,14 +12,16 @@ use qfr_io::{ArmNames, Encoding, OutputDir, Record};
 use qfr_report::{DesignReport, Table};
 use serde::Serialize;
 
+use crate::checks::chances;
+use crate::checks::few_assignments;
 use crate::control::Job;
 use crate::error::{Error, Result};
-use crate::folder::{self, FILES};
-use crate::input::check_not_input;
-use crate::load::{Loaded, ROW_COLUMN, TREATMENT_COLUMN, account, note_rank};
-use crate::summary::seed_as_text;
-use crate::table_file::TableFile;
-use crate::{AssignSettings, ColumnBalance, Control, Data, Notes, RuleSummary, StoredDesign, chances, scarcity};
+use crate::input::data::check_not_input;
+use crate::input::units::{Loaded, ROW_COLUMN, TREATMENT_COLUMN, account, note_rank};
+use crate::output::folder::{self, FILES};
+use crate::output::summary::seed_as_text;
+use crate::output::table_file::TableFile;
+use crate::{AssignSettings, ColumnBalance, Control, Data, Notes, RuleSummary, StoredDesign};
 
 const OWN_DRAW: &str = "the design gave this draw";
 
@@ -209,7 +214,7 @@ pub(crate) fn conclude(
     job: &mut Job,
 ) -> Result<Assigned> {
     let randomness = chances::diagnostics(&design, job)?;
-    scarcity::warn(&design, draw, names, job)?;
+    few_assignments::warn(&design, draw, names, job)?;
     chances::warn_if_uneven(&design, randomness.as_ref(), job);
 
     let imputation = encoding.imputation();

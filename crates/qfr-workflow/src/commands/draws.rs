@@ -1,20 +1,22 @@
 //! More acceptable assignments, for randomization inference in other tools.
 
+use std::fmt;
 use std::io::{self, Write};
 
 use qfr_engine::Stage;
 use qfr_engine::wording::count;
 use qfr_inference::{Analysis, DrawSource};
 use qfr_io::{check_file, write_arms, write_file};
+use qfr_report::words;
 use serde::Serialize;
 
 use crate::control::Job;
 use crate::error::{Error, Result};
-use crate::input::check_not_input;
-use crate::load::ROW_COLUMN;
-use crate::ranges::check_count;
-use crate::sampler::is_from_first_release;
-use crate::summary::seed_as_text;
+use crate::input::data::check_not_input;
+use crate::input::units::ROW_COLUMN;
+use crate::output::summary::seed_as_text;
+use crate::settings::ranges::check_count;
+use crate::settings::sampler::is_from_first_release;
 use crate::{Control, DrawsSettings, Notes, StoredDesign};
 
 const USUAL_DRAWS: u64 = 10_000;
@@ -161,5 +163,17 @@ impl Drawn {
     pub fn write_csv(&self, writer: impl Write) -> io::Result<()> {
         let names: Vec<String> = (1..=self.draws).map(|draw| format!("draw_{draw}")).collect();
         write_arms(writer, &self.id_column, &self.ids, &names, &self.cells, |row, draw| self.arm(row, draw))
+    }
+}
+
+impl fmt::Display for Drawn {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let candidates = words::count(self.candidates);
+        let source = match self.sampler {
+            DrawSource::Pool => "the design's pool".to_owned(),
+            DrawSource::Chain => format!("a chain of {candidates} proposed swaps"),
+            _ => format!("{candidates} candidates"),
+        };
+        write!(formatter, "{} acceptable assignments, from {source}", words::count(self.draws as u64))
     }
 }

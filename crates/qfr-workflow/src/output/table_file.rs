@@ -9,7 +9,7 @@ use qfr_report::Table;
 
 use crate::control::Job;
 use crate::error::{Result, usage};
-use crate::input::check_not_input;
+use crate::input::data::check_not_input;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Format {

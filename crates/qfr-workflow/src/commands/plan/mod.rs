@@ -1,15 +1,20 @@
 //! Precision, power and cost as the rule gets stricter.
 
+mod text;
+mod timing;
+
 use qfr_engine::{Design, Pool, Sampling, Stage, ThresholdMethod};
 use qfr_inference::{Estimand, Outlook, Power};
 use qfr_io::ArmNames;
 use qfr_report::words;
 use serde::Serialize;
 
+use crate::checks::chances;
+use crate::commands::plan::timing::inference_seconds;
 use crate::control::Job;
 use crate::error::Result;
-use crate::timing::inference_seconds;
-use crate::{Control, Data, Notes, PlanSettings, RuleSummary, arms, chances};
+use crate::input::arms;
+use crate::{Control, Data, Notes, PlanSettings, RuleSummary};
 
 const USUAL_ACCEPTS: [f64; 5] = [1.0, 0.1, 0.01, 0.001, 0.0001];
 

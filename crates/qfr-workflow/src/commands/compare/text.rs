@@ -1,8 +1,10 @@
 //! The criteria side by side, for a person.
 
+use std::fmt;
+
 use qfr_report::words::{self, number};
 
-use super::{accepted, range, table};
+use crate::output::text::{accepted, range, table};
 use crate::{Compared, ComparedCriterion};
 
 fn cells(label: String, row: &ComparedCriterion) -> Vec<String> {
@@ -13,7 +15,13 @@ fn cells(label: String, row: &ComparedCriterion) -> Vec<String> {
     cells
 }
 
-pub(super) fn text(compared: &Compared) -> String {
+impl fmt::Display for Compared {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(text(self).trim_end())
+    }
+}
+
+fn text(compared: &Compared) -> String {
     let header =
         ["criterion", "components", "accepts", "threshold", "total reduction", "Frobenius", "worst case", "std. error"];
     let mut rows = vec![cells("no rule".into(), &compared.no_rule)];

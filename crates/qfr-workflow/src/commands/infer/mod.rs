@@ -1,5 +1,13 @@
 //! Analysing a trial.
 
+mod columns;
+mod json;
+pub(crate) mod result;
+mod stated_design;
+mod table;
+mod text;
+mod trial;
+
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -8,13 +16,15 @@ use qfr_engine::wording::named;
 use qfr_inference::{Analysis, Error as InferenceError, Method};
 use qfr_io::{check_file, write_file};
 
+use crate::checks::chances;
+use crate::commands::infer::result::Found;
+use crate::commands::infer::trial::{Trial, check_nothing_stated};
 use crate::control::Job;
 use crate::error::{Error, Result, check_exclusive, check_needs, usage};
-use crate::inferred::Found;
-use crate::input::check_not_input;
-use crate::table_file::TableFile;
-use crate::trial::{Trial, check_nothing_stated};
-use crate::{Control, Data, InferSettings, Inferred, StoredDesign, arms, chances};
+use crate::input::arms;
+use crate::input::data::check_not_input;
+use crate::output::table_file::TableFile;
+use crate::{Control, Data, InferSettings, Inferred, StoredDesign};
 
 const USUAL_LEVEL: f64 = 0.95;
 

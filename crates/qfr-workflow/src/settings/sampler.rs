@@ -6,7 +6,7 @@ use qfr_io::Record;
 
 use crate::SamplerSettings;
 use crate::error::{Result, check_exclusive};
-use crate::ranges::check_count;
+use crate::settings::ranges::check_count;
 
 /// This release drew every test independently, and its records keep those draws.
 const FIRST_RELEASE: &str = "qfr 0.1.0";
