@@ -2,65 +2,40 @@
 
 mod allocation;
 mod apportionment;
-mod assignment;
 mod base;
 #[doc(hidden)]
 pub mod bisection;
-mod calibration;
-mod components;
-mod constraint;
-mod contest;
-mod contrasts;
-mod covariates;
-mod criterion;
-mod descent;
 mod design;
-mod diagnostics;
-mod draws;
 mod error;
 mod experiment;
-mod form;
-mod least_p;
+mod mechanism;
 mod note;
-mod pilot;
-mod pool;
-mod power;
 mod prediction;
+mod rule;
 mod run;
 mod sampler;
-mod simulation;
-mod splitting;
 mod streams;
+mod test_draws;
 mod threshold;
-mod tiers;
-mod walk;
 #[doc(hidden)]
 pub mod wording;
 
-pub use assignment::{Assignment, ClusterSums};
 pub use base::{BaseDesign, BaseDesignBuilder};
-pub use components::Components;
-pub use constraint::Constraint;
-pub use contrasts::Effects;
-pub use covariates::Covariates;
-pub use criterion::Criterion;
-pub use design::{Design, DesignBuilder, Sampling};
-pub use diagnostics::{Diagnostics, LinkedPair};
-pub use draws::{Draw, Draws};
+pub use design::{Design, DesignBuilder, Draw, Draws, Sampling};
 pub use error::Error;
-pub use experiment::Experiment;
+pub use experiment::{Covariates, Experiment, Pilot};
+pub use mechanism::{Pool, PoolRecipe};
 pub use ndarray;
 pub use note::{Note, Severity};
-pub use pilot::Pilot;
-pub use pool::{Pool, PoolRecipe};
-pub use power::Precision;
-pub use prediction::Prediction;
+pub use prediction::{Diagnostics, LinkedPair, Precision, Prediction};
 pub use qfr_threshold::Law;
+pub use rule::{Components, Constraint, Criterion, Effects};
 pub use run::{Progress, Run, Stage};
-pub use threshold::{Acceptance, ThresholdMethod};
-pub use walk::Walk;
+pub use sampler::{Assignment, ClusterSums};
+pub use test_draws::Walk;
 #[doc(hidden)]
-pub use walk::variance_inflation;
+pub use test_draws::variance_inflation;
+pub use threshold::{Acceptance, ThresholdMethod};
 
 /// Names the way a seed becomes an assignment of two arms by rejection. Every later release reproduces this version.
 pub const SAMPLER_VERSION: u32 = 1;

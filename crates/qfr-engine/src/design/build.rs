@@ -6,13 +6,13 @@ use qfr_threshold::Law;
 
 use super::builder::Strictness;
 use super::{Design, DesignBuilder, Sampling};
-use crate::contest::Contest;
 use crate::error::{Error, check_length, check_range};
-use crate::form::{Form, Reduced};
+use crate::mechanism::Contest;
+use crate::rule::form::{Form, Reduced};
+use crate::rule::{constraint, contrasts, tiers};
 use crate::sampler::{Sampler, Term};
-use crate::threshold::{self, Acceptance, ThresholdMethod};
+use crate::threshold::{self, Acceptance, ThresholdMethod, least_p};
 use crate::{Components, Constraint, Criterion, Effects, Experiment, Pool, PoolRecipe, Run};
-use crate::{constraint, contrasts, least_p, tiers};
 
 /// A rule of which a survey accepts nothing is taken to accept no more than this.
 const UNSEEN_SHARE: f64 = 1e-8;

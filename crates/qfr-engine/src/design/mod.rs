@@ -1,16 +1,18 @@
 mod build;
 mod builder;
 mod conditional;
+mod drawing;
 
 use std::sync::Arc;
 
 pub use builder::{DesignBuilder, Sampling};
+pub use drawing::{Draw, Draws};
 use ndarray::ArrayView2;
 use qfr_threshold::Law;
 
-use crate::contest::Contest;
+use crate::mechanism::Contest;
+use crate::prediction::simulation::Simulation;
 use crate::sampler::Sampler;
-use crate::simulation::Simulation;
 use crate::{Acceptance, Constraint, Criterion, Effects, Error, Experiment, Pool, ThresholdMethod};
 
 /// A validated rerandomization rule on an experiment. Drawing, predicting and testing all take

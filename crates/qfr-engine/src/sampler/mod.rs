@@ -13,9 +13,11 @@
 //! - A *tile* is sixteen candidates side by side, and each of them is a *lane* of it.
 //! - *Counted seconds* estimate work by a fixed formula and never by the clock, so every machine makes the same choice.
 
+mod assignment;
 mod batch;
 mod best;
 mod chain;
+mod descent;
 mod layout;
 mod listed;
 mod random;
@@ -34,6 +36,7 @@ use qfr_threshold::Law;
 
 use crate::streams::Stream;
 use crate::{Error, Experiment, Run};
+pub use assignment::{Assignment, ClusterSums};
 pub(crate) use best::{Judge, Winner};
 pub(crate) use chain::{Chain, Walker};
 pub(crate) use layout::{Layout, is_set};

@@ -19,7 +19,7 @@ pub(crate) struct Octet(pub [f64; 8]);
 /// A row b for each place of the layout, with A folded in, so that Q = ‖Σ b‖² over the places set.
 ///
 /// The difference v is a sum of one contribution per treated cluster, and Q = ‖Fᵀv‖² for the F of
-/// [`Form::folding`](crate::form::Form::folding). So b is Fᵀ times a contribution, and scoring needs no matrix product.
+/// [`Form::folding`](crate::rule::form::Form::folding). So b is Fᵀ times a contribution, and scoring needs no matrix product.
 ///
 /// Each term has a span of the columns. With several, Q is the largest of their imbalances.
 #[derive(Debug)]

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ndarray::Array2;
 use qfr_threshold::Law;
 
-use crate::form::Form;
+use crate::rule::form::Form;
 
 /// Contrasts of the arms, one for each row.
 pub(crate) type Contrasts = Array2<f64>;

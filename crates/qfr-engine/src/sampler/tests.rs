@@ -7,7 +7,7 @@ use rand::Rng;
 
 use super::screen::Stages;
 use super::*;
-use crate::form::{Form, Reduced};
+use crate::rule::form::{Form, Reduced};
 use crate::{BaseDesign, Covariates, Criterion, Effects, Stage};
 
 const STAGES: [Stages; 3] =

@@ -6,7 +6,7 @@ use ndarray::{Array2, Axis};
 use qfr_linalg::{Eigen, cross_product, product};
 use qfr_threshold::Law;
 
-use crate::form::{Form, WEIGHT_CUT};
+use crate::rule::form::{Form, WEIGHT_CUT};
 use crate::sampler::{Contrasts, Sampler, Term};
 use crate::{Effects, Error, Experiment};
 

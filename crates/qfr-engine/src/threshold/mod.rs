@@ -1,11 +1,15 @@
 //! From an acceptance probability to a threshold, and back.
 
+mod calibration;
+pub(crate) mod least_p;
+mod splitting;
+
 use serde::{Deserialize, Serialize};
 
-use crate::calibration::{calibrate, count_accepted};
 use crate::sampler::{Sampler, Source};
 use crate::streams::{FIXED_SEED, Stream};
-use crate::{Error, Run, splitting};
+use crate::{Error, Run};
+use calibration::{calibrate, count_accepted};
 
 /// The accepted candidates behind a calibrated threshold. The acceptance has the relative error 1/√2000, or 2.2%.
 const CALIBRATION_HITS: f64 = 2000.0;

@@ -6,8 +6,8 @@ use std::sync::OnceLock;
 use ndarray::{Array2, CowArray, Ix2, s};
 use qfr_linalg::product;
 
-use crate::contest::Contest;
 use crate::experiment::CHUNK;
+use crate::mechanism::Contest;
 use crate::streams::{FIXED_SEED, Stream};
 use crate::{Assignment, Design, Error, Run};
 

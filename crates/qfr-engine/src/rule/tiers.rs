@@ -6,7 +6,7 @@
 use ndarray::{Array2, Axis, concatenate};
 use qfr_linalg::{Eigen, RANK_CUT, product};
 
-use crate::form::{Form, Reduced};
+use crate::rule::form::{Form, Reduced};
 use crate::{Criterion, Error, Experiment};
 
 /// Refuses tiers that do not hold every column exactly once.

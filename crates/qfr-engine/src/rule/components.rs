@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Experiment;
 use crate::error::{Error, check_range};
-use crate::form::Reduced;
+use crate::rule::form::Reduced;
 
 /// Eigenvalues closer than this, relatively, are equal: a cut between them would be arbitrary.
 const TIE: f64 = 1e-8;

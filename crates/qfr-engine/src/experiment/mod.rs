@@ -1,12 +1,19 @@
+//! The units' covariates, standardized and decomposed under a base design.
+
+mod covariates;
+mod pilot;
+
 use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array1, Array2, ArrayView2, Zip, s};
 use qfr_linalg::{Eigen, Moments, RANK_CUT, cross_product, product, solver_product};
 use rayon::prelude::*;
 
+use crate::BaseDesign;
 use crate::base::mean_inverse;
 use crate::error::{Error, check_length, check_range};
-use crate::{BaseDesign, Covariates};
+pub use covariates::Covariates;
+pub use pilot::Pilot;
 
 /// Rows handled at a time, so that no standardized copy of a large table is ever whole.
 pub(crate) const CHUNK: usize = 4096;

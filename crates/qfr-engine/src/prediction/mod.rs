@@ -1,10 +1,18 @@
+//! What a design will do, before any outcome is seen: the variance that it leaves, and the randomness.
+
+mod precision;
+mod randomness;
+pub(crate) mod simulation;
+
 use ndarray::{Array2, ArrayView2, Axis, CowArray, Ix2, aview1, concatenate};
 use qfr_linalg::{Eigen, cross_product, eigenvalues, product};
 use qfr_threshold::Law;
 
 use crate::error::check_length;
-use crate::simulation::FIRST_PAIR;
 use crate::{Constraint, Design, Effects, Error};
+pub use precision::Precision;
+pub use randomness::{Diagnostics, LinkedPair};
+use simulation::FIRST_PAIR;
 
 /// What a design does to the covariance of v in large samples, at the threshold in use.
 ///

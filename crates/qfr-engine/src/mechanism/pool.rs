@@ -11,7 +11,7 @@ use rand::Rng;
 use crate::error::check_range;
 use crate::sampler::{Chain, Sampler};
 use crate::streams::{FIXED_SEED, Stream};
-use crate::walk::{Leg, Strides, fingerprint, variance_inflation};
+use crate::test_draws::walk::{Leg, Strides, fingerprint, variance_inflation};
 use crate::{Assignment, Error, Run};
 
 /// A ray is one run of the chain from the pool's start.
