@@ -8,6 +8,7 @@ pub mod bisection;
 mod design;
 mod error;
 mod experiment;
+mod lazy;
 mod mechanism;
 mod note;
 mod prediction;
@@ -21,10 +22,10 @@ mod threshold;
 pub mod wording;
 
 pub use base::{BaseDesign, BaseDesignBuilder};
-pub use design::{Design, DesignBuilder, Draw, Draws, Sampling};
+pub use design::{Design, DesignBuilder, Sampling};
 pub use error::Error;
 pub use experiment::{Covariates, Experiment, Pilot};
-pub use mechanism::{Pool, PoolRecipe};
+pub use mechanism::{Draw, Draws, Pool, PoolRecipe};
 pub use ndarray;
 pub use note::{Note, Severity};
 pub use prediction::{Diagnostics, LinkedPair, Precision, Prediction};
@@ -34,7 +35,7 @@ pub use run::{Progress, Run, Stage};
 pub use sampler::{Assignment, ClusterSums};
 pub use test_draws::Walk;
 #[doc(hidden)]
-pub use test_draws::variance_inflation;
+pub use test_draws::{DrawChoice, DrawPlan, DrawRequest, USUAL_DRAWS, variance_inflation};
 pub use threshold::{Acceptance, ThresholdMethod};
 
 /// Names the way a seed becomes an assignment of two arms by rejection. Every later release reproduces this version.

@@ -22,6 +22,8 @@ pub(crate) enum Stream {
     Pool = 10,
     /// The candidates that an observed best of N would have had to beat.
     Rivals = 11,
+    /// Starts from which a chain is tried out.
+    Scouting = 12,
 }
 
 impl Stream {

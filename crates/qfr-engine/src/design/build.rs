@@ -7,7 +7,7 @@ use qfr_threshold::Law;
 use super::builder::Strictness;
 use super::{Design, DesignBuilder, Sampling};
 use crate::error::{Error, check_length, check_range};
-use crate::mechanism::Contest;
+use crate::mechanism::{Contest, Mechanism};
 use crate::rule::form::{Form, Reduced};
 use crate::rule::{constraint, contrasts, tiers};
 use crate::sampler::{Sampler, Term};
@@ -70,19 +70,20 @@ impl DesignBuilder {
             calipers: self.calipers.clone(),
             min_p: None,
             threshold_method: limits.iter().find_map(|limit| limit.method),
-            pool: None,
-            contest: None,
+            mechanism: Mechanism::Rejection,
             simulation: Arc::default(),
         };
         match self.limits[0].1 {
             Strictness::LeastP(p_value) => design.min_p = Some(p_value),
             Strictness::BestOf(candidates) => {
-                design.contest = Some(Contest::new(&design.sampler, candidates, self.earlier.take())?);
+                design.mechanism = Mechanism::BestOf(Contest::new(&design.sampler, candidates, self.earlier.take())?);
                 design.acceptance = Acceptance::Nominal(1.0 / candidates as f64);
             }
             _ => {}
         }
-        design.pool = self.grow_pool(&design, acceptance.is_none(), run)?.map(Arc::new);
+        if let Some(pool) = self.grow_pool(&design, acceptance.is_none(), run)? {
+            design.mechanism = Mechanism::Pool(Arc::new(pool));
+        }
         Ok(design)
     }
 
@@ -257,7 +258,7 @@ impl DesignBuilder {
 
     /// `found_none` says that a survey of the rule met no acceptable assignment.
     fn grow_pool(self, design: &Design, found_none: bool, run: &Run) -> Result<Option<Pool>, Error> {
-        if design.contest.is_some() && self.sampling != Sampling::Chain {
+        if !design.mechanism.has_threshold() && self.sampling != Sampling::Chain {
             return Ok(None);
         }
         let sampler = &*design.sampler;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Design;
+use crate::mechanism::Mechanism;
 use crate::{Acceptance, Constraint, Effects, Error, Experiment, Run, threshold};
 
 /// Candidates scored to learn what share of the redraws the rule accepts, in counted seconds.
@@ -22,7 +23,7 @@ impl Design {
         let base = self.experiment().base();
         let layout = &self.sampler.layout;
         let is_bad_pair = |&[control, treated]: &[u8; 2]| control >= treated || usize::from(treated) >= base.arms();
-        if self.pool.is_some() || self.contest.is_some() || pairs.iter().any(is_bad_pair) {
+        if !self.mechanism.is_uniform() || pairs.iter().any(is_bad_pair) {
             return Err(Error::Unsupported(
                 "arms can be held only in a design that is drawn by rejection, and with each pair in rising order",
             ));
@@ -66,13 +67,20 @@ impl Design {
     /// # Errors
     /// If the base design could not have given `arms`, or the run is cancelled.
     pub fn uniform_given(&self, arms: &[u8], seed: u64, run: &Run) -> Result<Option<Self>, Error> {
-        if self.pool.is_some() || self.earlier().is_some() {
-            return Ok(None);
-        }
-        let Some(contest) = &self.contest else { return Ok(Some(self.clone())) };
+        let contest = match &self.mechanism {
+            Mechanism::Rejection => return Ok(Some(self.clone())),
+            Mechanism::BestOf(contest) if contest.earlier.is_none() => contest,
+            Mechanism::BestOf(_) | Mechanism::Pool(_) => return Ok(None),
+        };
         let with_threshold = |threshold: f64| {
             let constraints = vec![Constraint { threshold, ..self.constraints[0].clone() }];
-            Self { bound: threshold, constraints, contest: None, simulation: Arc::default(), ..self.clone() }
+            Self {
+                bound: threshold,
+                constraints,
+                mechanism: Mechanism::Rejection,
+                simulation: Arc::default(),
+                ..self.clone()
+            }
         };
         Ok(self.runner_up(contest, arms, seed, run)?.map(with_threshold))
     }

@@ -1,25 +1,23 @@
 mod build;
 mod builder;
 mod conditional;
-mod drawing;
 
 use std::sync::Arc;
 
 pub use builder::{DesignBuilder, Sampling};
-pub use drawing::{Draw, Draws};
 use ndarray::ArrayView2;
 use qfr_threshold::Law;
 
-use crate::mechanism::Contest;
+use crate::mechanism::Mechanism;
 use crate::prediction::simulation::Simulation;
 use crate::sampler::Sampler;
-use crate::{Acceptance, Constraint, Criterion, Effects, Error, Experiment, Pool, ThresholdMethod};
+use crate::{Acceptance, Constraint, Criterion, Effects, Error, Experiment, ThresholdMethod};
 
 /// A validated rerandomization rule on an experiment. Drawing, predicting and testing all take
 /// this one value. Cheap to clone.
 ///
 /// It has the base design's arms, one or more [`Constraint`]s, any calipers, and a way of searching: rejection,
-/// a [`Pool`], or the best of N, perhaps in waves. The methods that take or give `[bool]` are views for two arms,
+/// a [`Pool`](crate::Pool), or the best of N, perhaps in waves. The methods that take or give `[bool]` are views for two arms,
 /// and refuse more.
 ///
 /// ```
@@ -47,8 +45,7 @@ pub struct Design {
     min_p: Option<f64>,
     threshold_method: Option<ThresholdMethod>,
     acceptance: Acceptance,
-    pool: Option<Arc<Pool>>,
-    pub(crate) contest: Option<Contest>,
+    pub(crate) mechanism: Mechanism,
     pub(crate) simulation: Arc<Simulation>,
 }
 
@@ -83,7 +80,14 @@ impl Design {
 
     /// Whether some assignments of the base design are made less likely than others.
     pub fn has_rule(&self) -> bool {
-        self.bound.is_finite() || self.contest.is_some()
+        self.bound.is_finite() || !self.mechanism.has_threshold()
+    }
+
+    /// Whether there is a threshold, but every assignment that was tried meets it. With one cluster in each arm, for
+    /// example, all assignments have the same imbalance.
+    #[doc(hidden)]
+    pub fn rejects_nothing(&self) -> bool {
+        self.bound.is_finite() && !self.acceptance.is_nominal() && self.acceptance.probability() == 1.0
     }
 
     /// Each column's caliper, which is infinite where it has none; empty if the rule has no calipers.
@@ -98,7 +102,7 @@ impl Design {
 
     /// Whether large-sample theory gives the variance that the rule leaves. If not, predictions are simulated.
     pub fn has_closed_form(&self) -> bool {
-        !self.has_rule() || (self.contest.is_none() && !self.sampler.takes_largest())
+        !self.has_rule() || (self.mechanism.has_threshold() && !self.sampler.takes_largest())
     }
 
     /// The method that set the threshold, never `Auto`; `None` if it was given or is infinite.
@@ -115,17 +119,6 @@ impl Design {
     /// The share of assignments accepted, and how that is known. For the best of N it is nominally 1/N.
     pub fn acceptance(&self) -> Acceptance {
         self.acceptance
-    }
-
-    /// The base-10 logarithm of the number of acceptable assignments, as far as that is known.
-    /// For a pool design it counts the pool.
-    pub fn log10_acceptable(&self) -> f64 {
-        if let Some(pool) = &self.pool {
-            return libm::log10(pool.size() as f64);
-        }
-        let last_wave = self.contest.as_ref().map_or(&self.sampler, |contest| &contest.entrants);
-        let own = last_wave.experiment.base().log10_assignments() + libm::log10(self.acceptance.probability());
-        own.max(0.0) + self.earlier().map_or(0.0, Self::log10_acceptable)
     }
 
     /// The large-sample law of Q, whose weights are the positive η, largest first. `None` if there
@@ -150,23 +143,18 @@ impl Design {
     /// otherwise 2.
     pub fn sampler_version(&self) -> u32 {
         let is_one_form = self.constraints.len() == 1 && self.has_closed_form();
-        if is_one_form && self.pool.is_none() && self.experiment().base().arms() == 2 {
+        if is_one_form && self.pool().is_none() && self.experiment().base().arms() == 2 {
             crate::SAMPLER_VERSION
         } else {
             2
         }
     }
 
-    /// The pool from which the assignment is picked, unless it is drawn by rejection.
-    pub fn pool(&self) -> Option<&Pool> {
-        self.pool.as_deref()
-    }
-
     /// Whether symmetry gives every unit the same chance of each arm, whatever the rule. It needs equal
     /// arms in every block, and a pool keeps it only for two.
     pub fn has_equal_chances(&self) -> bool {
         let base = self.experiment().base();
-        base.has_equal_arms() && (self.waves()[0].pool.is_none() || base.arms() == 2)
+        base.has_equal_arms() && (self.waves()[0].pool().is_none() || base.arms() == 2)
     }
 
     /// The threshold on a factorial's main effects and that on its interactions, if it has them apart.
@@ -227,19 +215,6 @@ impl Design {
     /// Whether an assignment of this imbalance is under the threshold. Calipers may still reject it.
     pub fn accepts(&self, imbalance: f64) -> bool {
         imbalance <= self.measure().with_ties(self.threshold())
-    }
-
-    /// Whether the design could have given these arms: they meet the rule, and are in any pool.
-    ///
-    /// # Errors
-    /// If the base design could not have produced `arms`.
-    pub fn admits(&self, arms: &[u8]) -> Result<bool, Error> {
-        let bits = self.bits(arms)?;
-        Ok(match (&self.pool, self.earlier()) {
-            (Some(pool), _) => pool.members().contains(&bits),
-            (_, Some(earlier)) => earlier.admits(&arms[..earlier.experiment().base().units()])?,
-            _ => self.bound.is_infinite() || self.sampler.scorer().score(&bits, &mut Vec::new()) <= self.limit(),
-        })
     }
 
     /// The bound on the whole rule, with room for ties.

@@ -3,7 +3,7 @@
 mod covariates;
 mod pilot;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView2, Zip, s};
 use qfr_linalg::{Eigen, Moments, RANK_CUT, cross_product, product, solver_product};
@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use crate::BaseDesign;
 use crate::base::mean_inverse;
 use crate::error::{Error, check_length, check_range};
+use crate::lazy::Lazy;
 pub use covariates::Covariates;
 pub use pilot::Pilot;
 
@@ -50,7 +51,7 @@ struct Parts {
     rows: Rows,
     columns: Vec<String>,
     spectrum: Eigen,
-    root: OnceLock<Array2<f64>>,
+    root: Lazy<Array2<f64>>,
 }
 
 /// One row per cluster, standardized and centred in its block on demand.
@@ -79,7 +80,7 @@ impl Experiment {
         // has n_1b treated, n_0b controls and the covariance S_b; see "Imbalance" in `docs/maths.md`. Each factor is
         // the root of a block's coefficient over n_b − 1, so that Σ is the cross product of the scaled rows.
         let factors = rows.block_factors(|weight, size, counts| match *counts {
-            [control, treated] => weight / ((treated * control) as f64 * (size - 1.0) / size).sqrt(),
+            [control, treated] => weight / (treated as f64 * control as f64 * (size - 1.0) / size).sqrt(),
             // With more arms, the mean over pairs of 1/n_k + 1/n_l takes the place of n_b/(n_1b n_0b).
             _ => weight * (2.0 * mean_inverse(counts) / (size - 1.0)).sqrt(),
         });
@@ -99,7 +100,7 @@ impl Experiment {
             }
             Eigen::new(covariance.view())?.truncated(RANK_CUT)
         };
-        Ok(Self(Arc::new(Parts { rows, columns, spectrum, root: OnceLock::new() })))
+        Ok(Self(Arc::new(Parts { rows, columns, spectrum, root: Lazy::default() })))
     }
 
     /// The units of `base`, with nothing to balance.
@@ -215,7 +216,7 @@ impl Experiment {
     pub(crate) fn contributions(&self, clusters: &[usize]) -> impl Iterator<Item = Array2<f64>> {
         // A block's centred rows add up to zero, so its difference in means is n_b/(n_1b n_0b) times the treated sum.
         let factors = self.0.rows.block_factors(|weight, size, counts| match *counts {
-            [control, treated] => weight * size / (treated * control) as f64,
+            [control, treated] => weight * size / (treated as f64 * control as f64),
             _ => weight,
         });
         clusters.chunks(CHUNK).map(move |chunk| self.0.rows.scaled(chunk, &factors))
@@ -227,7 +228,7 @@ impl Experiment {
 
     /// ΓΛ^½, kept because every β is mapped through it.
     fn root(&self) -> ArrayView2<'_, f64> {
-        self.0.root.get_or_init(|| self.0.spectrum.root().as_standard_layout().into_owned()).view()
+        self.0.root.get_or_compute(|| self.0.spectrum.root().as_standard_layout().into_owned()).view()
     }
 
     /// Each column's standard deviation on the covariate's own scale. With clusters it is divided by their mean

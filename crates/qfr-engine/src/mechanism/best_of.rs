@@ -64,22 +64,6 @@ impl Contest {
 }
 
 impl Design {
-    /// The number of candidates that the best is taken of, in the last wave; `None` for any other rule.
-    pub fn best_of(&self) -> Option<u64> {
-        self.contest.as_ref().map(|contest| contest.candidates)
-    }
-
-    /// The design as it stood after each wave, first to last. A design with no waves has just itself.
-    pub fn waves(&self) -> Vec<&Self> {
-        let mut waves: Vec<&Self> = std::iter::successors(Some(self), |wave| wave.earlier()).collect();
-        waves.reverse();
-        waves
-    }
-
-    pub(crate) fn earlier(&self) -> Option<&Self> {
-        self.contest.as_ref()?.earlier.as_deref()
-    }
-
     /// The waves, counted from zero, in which `arms` lose to the rule's other candidates a thousand times
     /// out of a thousand. The rule would almost never have given them.
     ///
@@ -89,7 +73,7 @@ impl Design {
         self.bits(arms)?;
         let mut unlikely = Vec::new();
         for (number, wave) in self.waves().into_iter().enumerate() {
-            let Some(contest) = &wave.contest else { continue };
+            let Some(contest) = wave.mechanism.contest() else { continue };
             let so_far = &arms[..wave.experiment().base().units()];
             if wave.runner_up(contest, so_far, FIXED_SEED, run)?.is_none() {
                 unlikely.push(number);

@@ -1,5 +1,6 @@
 //! What a design will do, before any outcome is seen: the variance that it leaves, and the randomness.
 
+mod listing;
 mod precision;
 mod randomness;
 pub(crate) mod simulation;
@@ -67,7 +68,8 @@ impl Design {
         let applies = |constraint: &&Constraint| {
             let has_directions = !constraint.term().form.takes_largest;
             let is_idle_tier = !constraint.tier().is_empty() && constraint.threshold().is_infinite();
-            has_directions && !is_idle_tier && [Effects::All, effects].contains(&constraint.effects())
+            let is_idle = is_idle_tier || self.rejects_nothing();
+            has_directions && !is_idle && [Effects::All, effects].contains(&constraint.effects())
         };
         let constraints: Vec<&Constraint> = self.constraints().iter().filter(applies).collect();
         let parts: Vec<ArrayView2<f64>> =

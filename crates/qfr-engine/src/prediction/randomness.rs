@@ -1,6 +1,7 @@
 use qfr_linalg::Kernel;
+use rayon::prelude::*;
 
-use crate::sampler::Source;
+use crate::sampler::{Chain, Source};
 use crate::streams::{FIXED_SEED, Stream};
 use crate::{Acceptance, Assignment, Design, Error, Run};
 
@@ -10,6 +11,13 @@ const MOST_LISTED: u64 = 50_000;
 /// Counted seconds of work.
 const BUDGET: f64 = 1.5;
 const MOST_PAIRED: usize = 1500;
+/// Where independent draws are costly, chains make runs of draws from starts of their own. A run fills one word.
+const RUN_LENGTH: usize = 64;
+const MOST_RUNS: f64 = 64.0;
+const FEWEST_RUNS: f64 = 16.0;
+/// The strides between a run's draws, and the draws that it makes before any is kept.
+const STRIDES_BETWEEN_DRAWS: u64 = 3;
+const BURN_IN: usize = 16;
 
 /// How much randomness a rule leaves, judged from its acceptable assignments. With more than two
 /// arms, it tells only the control arm from the rest.
@@ -35,6 +43,8 @@ pub struct Diagnostics {
     arms: Vec<Vec<u64>>,
     draws: usize,
     is_exact: bool,
+    /// Whether the draws are runs of a chain.
+    is_from_chain: bool,
 }
 
 /// Two units that the rule nearly always puts together, or nearly always apart.
@@ -48,8 +58,8 @@ pub struct LinkedPair {
 }
 
 impl Design {
-    /// Lists the acceptable assignments if they are few, and otherwise draws up to 4,000.
-    /// `None` if even 200 would take more than a second or two.
+    /// Lists the acceptable assignments if they are few, and otherwise draws about 4,000. Where independent draws are
+    /// costly, chains make them. `None` if either way would take more than a second or two.
     ///
     /// # Errors
     /// If too few acceptable assignments turn up within the limit of `run`.
@@ -62,9 +72,10 @@ impl Design {
             }
             arms
         };
-        let drawing_seconds = match self.contest {
-            Some(_) => self.work(1, run)?.1,
-            None => self.sampler.seconds(1.0 / self.acceptance().probability()),
+        let drawing_seconds = if self.mechanism.has_threshold() {
+            self.sampler.seconds(1.0 / self.acceptance().probability())
+        } else {
+            self.work(1, run)?.1
         };
         let seconds_per_draw = drawing_seconds + 5e-9 * base.units() as f64;
         let count = (BUDGET / seconds_per_draw).min(MOST_DRAWS);
@@ -73,28 +84,52 @@ impl Design {
             Acceptance::Enumerated(accepted, total) if accepted <= MOST_LISTED && run.allows(total) => {
                 self.list(run, by_cluster)?
             }
-            _ if count < FEWEST_DRAWS => return Ok(None),
+            _ if count < FEWEST_DRAWS => {
+                let draws = self.runs_of_chains(run, by_cluster)?;
+                return Ok(draws.map(|draws| Diagnostics { is_from_chain: true, ..Diagnostics::of(self, &draws) }));
+            }
             _ => self.search(FIXED_SEED, Stream::Diagnostics, count as usize, run, by_cluster)?,
         };
-        // The bits are regrouped by cluster, so that two clusters can be compared over 64 draws at a time.
-        let history = |cluster: usize| {
-            let word_of = |group: &[Vec<u64>]| {
-                let mut word = 0;
-                for arms in group {
-                    let is_treated = (arms[cluster / 64] >> (cluster % 64)) & 1;
-                    word = (word << 1) | is_treated;
-                }
-                word
-            };
-            draws.values().chunks(64).map(word_of).collect()
+        Ok(Some(Diagnostics { is_exact: draws.is_enumerated(), ..Diagnostics::of(self, draws.values()) }))
+    }
+
+    /// Runs of [`RUN_LENGTH`] draws, one after another. Each starts where a scout of its own came down, so a cluster
+    /// that no swap can move is still seen in each arm that it can take. `None` if too few runs can be made.
+    fn runs_of_chains<T: Send>(
+        &self,
+        run: &Run,
+        summarize: impl Fn(Assignment) -> T + Sync,
+    ) -> Result<Option<Vec<T>>, Error> {
+        let sampler = &*self.sampler;
+        let affordable_runs = |stride: u64| {
+            let per_draw = self.chain_seconds(STRIDES_BETWEEN_DRAWS * stride) + 5e-9 * sampler.layout.slots() as f64;
+            (BUDGET / (sampler.seconds_per_scout(stride) + (BURN_IN + RUN_LENGTH) as f64 * per_draw)).min(MOST_RUNS)
         };
-        let arms = (0..base.clusters()).map(history).collect();
-        Ok(Some(Diagnostics {
-            design: self.clone(),
-            arms,
-            draws: draws.values().len(),
-            is_exact: draws.is_enumerated(),
-        }))
+        if self.check_chain().is_err() || affordable_runs(sampler.stride(1.0)) < FEWEST_RUNS {
+            return Ok(None);
+        }
+        let limit = self.limit();
+        let stride = self.chain_steps(run)?;
+        let runs = affordable_runs(stride);
+        if runs < FEWEST_RUNS || !sampler.chain_moves(limit, stride, run)? {
+            return Ok(None);
+        }
+        let chain = Chain::new(sampler, limit);
+        let one_run = |number: u64| {
+            let scout = sampler.scout(number, limit, stride, run)?;
+            let mut draws = Vec::new();
+            if scout.has_arrived {
+                let mut walkers = [chain.walker(&scout.bits, limit, &mut Stream::Diagnostics.open(number + 1))];
+                for _ in 0..BURN_IN + RUN_LENGTH {
+                    chain.advance(&mut walkers, STRIDES_BETWEEN_DRAWS * stride);
+                    draws.push(summarize(Assignment::new(&sampler.layout, walkers[0].bits())));
+                }
+            }
+            Ok(draws.into_iter().skip(BURN_IN))
+        };
+        let all_runs: Vec<_> = (0..runs as u64).into_par_iter().map(one_run).collect::<Result<_, Error>>()?;
+        let draws: Vec<T> = all_runs.into_iter().flatten().collect();
+        Ok((draws.len() >= FEWEST_RUNS as usize * RUN_LENGTH).then_some(draws))
     }
 
     /// The imbalances of up to 4,000 assignments of the base design, acceptable or not; fewer if
@@ -109,6 +144,24 @@ impl Design {
 }
 
 impl Diagnostics {
+    /// Each of `draws` has a bit for each cluster. They are regrouped by cluster, so that two clusters can be compared
+    /// over 64 draws at a time.
+    fn of(design: &Design, draws: &[Vec<u64>]) -> Self {
+        let history = |cluster: usize| {
+            let word_of = |group: &[Vec<u64>]| {
+                let mut word = 0;
+                for arms in group {
+                    let is_treated = (arms[cluster / 64] >> (cluster % 64)) & 1;
+                    word = (word << 1) | is_treated;
+                }
+                word
+            };
+            draws.chunks(64).map(word_of).collect()
+        };
+        let arms = (0..design.experiment().base().clusters()).map(history).collect();
+        Self { design: design.clone(), arms, draws: draws.len(), is_exact: false, is_from_chain: false }
+    }
+
     /// The number of acceptable assignments examined.
     pub fn draws(&self) -> usize {
         self.draws
@@ -133,9 +186,21 @@ impl Diagnostics {
         // Each estimate has the binomial standard error, and the largest of n normal values is about √(2 ln n)
         // standard errors (Leadbetter, Lindgren and Rootzén 1983).
         let share = self.design.experiment().base().treated_share();
-        let std_error = (share * (1.0 - share) / self.draws as f64).sqrt();
+        let binomial = (share * (1.0 - share) / self.draws as f64).sqrt();
+        let std_error = if self.is_from_chain { binomial.max(self.largest_error_between_runs()) } else { binomial };
         let extreme = (2.0 * libm::log(self.arms.len() as f64)).sqrt();
         extreme * std_error
+    }
+
+    /// The largest of the chances' standard errors, by the method of batch means. The runs are independent, and
+    /// the draws within one are not.
+    fn largest_error_between_runs(&self) -> f64 {
+        let std_error = |(words, chance): (&Vec<u64>, f64)| {
+            let runs = words.len() as f64;
+            let square = |word: &u64| (f64::from(word.count_ones()) / RUN_LENGTH as f64 - chance).powi(2);
+            (words.iter().map(square).sum::<f64>() / (runs * (runs - 1.0))).sqrt()
+        };
+        self.arms.iter().zip(self.chances()).map(std_error).fold(0.0, f64::max)
     }
 
     /// Whether the rule moves some unit's chance of its rarer arm by over a quarter, beyond noise.

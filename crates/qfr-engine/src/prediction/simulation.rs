@@ -1,12 +1,11 @@
 //! Predictions from real draws, for the rules that have no large-sample law: calipers, `max-t`, the best
 //! of N and waves. The draws depend on the design alone.
 
-use std::sync::OnceLock;
-
 use ndarray::{Array2, CowArray, Ix2, s};
 use qfr_linalg::product;
 
 use crate::experiment::CHUNK;
+use crate::lazy::Lazy;
 use crate::mechanism::Contest;
 use crate::streams::{FIXED_SEED, Stream};
 use crate::{Assignment, Design, Error, Run};
@@ -24,19 +23,11 @@ pub(crate) const FIRST_PAIR: [[u8; 2]; 1] = [[0, 1]];
 /// What a design keeps of its simulation, each part once it is needed.
 #[derive(Debug, Default)]
 pub(crate) struct Simulation {
-    draws: OnceLock<Vec<Vec<u32>>>,
+    draws: Lazy<Vec<Vec<u32>>>,
+    /// Every acceptable assignment, for a design that is described by them.
+    pub(super) listing: Lazy<Option<Vec<Vec<u32>>>>,
     /// The differences for [`FIRST_PAIR`]. Those of other pairs are not kept, since there can be hundreds.
-    first_differences: OnceLock<Array2<f64>>,
-}
-
-/// The value in `cell`, from `compute` if there is none yet. The work is done outside the cell's lock, since it is
-/// shared out to threads that may ask for the same value.
-fn get_or_compute<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
-    if let Some(value) = cell.get() {
-        return value;
-    }
-    let value = compute();
-    cell.get_or_init(|| value)
+    first_differences: Lazy<Array2<f64>>,
 }
 
 impl Design {
@@ -44,13 +35,17 @@ impl Design {
     /// each would have variance one. Draws × rank.
     pub(crate) fn simulated_differences(&self, pairs: &[[u8; 2]]) -> CowArray<'_, f64, Ix2> {
         if pairs == FIRST_PAIR {
-            get_or_compute(&self.simulation.first_differences, || self.differences_of_draws(pairs)).view().into()
+            self.simulation
+                .first_differences
+                .get_or_compute(|| self.differences_of(self.typical_draws(), pairs))
+                .view()
+                .into()
         } else {
-            self.differences_of_draws(pairs).into()
+            self.differences_of(self.typical_draws(), pairs).into()
         }
     }
 
-    fn differences_of_draws(&self, pairs: &[[u8; 2]]) -> Array2<f64> {
+    pub(super) fn differences_of(&self, draws: &[Vec<u32>], pairs: &[[u8; 2]]) -> Array2<f64> {
         let experiment = self.experiment();
         let layout = &self.sampler.layout;
         let base = experiment.base();
@@ -76,7 +71,6 @@ impl Design {
         // The scores are scaled so that a plain difference between two arms has variance 1/n.
         let deviation = (variance / base.pair_variance() / size).sqrt();
 
-        let draws = self.typical_draws();
         let scores = experiment.scores();
         let mut differences = Array2::zeros((draws.len(), experiment.rank()));
         for first in (0..base.clusters()).step_by(CHUNK) {
@@ -92,18 +86,21 @@ impl Design {
     }
 
     fn typical_draws(&self) -> &[Vec<u32>] {
-        get_or_compute(&self.simulation.draws, || {
-            let draws = self.affordable_count().and_then(|count| self.quick_draws(count));
-            draws.unwrap_or_else(|_| self.plain_draws(FEWEST_DRAWS as usize))
-        })
-        .as_slice()
+        self.simulation
+            .draws
+            .get_or_compute(|| {
+                let draws = self.affordable_count().and_then(|count| self.quick_draws(count));
+                draws.unwrap_or_else(|_| self.plain_draws(FEWEST_DRAWS as usize))
+            })
+            .as_slice()
     }
 
     fn affordable_count(&self) -> Result<usize, Error> {
         let experiment = self.experiment();
         let summing = 1e-9 * experiment.size() * (5.0 + 0.2 * experiment.rank() as f64);
         let (_, independent) = self.work(1, &Run::default())?;
-        let drawing = if self.contest.is_some() { independent } else { independent.min(self.seconds_per_chain_draw()) };
+        let can_walk = self.mechanism.has_threshold();
+        let drawing = if can_walk { independent.min(self.seconds_per_chain_draw()) } else { independent };
         Ok((USUAL_SECONDS / (summing + drawing)).clamp(FEWEST_DRAWS, MOST_DRAWS) as usize)
     }
 
@@ -115,7 +112,7 @@ impl Design {
     /// understates the gain.
     fn quick_draws(&self, count: usize) -> Result<Vec<Vec<u32>>, Error> {
         let run = &Run::default();
-        if let Some(contest) = &self.contest {
+        if let Some(contest) = self.mechanism.contest() {
             let earlier = match self.earlier() {
                 Some(earlier) => earlier.quick_draws(count)?,
                 None => vec![Vec::new(); count],

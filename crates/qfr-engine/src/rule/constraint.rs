@@ -96,7 +96,7 @@ pub(crate) fn law(experiment: &Experiment, form: &Form, contrasts: &Contrasts) -
         let first_size = base.block_sizes()[pair[0]];
         let second_size = base.block_sizes()[pair[1]];
         let mut counts = base.block_counts(pair[0]).iter().zip(base.block_counts(pair[1]));
-        counts.all(|(first, second)| first * second_size == second * first_size)
+        counts.all(|(&first, &second)| first as u64 * second_size as u64 == second as u64 * first_size as u64)
     };
     let columns = form.weights.len() * contrasts.nrows();
     if base.arms() == 2

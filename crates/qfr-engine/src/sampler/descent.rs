@@ -35,8 +35,9 @@ impl Sampler {
     /// over its size, which is n₁n₀/n for two arms.
     fn swaps_to_mix(&self) -> f64 {
         let of_block = |size: usize, counts: &[usize]| {
-            let ordered_pairs_in_one_arm: usize = counts.iter().map(|count| count * count).sum();
-            let pairs_across_arms = 0.5 * (size * size - ordered_pairs_in_one_arm) as f64;
+            let square = |count: usize| (count as u64).pow(2);
+            let ordered_pairs_in_one_arm: u64 = counts.iter().copied().map(square).sum();
+            let pairs_across_arms = 0.5 * (square(size) - ordered_pairs_in_one_arm) as f64;
             pairs_across_arms / size as f64
         };
         let swaps: f64 = self.layout.blocks_with_counts().map(|(block, counts)| of_block(block.size, counts)).sum();
@@ -77,7 +78,7 @@ impl Sampler {
     }
 
     /// The level that one walker gets down to, and the share of steps that it kept last.
-    fn lower(
+    pub(super) fn lower(
         &self,
         chain: &Chain,
         walker: &mut Walker,

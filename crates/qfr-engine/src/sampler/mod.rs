@@ -20,6 +20,7 @@ mod chain;
 mod descent;
 mod layout;
 mod listed;
+mod mobility;
 mod random;
 mod scorer;
 mod screen;
@@ -29,11 +30,10 @@ mod term;
 #[cfg(test)]
 mod tests;
 
-use std::sync::OnceLock;
-
 use qfr_linalg::Kernel;
 use qfr_threshold::Law;
 
+use crate::lazy::Lazy;
 use crate::streams::Stream;
 use crate::{Error, Experiment, Run};
 pub use assignment::{Assignment, ClusterSums};
@@ -79,10 +79,10 @@ pub(crate) struct Sampler {
     pub listable: Option<u64>,
     pub is_joint_test: bool,
     kernel: Kernel,
-    scorer: OnceLock<Scorer>,
-    screen: OnceLock<Screen>,
+    scorer: Lazy<Scorer>,
+    screen: Lazy<Screen>,
     /// A threshold, and the share of a short trial that it accepts.
-    probed: OnceLock<(f64, f64)>,
+    probed: Lazy<(f64, f64)>,
 }
 
 fn check_within(needed: f64, limit: u64) -> Result<(), Error> {
@@ -102,9 +102,9 @@ impl Sampler {
             listable: None,
             is_joint_test,
             kernel: Kernel::current(),
-            scorer: OnceLock::new(),
-            screen: OnceLock::new(),
-            probed: OnceLock::new(),
+            scorer: Lazy::default(),
+            screen: Lazy::default(),
+            probed: Lazy::default(),
         };
         sampler.with_listing()
     }
@@ -137,9 +137,9 @@ impl Sampler {
             terms: self.terms.clone(),
             law: self.law.clone(),
             listable: None,
-            scorer: OnceLock::from(scorer),
-            screen: OnceLock::new(),
-            probed: OnceLock::new(),
+            scorer: Lazy::from(scorer),
+            screen: Lazy::default(),
+            probed: Lazy::default(),
             ..*self
         }
     }
@@ -164,9 +164,11 @@ impl Sampler {
         self.law.as_ref().ok_or(Error::NothingToBalance)
     }
 
+    /// Parallel work should ask for this before it starts, so that its threads do not each build a copy.
     pub fn scorer(&self) -> &Scorer {
-        self.scorer
-            .get_or_init(|| Scorer::new(&self.experiment, &self.terms, &self.layout, self.is_joint_test, self.kernel))
+        self.scorer.get_or_compute(|| {
+            Scorer::new(&self.experiment, &self.terms, &self.layout, self.is_joint_test, self.kernel)
+        })
     }
 
     /// The largest Q that counts as equal to `threshold`. Discrete covariates tie exactly, but

@@ -54,8 +54,8 @@ impl Sampler {
 
     /// Each Q that is at most `limit` among the first `total` candidates.
     pub fn imbalances(&self, source: Source, total: u64, limit: f64, run: &Run) -> Result<Vec<f64>, Error> {
-        let score =
-            |_, bits: &[u32], known: Option<f64>| known.unwrap_or_else(|| self.scorer().score(bits, &mut Vec::new()));
+        let scorer = self.scorer();
+        let score = |_, bits: &[u32], known: Option<f64>| known.unwrap_or_else(|| scorer.score(bits, &mut Vec::new()));
         self.sweep(source, limit, total as f64).all(total, (run, Stage::Calibrating), score)
     }
 
@@ -116,8 +116,13 @@ impl Sampler {
         let (source, total) = self.trial();
         let accepted = self.imbalances(source, total, self.with_ties(threshold), &run.aside())?.len();
         let share = accepted as f64 / total as f64;
-        self.probed.get_or_init(|| (threshold, share));
+        self.probed.get_or_compute(|| (threshold, share));
         Ok(share)
+    }
+
+    /// The least share above zero that [`Sampler::probe`] can find.
+    pub fn least_probed(&self) -> f64 {
+        1.0 / self.trial().1 as f64
     }
 
     /// The error for a rule that accepted none of `candidates`, with the least Q in sight.
@@ -180,15 +185,18 @@ impl Sampler {
 
     /// The screen, if it is worth having for about `expected` candidates under about `limit`.
     pub(super) fn screen(&self, limit: f64, expected: f64) -> Option<&Screen> {
-        if !limit.is_finite() || self.is_joint_test || self.law.is_none() {
+        if !limit.is_finite() {
             return None;
         }
         let scorer = self.scorer();
+        if self.is_joint_test || self.law.is_none() {
+            return None;
+        }
         let stages = Stages::suiting(scorer);
         // Building tables costs about as much as scoring this many candidates directly.
         let break_even = if stages.coarse { 200.0 } else { 64.0 };
         if expected >= break_even {
-            Some(self.screen.get_or_init(|| Screen::new(scorer, self.kernel, self.top_weight, limit, stages)))
+            Some(self.screen.get_or_compute(|| Screen::new(scorer, self.kernel, self.top_weight, limit, stages)))
         } else {
             self.screen.get()
         }

@@ -81,7 +81,7 @@ proptest! {
         for kernel in Kernel::available() {
             for stages in STAGES {
                 let sampler = sampler(&experiment, &criterion, kernel);
-                sampler.screen.get_or_init(|| Screen::new(sampler.scorer(), kernel, sampler.top_weight, limit, stages));
+                sampler.screen.get_or_compute(|| Screen::new(sampler.scorer(), kernel, sampler.top_weight, limit, stages));
                 let found = sampler.scan(source, total, limit, (&run, Stage::Drawing), |number, _| number).unwrap();
                 prop_assert_eq!(&found, &expected);
             }

@@ -306,20 +306,6 @@ impl Design {
         }
         Ok(walk)
     }
-
-    pub(crate) fn check_chain(&self) -> Result<(), Error> {
-        if self.contest.is_some() {
-            return Err(Error::Unsupported(
-                "the best of N, and waves, cannot be used with a chain, since they have no threshold",
-            ));
-        }
-        if self.sampler.is_joint_test {
-            return Err(Error::Unsupported(
-                "the joint-test criterion cannot be used with a chain, since its matrix changes",
-            ));
-        }
-        Ok(())
-    }
 }
 
 pub(crate) fn fingerprint(bits: &[u32]) -> u64 {

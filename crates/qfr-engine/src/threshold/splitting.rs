@@ -63,7 +63,8 @@ pub(crate) fn calibrate(sampler: &Sampler, accept: f64, run: &Run) -> Result<(f6
         (&run.aside(), Stage::Calibrating),
         |_, bits| bits.to_vec(),
     )?;
-    let top = starts.par_iter().map(|bits| sampler.scorer().score(bits, &mut Vec::new())).reduce(|| 0.0, f64::max);
+    let scorer = sampler.scorer();
+    let top = starts.par_iter().map(|bits| scorer.score(bits, &mut Vec::new())).reduce(|| 0.0, f64::max);
     let chain = Chain::new(sampler, top);
     let mut keys = Stream::Descent.open(FIXED_SEED + 1);
     let mut islands: Vec<Island> =

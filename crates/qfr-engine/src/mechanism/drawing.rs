@@ -2,10 +2,11 @@
 
 use rayon::prelude::*;
 
+use super::{Contest, Mechanism};
 use crate::error::check_length;
 use crate::sampler::Source;
 use crate::streams::Stream;
-use crate::{Acceptance, Assignment, Design, Error, Run, Stage};
+use crate::{Assignment, Design, Error, Run, Stage};
 
 /// The assignment that a seed gives.
 ///
@@ -115,7 +116,7 @@ impl Design {
     /// # Errors
     /// If no assignment is acceptable, or none turns up within the limit of `run`.
     pub fn assign_arms(&self, seed: u64, run: &Run) -> Result<Draw, Error> {
-        if self.contest.is_some() {
+        if !self.mechanism.has_threshold() {
             let earlier = self.earlier().map(|earlier| earlier.assign_arms(seed, run)).transpose()?;
             return self.assign_last_wave(earlier.as_ref().map_or(&[], Draw::arms), seed, run);
         }
@@ -130,7 +131,7 @@ impl Design {
     /// If the design does not take the best of N, the earlier waves could not have given those arms, or
     /// the candidates would pass the limit of `run`.
     pub fn assign_last_wave(&self, earlier_arms: &[u8], seed: u64, run: &Run) -> Result<Draw, Error> {
-        let contest = self.contest.as_ref().ok_or(Error::Unsupported("a wave must take the best of N"))?;
+        let contest = self.mechanism.contest().ok_or(Error::Unsupported("a wave must take the best of N"))?;
         let earlier_units = self.earlier().map_or(0, |earlier| earlier.experiment().base().units());
         check_length("units in the earlier waves", earlier_units, earlier_arms.len())?;
         let earlier = self.earlier().map_or(Ok(Vec::new()), |earlier| earlier.bits(earlier_arms))?;
@@ -156,13 +157,16 @@ impl Design {
     /// Whether `draw` is an acceptable candidate of `seed`, at the place that it states. That is
     /// quick, since the other candidates are not drawn again. Of several waves, the last is checked.
     pub fn gave(&self, seed: u64, draw: &Draw) -> bool {
-        let (sampler, source) = match &self.contest {
-            Some(contest) => (&contest.entrants, contest.source(seed, Stream::Assignment)),
-            None => (&self.sampler, Source::Random(seed, Stream::Assignment)),
-        };
-        let bits = match self.pool() {
-            Some(pool) => pool.members()[pool.pick(seed, Stream::Assignment, 1)[0] as usize].clone(),
-            None => sampler.candidate(source, draw.number),
+        let (sampler, bits) = match &self.mechanism {
+            Mechanism::Rejection => {
+                (&self.sampler, self.sampler.candidate(Source::Random(seed, Stream::Assignment), draw.number))
+            }
+            Mechanism::Pool(pool) => {
+                (&self.sampler, pool.members()[pool.pick(seed, Stream::Assignment, 1)[0] as usize].clone())
+            }
+            Mechanism::BestOf(contest) => {
+                (&contest.entrants, contest.entrants.candidate(contest.source(seed, Stream::Assignment), draw.number))
+            }
         };
         draw.arms.ends_with(&sampler.layout.unit_arms(&bits))
             && self.imbalance_of_arms(&draw.arms) == Ok(draw.imbalance)
@@ -209,34 +213,6 @@ impl Design {
     pub fn sampling_seconds(&self, count: usize, run: &Run) -> Result<Option<f64>, Error> {
         let (candidates, seconds) = self.work(count, run)?;
         Ok(self.sampler.is_within_reach(candidates, run).then_some(seconds))
-    }
-
-    /// The candidates that so many independent draws take, and their counted seconds.
-    pub(crate) fn work(&self, count: usize, run: &Run) -> Result<(f64, f64), Error> {
-        let mut candidates = 0.0;
-        let mut seconds = 0.0;
-        for wave in self.waves().into_iter().filter(|wave| wave.pool().is_none()) {
-            if let Some(contest) = &wave.contest {
-                let needed = count as f64 * contest.candidates as f64;
-                candidates += needed;
-                // Each draw also scores some candidates exactly, and adds up the earlier waves.
-                seconds += needed * contest.seconds_per_candidate() + wave.sampler.seconds(200.0 * count as f64);
-            } else {
-                let needed = count as f64 / wave.rate(run)?;
-                candidates += needed;
-                seconds += wave.sampler.seconds(needed);
-            }
-        }
-        Ok((candidates, seconds))
-    }
-
-    /// The number of assignments of the base design, if it is few enough to list: about ten million.
-    /// For a pool design it is the size of the pool. The best of N is never listed.
-    pub fn enumerable_assignments(&self) -> Option<u64> {
-        if self.contest.is_some() {
-            return None;
-        }
-        self.pool().map(|pool| pool.size() as u64).or(self.sampler.listable)
     }
 
     /// `summarize` applied to every acceptable assignment, or to every member of the pool.
@@ -303,16 +279,6 @@ impl Design {
         numbers.par_iter().map(summary).collect()
     }
 
-    /// The share of candidates that a search can expect to accept.
-    pub(crate) fn rate(&self, run: &Run) -> Result<f64, Error> {
-        Ok(match self.acceptance() {
-            Acceptance::Sampled(0, candidates) => 1.0 / candidates as f64,
-            // The law says nothing of a threshold on the atoms of a discrete Q, such as zero.
-            Acceptance::Nominal(rate) if rate < 1e-4 => rate.max(self.sampler.probe(self.bound, run)?),
-            acceptance => acceptance.probability(),
-        })
-    }
-
     /// That many draws, and the candidates that they took.
     pub(crate) fn bits_of_draws(
         &self,
@@ -332,24 +298,46 @@ impl Design {
         run: &Run,
         summarize: impl Fn(Assignment) -> T + Sync,
     ) -> Result<Draws<T>, Error> {
-        if let Some(pool) = self.pool() {
-            let picked = pool.pick(seed, stream, count);
-            let hits = self.visit(None, &[], &picked, run, summarize)?;
-            return Ok(Draws::new(None, hits, None));
+        match &self.mechanism {
+            Mechanism::Rejection => self.search_by_rejection(seed, stream, count, run, summarize),
+            Mechanism::BestOf(contest) => self.search_for_winners(contest, (seed, stream), count, run, summarize),
+            Mechanism::Pool(pool) => {
+                let hits = self.visit(None, &[], &pool.pick(seed, stream, count), run, summarize)?;
+                Ok(Draws::new(None, hits, None))
+            }
         }
-        if let Some(contest) = &self.contest {
-            let (needed, _) = self.work(count, run)?;
-            self.sampler.check_affordable(needed, run)?;
-            let (earlier, earlier_candidates) = match self.earlier() {
-                Some(earlier) => earlier.bits_of_draws(seed, stream, count, run)?,
-                None => (vec![Vec::new(); count], 0),
-            };
-            let winners = self.contend(contest, &earlier, (seed, stream), run)?;
-            let winners: Vec<Vec<u32>> = winners.into_iter().map(|winner| winner.bits).collect();
-            let hits = self.visit(None, &winners, &Vec::from_iter(0..count as u64), run, summarize)?;
-            let candidates = earlier_candidates + count as u64 * contest.candidates;
-            return Ok(Draws { winners, candidates, ..Draws::new(None, hits, None) });
-        }
+    }
+
+    /// Each draw repeats the search of every wave.
+    fn search_for_winners<T: Send>(
+        &self,
+        contest: &Contest,
+        (seed, stream): (u64, Stream),
+        count: usize,
+        run: &Run,
+        summarize: impl Fn(Assignment) -> T + Sync,
+    ) -> Result<Draws<T>, Error> {
+        let (needed, _) = self.work(count, run)?;
+        self.sampler.check_affordable(needed, run)?;
+        let (earlier, earlier_candidates) = match self.earlier() {
+            Some(earlier) => earlier.bits_of_draws(seed, stream, count, run)?,
+            None => (vec![Vec::new(); count], 0),
+        };
+        let winners = self.contend(contest, &earlier, (seed, stream), run)?;
+        let winners: Vec<Vec<u32>> = winners.into_iter().map(|winner| winner.bits).collect();
+        let hits = self.visit(None, &winners, &Vec::from_iter(0..count as u64), run, summarize)?;
+        let candidates = earlier_candidates + count as u64 * contest.candidates;
+        Ok(Draws { winners, candidates, ..Draws::new(None, hits, None) })
+    }
+
+    fn search_by_rejection<T: Send>(
+        &self,
+        seed: u64,
+        stream: Stream,
+        count: usize,
+        run: &Run,
+        summarize: impl Fn(Assignment) -> T + Sync,
+    ) -> Result<Draws<T>, Error> {
         let sampler = &*self.sampler;
         let source = Source::Random(seed, stream);
         let rate = self.rate(run)?;
