@@ -6,6 +6,7 @@ mod demo;
 mod fuzz;
 mod portability;
 mod reproduce;
+mod samplers;
 mod trials;
 mod workspace;
 
@@ -25,6 +26,8 @@ enum Task {
     Reproduce(reproduce::Options),
     /// Take thousands of generated trials through every command
     Trials(trials::Options),
+    /// Check that strict rules on small trials still give bounded intervals
+    Samplers(samplers::Options),
     /// Feed damaged files to the readers
     Fuzz(fuzz::Options),
     /// Check the pinned results on emulated 64-bit ARM, and type-check for Windows and macOS
@@ -39,6 +42,7 @@ fn main() -> std::process::ExitCode {
         Task::Coverage(options) => coverage::run(&options),
         Task::Reproduce(options) => reproduce::run(&options),
         Task::Trials(options) => trials::run(&options),
+        Task::Samplers(options) => samplers::run(&options),
         Task::Fuzz(options) => fuzz::run(&options),
         Task::Portability(options) => portability::run(&options),
     };

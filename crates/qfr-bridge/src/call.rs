@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::path::PathBuf;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, mpsc};
 
 use qfr::workflow::{
     self, AssignSettings, Columns, CompareSettings, Control, Data, ExtendSettings, InferSettings, PlanSettings,
@@ -128,8 +128,10 @@ impl Call {
                 let Some(StoredDesign::Record(record)) = design else {
                     return Err(Refusal::usage("--design must be a design that was assigned, extended or loaded"));
                 };
-                workflow::save(&record, &settings.page, needed("folder", settings.folder)?, settings.force, control)?;
-                Reply::default()
+                let (sender, notes) = mpsc::channel();
+                let control = control.clone().on_note(move |note| drop(sender.send(note.clone())));
+                workflow::save(&record, &settings.page, needed("folder", settings.folder)?, settings.force, &control)?;
+                Reply::saved(&Vec::from_iter(notes.try_iter()))
             }
             other => return Err(Refusal::usage(format!("qfr has no function {other}"))),
         };

@@ -1,11 +1,14 @@
-//! Each of the workflow's results, as the parts that a package's result object holds.
+//! Each of the workflow's results, as the parts that a package's result object holds, and each refusal.
 
 use std::fmt::Display;
 
+use qfr::Note;
 use qfr::report::words;
 use qfr::workflow::{Assigned, Compared, Drawn, Inferred, Planned, Verified};
 use serde::Serialize;
+use serde_json::{Map, Value as Json};
 
+use crate::arguments::{flag, written};
 use crate::figure::Figure;
 use crate::notes::{self, Raised};
 use crate::refusal::Refusal;
@@ -38,6 +41,11 @@ impl Reply {
     fn with(mut self, name: &'static str, part: Value) -> Self {
         self.parts.push((name, part));
         self
+    }
+
+    /// Saving gives no result, but may have something to say.
+    pub fn saved(notes: &[Note]) -> Self {
+        Self { notes: notes::gather(&serde_json::json!({ "diagnostics": notes })), ..Self::default() }
     }
 
     pub fn compared(compared: &Compared) -> Self {
@@ -139,5 +147,31 @@ impl Reply {
             ("json", Value::Text(self.json)),
         ];
         Value::fields(common.into_iter().chain(self.parts))
+    }
+}
+
+impl Refusal {
+    /// The reply for a call that was made with `arguments`.
+    pub fn reply(mut self, arguments: &Map<String, Json>, language: Language) -> Value {
+        if let Some(column) = &self.unknown_column
+            && let Some((name, _)) = arguments.iter().find(|(_, value)| mentions(value, column))
+        {
+            self.message = format!("{}: {}", flag(name), self.message);
+        }
+        let spelled = language.spell(&self.message);
+        let refusal = Value::fields([
+            ("kind", Value::text(self.kind)),
+            ("message", Value::Text(spelled.text)),
+            ("arguments", Value::texts(spelled.arguments)),
+        ]);
+        Value::fields([("refusal", refusal)])
+    }
+}
+
+fn mentions(argument: &Json, column: &str) -> bool {
+    match argument {
+        Json::Array(items) => items.iter().any(|item| mentions(item, column)),
+        Json::Object(items) => items.iter().any(|(key, item)| key == column || mentions(item, column)),
+        scalar => written(scalar) == column,
     }
 }

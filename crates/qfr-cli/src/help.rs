@@ -1,6 +1,16 @@
 //! The layout of the help. `-h` shows the everyday flags, and `--help` shows those first and then all others.
 
+use std::sync::LazyLock;
+
 use clap::{Arg, Command, CommandFactory, Parser};
+
+use crate::console;
+
+pub static VERSION: LazyLock<String> = LazyLock::new(|| {
+    let solver = qfr::solver_name();
+    let kernel = qfr::Kernel::current().name();
+    format!("{} (solver: {solver}, kernel: {kernel}, sampler: {})", env!("CARGO_PKG_VERSION"), qfr::SAMPLER_VERSION)
+});
 
 /// Each command's everyday flags, in the order in which its help shows them.
 const EVERYDAY: [(&str, &[&str]); 7] = [
@@ -28,6 +38,14 @@ pub fn parse<C: Parser>(arguments: impl IntoIterator<Item = std::ffi::OsString>)
 
 pub fn described<C: CommandFactory>() -> Command {
     arrange(C::command()).mut_subcommands(arrange)
+}
+
+pub fn print_completions<C: CommandFactory>(shell: clap_complete::Shell) -> anyhow::Result<()> {
+    let mut command = described::<C>();
+    let name = command.get_name().to_owned();
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut command, name, &mut script);
+    console::print(String::from_utf8_lossy(&script).trim_end())
 }
 
 fn arrange(command: Command) -> Command {

@@ -11,21 +11,14 @@ mod infer;
 mod interrupt;
 mod meter;
 mod rule;
+mod run;
 
 use std::env;
 use std::ffi::OsString;
 use std::process::ExitCode;
-use std::sync::LazyLock;
-
-use clap::CommandFactory;
 
 pub use allocator::ExplainingAllocator;
-
-static VERSION: LazyLock<String> = LazyLock::new(|| {
-    let solver = qfr::solver_name();
-    let kernel = qfr::Kernel::current().name();
-    format!("{} (solver: {solver}, kernel: {kernel}, sampler: {})", env!("CARGO_PKG_VERSION"), qfr::SAMPLER_VERSION)
-});
+use help::{VERSION, print_completions};
 
 #[doc(hidden)]
 pub fn design_main() -> ExitCode {
@@ -47,12 +40,4 @@ pub fn run_design(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 #[doc(hidden)]
 pub fn run_infer(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     failure::exit_code(|| help::parse::<infer::Command>(arguments).run())
-}
-
-fn print_completions<C: CommandFactory>(shell: clap_complete::Shell) -> anyhow::Result<()> {
-    let mut command = help::described::<C>();
-    let name = command.get_name().to_owned();
-    let mut script = Vec::new();
-    clap_complete::generate(shell, &mut command, name, &mut script);
-    console::print(String::from_utf8_lossy(&script).trim_end())
 }

@@ -67,7 +67,8 @@ pub enum Error {
     /// The criterion whitens as many dimensions as the assignment has.
     #[error(
         "the covariates have rank {rank}, all that this design allows, so every assignment has the same \
-         {criterion} imbalance; use the euclidean criterion, or pca with fewer components"
+         {criterion} imbalance; balance fewer covariates{}",
+        if *criterion == "euclidean" { "" } else { ", or use the euclidean criterion" }
     )]
     #[non_exhaustive]
     FullRank { criterion: &'static str, rank: usize },

@@ -22,6 +22,8 @@ mod threshold;
 pub mod wording;
 
 pub use base::{BaseDesign, BaseDesignBuilder};
+#[doc(hidden)]
+pub use design::Choice as RuleChoice;
 pub use design::{Design, DesignBuilder, Sampling};
 pub use error::Error;
 pub use experiment::{Covariates, Experiment, Pilot};

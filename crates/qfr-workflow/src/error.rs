@@ -28,6 +28,9 @@ pub enum Error {
     /// The run was cancelled, and wrote nothing.
     #[error("the run was cancelled")]
     Cancelled,
+    /// No assignment was found that meets the rule. A rule with a plain `--threshold` gives [`Error::Design`] instead.
+    #[error("{0}")]
+    TooStrict(String),
 }
 
 impl From<DesignError> for Error {
@@ -82,17 +85,19 @@ pub(crate) fn check_needs((setting, is_given): (&str, bool), (needed, has_needed
     }
 }
 
-/// The flag that bears on an error from the engine, which knows no flags.
+/// The flags that bear on an error from the engine, which knows no flags. This advice holds whatever the settings are,
+/// or else for `--threshold`; a rule that was stated in another way rewords it.
 fn hint(error: &DesignError) -> &'static str {
     match error {
         DesignError::TooManyCandidates { .. } | DesignError::TooFewFound { .. } => {
-            "; try --sampler chain, raise --max-candidates, ask for fewer draws, or use a looser rule. qfr-infer --method asymptotic needs no draws"
+            "; raise --max-candidates. A new design can instead take a looser rule, and a test fewer draws; \
+             qfr-infer --method asymptotic needs no draws"
         }
-        DesignError::NoneFound { .. } => "; use a larger --threshold or --accept, or raise --max-candidates",
-        DesignError::OutOfReach { .. } => "; use a larger --threshold or --accept",
-        DesignError::SizesDoNotAddUp { .. } => "; correct --sizes, or give --shares",
-        DesignError::NoneAcceptable { .. } => "; use a larger --threshold, or let --accept choose one",
-        DesignError::NothingToBalance => "; choose other --covariates, or use --accept 1",
+        DesignError::NoneFound { .. } => "; use a larger --threshold, or raise --max-candidates",
+        DesignError::OutOfReach { .. } => "; use a larger --threshold",
+        DesignError::NoneAcceptable { .. } => "; use a larger --threshold, or --accept in its place",
+        DesignError::SizesDoNotAddUp { .. } => "; correct --sizes, or give --shares in its place",
+        DesignError::NothingToBalance => "; balance other columns, or give --accept 1 in place of the whole rule",
         DesignError::ClusterSpansBlocks { .. } | DesignError::ClusterSpansArms { .. } => {
             "; if clusters are numbered afresh within each block or site, name both columns, as in --clusters school,class"
         }

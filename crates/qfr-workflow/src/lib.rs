@@ -15,7 +15,7 @@ pub use commands::draws::{Drawn, draws};
 pub use commands::extend::extend;
 pub use commands::infer::infer;
 pub use commands::infer::result::{ComparisonResult, Inferred, OutcomeResult};
-pub use commands::plan::{PlanRow, Planned, PlannedComparison, Sensitivity, plan};
+pub use commands::plan::{PlanRow, Planned, PlannedComparison, PlannedTest, Sensitivity, plan};
 pub use commands::verify::{Verified, verify};
 pub use control::Control;
 pub use error::Error;

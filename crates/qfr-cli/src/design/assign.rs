@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::Args;
 use qfr::workflow::{AssignSettings, Assigned, assign};
 
-use super::Declaration;
+use super::declaration::Declaration;
 use crate::flags::{RunFlags, SamplerFlags};
 
 const EXAMPLES: &str = "Examples:
@@ -37,7 +37,7 @@ pub(super) struct OutputFlags {
     /// Also write the balance table: .csv, .md or .tex
     #[arg(long = "table", value_name = "FILE")]
     pub balance_table: Option<PathBuf>,
-    /// Replace those files if they exist
+    /// Replace those files if they exist; an earlier design that differs is kept in the folder
     #[arg(long)]
     pub force: bool,
 }

@@ -2,7 +2,7 @@ use anyhow::Result;
 use clap::Args;
 use qfr::workflow::{CompareSettings, compare};
 
-use super::{Declaration, OutcomeFlags};
+use super::declaration::{Declaration, OutcomeFlags};
 use crate::flags::RunFlags;
 
 const EXAMPLES: &str = "Examples:

@@ -2,20 +2,16 @@
 
 mod assign;
 mod compare;
+mod declaration;
 mod draws;
 mod extend;
 mod plan;
 mod verify;
 
-use std::path::PathBuf;
-
 use anyhow::Result;
-use clap::{Args, Parser, Subcommand};
-use qfr::workflow::{DesignSettings, OutcomeSettings};
+use clap::{Parser, Subcommand};
 
-use crate::arms::ArmFlags;
-use crate::flags::{FormatFlags, UnitFlags, finite};
-use crate::rule::RuleFlags;
+use crate::help::{VERSION, print_completions};
 
 const EXAMPLES: &str = "Examples:
   qfr-design compare units.csv --id id --covariates age,educ,income
@@ -29,7 +25,7 @@ After the trial, analyse it with qfr-infer.";
 
 /// Design a rerandomized experiment: draw assignments until the covariates are balanced
 #[derive(Debug, Parser)]
-#[command(name = "qfr-design", version = crate::VERSION.as_str(), after_help = EXAMPLES)]
+#[command(name = "qfr-design", version = VERSION.as_str(), after_help = EXAMPLES)]
 pub struct Command {
     #[command(subcommand)]
     action: Action,
@@ -65,58 +61,7 @@ impl Command {
             Action::Extend(options) => extend::run(options),
             Action::Verify(options) => verify::run(options),
             Action::Draws(options) => draws::run(options),
-            Action::Completions { shell } => crate::print_completions::<Self>(shell),
+            Action::Completions { shell } => print_completions::<Self>(shell),
         }
-    }
-}
-
-/// A table of units and the design to apply to it.
-#[derive(Debug, Args)]
-struct Declaration {
-    /// The units, one per row: CSV, TSV, .xlsx, .dta, .sav, .parquet, or - for standard input
-    table: PathBuf,
-    #[command(flatten)]
-    units: UnitFlags,
-    #[command(flatten)]
-    arms: ArmFlags,
-    #[command(flatten)]
-    rule: RuleFlags,
-    #[command(flatten)]
-    format: FormatFlags,
-}
-
-impl Declaration {
-    /// The table, and the settings.
-    fn split(self) -> (PathBuf, DesignSettings) {
-        let mut settings = DesignSettings::default();
-        settings.table = self.format.into();
-        settings.units = self.units.into();
-        settings.arms = self.arms.into();
-        settings.rule = self.rule.into();
-        (self.table, settings)
-    }
-}
-
-#[derive(Debug, Args)]
-#[command(next_help_heading = "Outcome")]
-struct OutcomeFlags {
-    /// The share of the outcome's variance that the covariates explain [default: from --beta or --pilot, else 0.5]
-    #[arg(long, value_name = "R", value_parser = finite)]
-    r_squared: Option<f64>,
-    /// The outcome's standard deviation, within blocks if there are any; with clusters, give --icc too [default: from --beta or --pilot, else 1]
-    #[arg(long, value_name = "S", value_parser = finite)]
-    outcome_sd: Option<f64>,
-    /// With clusters, the correlation of outcomes within one; --outcome-sd is then that of the units
-    #[arg(long, value_name = "R", value_parser = finite)]
-    icc: Option<f64>,
-}
-
-impl From<OutcomeFlags> for OutcomeSettings {
-    fn from(flags: OutcomeFlags) -> Self {
-        let mut settings = Self::default();
-        settings.r_squared = flags.r_squared;
-        settings.outcome_sd = flags.outcome_sd;
-        settings.icc = flags.icc;
-        settings
     }
 }

@@ -2,7 +2,7 @@ use anyhow::Result;
 use clap::Args;
 use qfr::workflow::{PlanSettings, plan};
 
-use super::{Declaration, OutcomeFlags};
+use super::declaration::{Declaration, OutcomeFlags};
 use crate::arms::ComparisonFlag;
 use crate::flags::{RunFlags, SamplerFlags, finite};
 

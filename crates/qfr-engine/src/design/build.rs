@@ -5,7 +5,7 @@ use std::sync::Arc;
 use qfr_threshold::Law;
 
 use super::builder::Strictness;
-use super::{Design, DesignBuilder, Sampling};
+use super::{Choice, Design, DesignBuilder, Sampling};
 use crate::error::{Error, check_length, check_range};
 use crate::mechanism::{Contest, Mechanism};
 use crate::rule::form::{Form, Reduced};
@@ -90,37 +90,34 @@ impl DesignBuilder {
     /// Refuses values out of range, and choices that do not go together.
     fn check(&self) -> Result<(), Error> {
         self.limits.iter().try_for_each(|(_, strictness)| strictness.check())?;
-        let has_limit = |test: fn(&(Effects, Strictness)) -> bool| self.limits.iter().any(test);
-        let is_contest = has_limit(|limit| matches!(limit.1, Strictness::BestOf(_)));
-        let has_least_p = has_limit(|limit| matches!(limit.1, Strictness::LeastP(_)));
-        let splits_effects = has_limit(|limit| limit.0 != Effects::All);
-        let has_tiers = !self.tiers.is_empty();
-        let has_calipers = !self.calipers.is_empty();
-        let has_components = self.components.is_some() || self.criterion == Criterion::Pca;
-        let is_joint_test = self.criterion == Criterion::JointTest;
-        let refusals = [
-            (is_contest && (has_tiers || has_calipers), "the best of N cannot be used with tiers or calipers"),
-            (!is_contest && self.earlier.is_some(), "a later wave must take the best of N"),
-            (has_least_p && self.criterion != Criterion::MaxT, "a least p-value needs the max-t criterion"),
-            (has_tiers && has_least_p, "tiers cannot be used with a least p-value"),
-            (has_tiers && splits_effects, "tiers cannot be used with separate limits on a factorial's effects"),
-            (has_tiers && has_components, "tiers cannot be used with principal components"),
-            (
-                is_joint_test && (has_tiers || has_calipers),
-                "the joint-test criterion cannot be used with tiers or calipers",
-            ),
-        ];
-        if let Some((_, reason)) = refusals.into_iter().find(|(applies, _)| *applies) {
+        if let Some((_, reason)) = Choice::conflict(|choice| self.has(choice)) {
             return Err(Error::Unsupported(reason));
         }
+        if self.earlier.is_some() && !self.has(Choice::BestOf) {
+            return Err(Error::Unsupported("a later wave must take the best of N"));
+        }
         let columns = self.experiment.columns();
-        if has_calipers {
+        if self.has(Choice::Calipers) {
             check_length("calipers", columns.len(), self.calipers.len())?;
         }
         for (name, &limit) in columns.iter().zip(&self.calipers).filter(|(_, limit)| **limit != f64::INFINITY) {
             check_range(format_args!("the caliper on '{name}'"), limit, limit >= 1e-6, "at least 0.000001")?;
         }
-        if has_tiers { tiers::check(&self.tiers, &self.experiment) } else { Ok(()) }
+        if self.has(Choice::Tiers) { tiers::check(&self.tiers, &self.experiment) } else { Ok(()) }
+    }
+
+    fn has(&self, choice: Choice) -> bool {
+        let mut limits = self.limits.iter();
+        match choice {
+            Choice::BestOf => limits.any(|(_, strictness)| matches!(strictness, Strictness::BestOf(_))),
+            Choice::Calipers => !self.calipers.is_empty(),
+            Choice::Components => self.components.is_some() || self.criterion == Criterion::Pca,
+            Choice::JointTest => self.criterion == Criterion::JointTest,
+            Choice::LeastP => limits.any(|(_, strictness)| matches!(strictness, Strictness::LeastP(_))),
+            Choice::NotMaxT => self.criterion != Criterion::MaxT,
+            Choice::SplitEffects => limits.any(|(effects, _)| *effects != Effects::All),
+            Choice::Tiers => !self.tiers.is_empty(),
+        }
     }
 
     /// Leaves one limit for each tier, or else those limits that reject something, or else one that does not.

@@ -1,10 +1,12 @@
 mod build;
 mod builder;
 mod conditional;
+mod conflicts;
 
 use std::sync::Arc;
 
 pub use builder::{DesignBuilder, Sampling};
+pub use conflicts::Choice;
 use ndarray::ArrayView2;
 use qfr_threshold::Law;
 

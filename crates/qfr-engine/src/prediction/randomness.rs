@@ -1,8 +1,8 @@
 use qfr_linalg::Kernel;
-use rayon::prelude::*;
 
-use crate::sampler::{Chain, Source};
+use crate::sampler::Source;
 use crate::streams::{FIXED_SEED, Stream};
+use crate::threshold::splitting;
 use crate::{Acceptance, Assignment, Design, Error, Run};
 
 const MOST_DRAWS: f64 = 4000.0;
@@ -11,13 +11,10 @@ const MOST_LISTED: u64 = 50_000;
 /// Counted seconds of work.
 const BUDGET: f64 = 1.5;
 const MOST_PAIRED: usize = 1500;
-/// Where independent draws are costly, chains make runs of draws from starts of their own. A run fills one word.
-const RUN_LENGTH: usize = 64;
-const MOST_RUNS: f64 = 64.0;
-const FEWEST_RUNS: f64 = 16.0;
-/// The strides between a run's draws, and the draws that it makes before any is kept.
-const STRIDES_BETWEEN_DRAWS: u64 = 3;
-const BURN_IN: usize = 16;
+/// Where independent draws are costly, islands of chains make them. An island's draws fill one word.
+const ISLAND_SIZE: usize = 64;
+const MOST_ISLANDS: f64 = 64.0;
+const FEWEST_ISLANDS: usize = 16;
 
 /// How much randomness a rule leaves, judged from its acceptable assignments. With more than two
 /// arms, it tells only the control arm from the rest.
@@ -43,8 +40,8 @@ pub struct Diagnostics {
     arms: Vec<Vec<u64>>,
     draws: usize,
     is_exact: bool,
-    /// Whether the draws are runs of a chain.
-    is_from_chain: bool,
+    /// Whether splitting made the draws, so that those in one word are correlated.
+    is_from_islands: bool,
 }
 
 /// Two units that the rule nearly always puts together, or nearly always apart.
@@ -59,7 +56,7 @@ pub struct LinkedPair {
 
 impl Design {
     /// Lists the acceptable assignments if they are few, and otherwise draws about 4,000. Where independent draws are
-    /// costly, chains make them. `None` if either way would take more than a second or two.
+    /// costly, chains make them by splitting. `None` if either way would take more than a second or two.
     ///
     /// # Errors
     /// If too few acceptable assignments turn up within the limit of `run`.
@@ -85,51 +82,33 @@ impl Design {
                 self.list(run, by_cluster)?
             }
             _ if count < FEWEST_DRAWS => {
-                let draws = self.runs_of_chains(run, by_cluster)?;
-                return Ok(draws.map(|draws| Diagnostics { is_from_chain: true, ..Diagnostics::of(self, &draws) }));
+                let draws = self.draws_by_splitting(run, by_cluster)?;
+                return Ok(draws.map(|draws| Diagnostics { is_from_islands: true, ..Diagnostics::of(self, &draws) }));
             }
             _ => self.search(FIXED_SEED, Stream::Diagnostics, count as usize, run, by_cluster)?,
         };
         Ok(Some(Diagnostics { is_exact: draws.is_enumerated(), ..Diagnostics::of(self, draws.values()) }))
     }
 
-    /// Runs of [`RUN_LENGTH`] draws, one after another. Each starts where a scout of its own came down, so a cluster
-    /// that no swap can move is still seen in each arm that it can take. `None` if too few runs can be made.
-    fn runs_of_chains<T: Send>(
-        &self,
-        run: &Run,
-        summarize: impl Fn(Assignment) -> T + Sync,
-    ) -> Result<Option<Vec<T>>, Error> {
+    /// The draws of several islands, one after another. `None` if too few islands can reach the threshold in time.
+    fn draws_by_splitting<T>(&self, run: &Run, summarize: impl Fn(Assignment) -> T) -> Result<Option<Vec<T>>, Error> {
         let sampler = &*self.sampler;
-        let affordable_runs = |stride: u64| {
-            let per_draw = self.chain_seconds(STRIDES_BETWEEN_DRAWS * stride) + 5e-9 * sampler.layout.slots() as f64;
-            (BUDGET / (sampler.seconds_per_scout(stride) + (BURN_IN + RUN_LENGTH) as f64 * per_draw)).min(MOST_RUNS)
+        // Each stage halves the share of assignments, and moves every walker by a stride. The early ones are shorter.
+        let stages = 1.0 - libm::log2(self.acceptance().probability());
+        let affordable = |last_stride: u64| {
+            let per_walker = 0.5 * stages * self.chain_seconds(last_stride) + 5e-9 * sampler.layout.slots() as f64;
+            (BUDGET / (ISLAND_SIZE as f64 * per_walker)).min(MOST_ISLANDS) as usize
         };
-        if self.check_chain().is_err() || affordable_runs(sampler.stride(1.0)) < FEWEST_RUNS {
+        if self.check_chain().is_err() || affordable(sampler.stride(1.0)) < FEWEST_ISLANDS {
             return Ok(None);
         }
-        let limit = self.limit();
-        let stride = self.chain_steps(run)?;
-        let runs = affordable_runs(stride);
-        if runs < FEWEST_RUNS || !sampler.chain_moves(limit, stride, run)? {
+        let islands = affordable(self.chain_steps(run)?);
+        if islands < FEWEST_ISLANDS {
             return Ok(None);
         }
-        let chain = Chain::new(sampler, limit);
-        let one_run = |number: u64| {
-            let scout = sampler.scout(number, limit, stride, run)?;
-            let mut draws = Vec::new();
-            if scout.has_arrived {
-                let mut walkers = [chain.walker(&scout.bits, limit, &mut Stream::Diagnostics.open(number + 1))];
-                for _ in 0..BURN_IN + RUN_LENGTH {
-                    chain.advance(&mut walkers, STRIDES_BETWEEN_DRAWS * stride);
-                    draws.push(summarize(Assignment::new(&sampler.layout, walkers[0].bits())));
-                }
-            }
-            Ok(draws.into_iter().skip(BURN_IN))
-        };
-        let all_runs: Vec<_> = (0..runs as u64).into_par_iter().map(one_run).collect::<Result<_, Error>>()?;
-        let draws: Vec<T> = all_runs.into_iter().flatten().collect();
-        Ok((draws.len() >= FEWEST_RUNS as usize * RUN_LENGTH).then_some(draws))
+        let arrived = splitting::populations(sampler, self.limit(), (islands, ISLAND_SIZE), 3 * stages as usize, run)?;
+        let draws = arrived.iter().flatten().map(|bits| summarize(Assignment::new(&sampler.layout, bits)));
+        Ok((arrived.len() >= FEWEST_ISLANDS).then(|| draws.collect()))
     }
 
     /// The imbalances of up to 4,000 assignments of the base design, acceptable or not; fewer if
@@ -159,7 +138,7 @@ impl Diagnostics {
             draws.chunks(64).map(word_of).collect()
         };
         let arms = (0..design.experiment().base().clusters()).map(history).collect();
-        Self { design: design.clone(), arms, draws: draws.len(), is_exact: false, is_from_chain: false }
+        Self { design: design.clone(), arms, draws: draws.len(), is_exact: false, is_from_islands: false }
     }
 
     /// The number of acceptable assignments examined.
@@ -180,34 +159,25 @@ impl Diagnostics {
 
     /// How far the most extreme of the estimated chances could stray by sampling alone.
     pub fn chance_noise(&self) -> f64 {
-        if self.is_exact {
-            return 0.0;
-        }
+        self.noises().fold(0.0, f64::max)
+    }
+
+    /// How far each cluster's estimated chance could stray, if it were the most extreme.
+    fn noises(&self) -> impl Iterator<Item = f64> {
         // Each estimate has the binomial standard error, and the largest of n normal values is about √(2 ln n)
         // standard errors (Leadbetter, Lindgren and Rootzén 1983).
         let share = self.design.experiment().base().treated_share();
-        let binomial = (share * (1.0 - share) / self.draws as f64).sqrt();
-        let std_error = if self.is_from_chain { binomial.max(self.largest_error_between_runs()) } else { binomial };
+        let binomial = if self.is_exact { 0.0 } else { (share * (1.0 - share) / self.draws as f64).sqrt() };
         let extreme = (2.0 * libm::log(self.arms.len() as f64)).sqrt();
-        extreme * std_error
-    }
-
-    /// The largest of the chances' standard errors, by the method of batch means. The runs are independent, and
-    /// the draws within one are not.
-    fn largest_error_between_runs(&self) -> f64 {
-        let std_error = |(words, chance): (&Vec<u64>, f64)| {
-            let runs = words.len() as f64;
-            let square = |word: &u64| (f64::from(word.count_ones()) / RUN_LENGTH as f64 - chance).powi(2);
-            (words.iter().map(square).sum::<f64>() / (runs * (runs - 1.0))).sqrt()
-        };
-        self.arms.iter().zip(self.chances()).map(std_error).fold(0.0, f64::max)
+        self.arms.iter().zip(self.chances()).map(move |(words, chance)| {
+            extreme * if self.is_from_islands { binomial.max(error_between_islands(words, chance)) } else { binomial }
+        })
     }
 
     /// Whether the rule moves some unit's chance of its rarer arm by over a quarter, beyond noise.
     /// The difference in means can then be noticeably biased.
     pub fn chances_are_uneven(&self) -> bool {
-        let noise = self.chance_noise();
-        self.chances().enumerate().any(|(cluster, chance)| {
+        self.chances().zip(self.noises()).enumerate().any(|(cluster, (chance, noise))| {
             let share = self.block_share(cluster);
             (chance - share).abs() > 0.25 * share.min(1.0 - share) + noise
         })
@@ -284,4 +254,11 @@ impl Diagnostics {
         let size = base.block_sizes()[block] as f64;
         1.0 - apart_if_independent * size / (size - 1.0)
     }
+}
+
+/// The standard error of a `chance` by the method of batch means, with an island's draws in each of `words`.
+fn error_between_islands(words: &[u64], chance: f64) -> f64 {
+    let islands = words.len() as f64;
+    let square = |word: &u64| (f64::from(word.count_ones()) / ISLAND_SIZE as f64 - chance).powi(2);
+    (words.iter().map(square).sum::<f64>() / (islands * (islands - 1.0))).sqrt()
 }

@@ -24,11 +24,11 @@ const FORGOTTEN: f64 = 0.3;
 const TRAPPED_ON_THE_WAY: f64 = 0.25;
 
 /// A walker that has come down as far as it could.
-pub(crate) struct Scout {
-    pub bits: Vec<u32>,
+struct Scout {
+    bits: Vec<u32>,
     /// The limit under which it stands, which is the rule's own if it has arrived.
     level: f64,
-    pub has_arrived: bool,
+    has_arrived: bool,
 }
 
 impl Sampler {
@@ -50,13 +50,13 @@ impl Sampler {
     }
 
     /// Counted seconds, of which the second part is for rounding the rows.
-    pub(crate) fn seconds_per_scout(&self, steps: u64) -> f64 {
+    fn seconds_per_scout(&self, steps: u64) -> f64 {
         let walking = STRIDES_OF_A_SCOUT * steps as f64 * Chain::seconds_per_step(self);
         walking + 2e-8 * self.layout.places() as f64 * self.columns() as f64
     }
 
     /// The scout of this `number`, which comes down from a candidate of its own.
-    pub(crate) fn scout(&self, number: u64, limit: f64, steps: u64, run: &Run) -> Result<Scout, Error> {
+    fn scout(&self, number: u64, limit: f64, steps: u64, run: &Run) -> Result<Scout, Error> {
         let bits = self.candidate(Source::Random(FIXED_SEED, Stream::Scouting), number);
         let first_level = self.scorer().score(&bits, &mut Vec::new()).max(limit);
         let chain = Chain::new(self, first_level);

@@ -2,7 +2,7 @@
 
 mod calibration;
 pub(crate) mod least_p;
-mod splitting;
+pub(crate) mod splitting;
 
 use serde::{Deserialize, Serialize};
 

@@ -55,20 +55,7 @@ pub(crate) fn is_affordable(sampler: &Sampler, accept: f64) -> bool {
 pub(crate) fn calibrate(sampler: &Sampler, accept: f64, run: &Run) -> Result<(f64, f64), Error> {
     let seconds_per_walker = seconds_per_walker(sampler, accept);
     let walkers = (USUAL_SECONDS / seconds_per_walker).clamp(FEWEST_WALKERS, MOST_WALKERS) as usize;
-    let source = Source::Random(FIXED_SEED, Stream::Splitting);
-    let starts = sampler.scan(
-        source,
-        (ISLANDS * walkers) as u64,
-        f64::INFINITY,
-        (&run.aside(), Stage::Calibrating),
-        |_, bits| bits.to_vec(),
-    )?;
-    let scorer = sampler.scorer();
-    let top = starts.par_iter().map(|bits| scorer.score(bits, &mut Vec::new())).reduce(|| 0.0, f64::max);
-    let chain = Chain::new(sampler, top);
-    let mut keys = Stream::Descent.open(FIXED_SEED + 1);
-    let mut islands: Vec<Island> =
-        starts.chunks(walkers).map(|starts| Island::new(&chain, starts, top, &mut keys)).collect();
+    let (chain, mut islands) = settle(sampler, ISLANDS, walkers, run)?;
 
     // The islands end a little past the target, so that each has levels on both sides of the answer.
     let log_accept = libm::log(accept);
@@ -81,7 +68,10 @@ pub(crate) fn calibrate(sampler: &Sampler, accept: f64, run: &Run) -> Result<(f6
         let log_shares = islands.iter().filter(|island| is_running(island)).map(Island::log_share);
         let slowest = log_shares.fold(f64::NEG_INFINITY, f64::max);
         report((999.0 * slowest / goal) as u64);
-        islands.par_iter_mut().filter(|island| is_running(island)).for_each(|island| island.lower(sampler, &chain));
+        islands
+            .par_iter_mut()
+            .filter(|island| is_running(island))
+            .for_each(|island| island.lower(sampler, &chain, 0.0));
     }
     report(1000);
     if islands.iter().any(|island| island.log_share() > log_accept) {
@@ -89,6 +79,55 @@ pub(crate) fn calibrate(sampler: &Sampler, accept: f64, run: &Run) -> Result<(f6
         return Err(Error::OutOfReach { least });
     }
     Ok(solve(&islands, log_accept))
+}
+
+/// So many islands of `walkers` each, drawn from the base design, and the chain on which they walk.
+fn settle<'a>(
+    sampler: &'a Sampler,
+    islands: usize,
+    walkers: usize,
+    run: &Run,
+) -> Result<(Chain<'a>, Vec<Island>), Error> {
+    let source = Source::Random(FIXED_SEED, Stream::Splitting);
+    let total = (islands * walkers) as u64;
+    let starts =
+        sampler.scan(source, total, f64::INFINITY, (&run.aside(), Stage::Calibrating), |_, bits| bits.to_vec())?;
+    let scorer = sampler.scorer();
+    let top = starts.par_iter().map(|bits| scorer.score(bits, &mut Vec::new())).reduce(|| 0.0, f64::max);
+    let chain = Chain::new(sampler, top);
+    let mut keys = Stream::Descent.open(FIXED_SEED + 1);
+    let islands = starts.chunks(walkers).map(|starts| Island::new(&chain, starts, top, &mut keys)).collect();
+    Ok((chain, islands))
+}
+
+/// The assignments of each island that gets under `limit` within `most_stages`.
+///
+/// An island's walkers are nearly uniform under the limit, even on a cluster that no swap can move there. Its arm was
+/// settled on the way down, by which walkers survived. The islands are independent, and the walkers of one are not.
+pub(crate) fn populations(
+    sampler: &Sampler,
+    limit: f64,
+    (islands, walkers): (usize, usize),
+    most_stages: usize,
+    run: &Run,
+) -> Result<Vec<Vec<Vec<u32>>>, Error> {
+    let (chain, islands) = settle(sampler, islands, walkers, run)?;
+    let is_under = |walker: &Walker| sampler.scorer().score(walker.bits(), &mut Vec::new()) <= limit;
+    let descend = |mut island: Island| {
+        for _ in 0..most_stages {
+            if run.is_cancelled() || island.stuck_stages >= MOST_STUCK_STAGES {
+                break;
+            }
+            island.lower(sampler, &chain, limit);
+            if island.walkers.iter().all(is_under) {
+                return Some(island.walkers.iter().map(|walker| walker.bits().to_vec()).collect());
+            }
+        }
+        None
+    };
+    let arrived = islands.into_par_iter().filter_map(descend).collect();
+    run.check()?;
+    Ok(arrived)
 }
 
 /// The threshold at which the islands' mean share is the one wanted, and the relative standard error of that mean.
@@ -121,8 +160,9 @@ impl Island {
         self.walkers.iter().map(|walker| chain.rough_imbalance(walker)).fold(f64::INFINITY, f64::min)
     }
 
-    /// One stage: lowers the level, replaces the walkers above it, and moves every walker by one stride.
-    fn lower(&mut self, sampler: &Sampler, chain: &Chain) {
+    /// One stage: lowers the level, but not below `floor`. It then replaces the walkers above it, and moves every
+    /// walker by one stride.
+    fn lower(&mut self, sampler: &Sampler, chain: &Chain, floor: f64) {
         let imbalances: Vec<f64> = self.walkers.iter().map(|walker| chain.rough_imbalance(walker)).collect();
         let mut sorted = imbalances.clone();
         sorted.sort_by(f64::total_cmp);
@@ -133,7 +173,8 @@ impl Island {
         let is_gap = |&passing: &usize| sorted[passing] > sorted[passing - 1] * (1.0 + 1e-5) + least_gap;
         let passing = (count / 2..count).chain((1..count / 2).rev()).find(is_gap);
         if let Some(passing) = passing {
-            let level = 0.5 * (sorted[passing - 1] + sorted[passing]);
+            let level = floor.max(0.5 * (sorted[passing - 1] + sorted[passing]));
+            let passing = sorted.partition_point(|&imbalance| imbalance < level);
             let log_share = self.log_share() + libm::log(passing as f64 / count as f64);
             self.levels.push(Level { threshold: level, log_share });
             let (survivors, failures): (Vec<usize>, Vec<usize>) =

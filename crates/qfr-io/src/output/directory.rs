@@ -8,7 +8,8 @@ use std::{
 
 use tempfile::TempDir;
 
-use super::{STAGING_PREFIX, check_writable, failed, fill, parent_of, resolve, swap, sync_folder};
+use super::lock::FolderLock;
+use super::{STAGING_PREFIX, check_writable, failed, fill, parent_of, replaced, resolve, swap, sync_folder, system};
 use crate::{Error, Result};
 
 /// An output folder, staged beside its destination until [`commit`](Self::commit).
@@ -71,8 +72,8 @@ impl OutputDir {
         };
         let path = staging.path().join(name);
         let file = File::create_new(&path)?;
-        let kept_permissions = destination.metadata().map_or(Ok(()), |old| file.set_permissions(old.permissions()));
-        let outcome = kept_permissions.and_then(|()| fill(&file, content)).and_then(|()| file.sync_all());
+        let kept_permissions = system::copy_permissions(&destination, &file);
+        let outcome = kept_permissions.and_then(|()| fill(&file, content)).and_then(|()| system::sync_file(&file));
         match outcome {
             Ok(()) => self.names.push(name.into()),
             Err(_) => fs::remove_file(path)?,
@@ -85,25 +86,44 @@ impl OutputDir {
     /// # Errors
     /// As [`create`](Self::create), if the folder has changed since, and [`Error::Write`] when the
     /// system fails.
-    pub fn commit(mut self) -> Result<()> {
-        self.check()?;
-        self.install().map_err(failed(&self.path))
+    pub fn commit(self) -> Result<()> {
+        self.commit_keeping(&[]).map(drop)
     }
 
-    fn install(&mut self) -> io::Result<()> {
+    /// As [`commit`](Self::commit). If that changes any of the staged files named in `precious`, the folder first gets
+    /// a copy of each as it was, such as `design.replaced-1.json`. It gives the paths of those copies.
+    ///
+    /// # Errors
+    /// As that.
+    #[doc(hidden)]
+    pub fn commit_keeping(mut self, precious: &[&str]) -> Result<Vec<PathBuf>> {
         let Some(mut staging) = self.staging.take() else {
-            return fs::create_dir_all(&self.target);
+            self.check()?;
+            return fs::create_dir_all(&self.target).map(|()| Vec::new()).map_err(failed(&self.path));
         };
+        let failed = failed(&self.path);
         sync_folder(staging.path());
-        if self.target.exists() {
-            swap::update(staging, &self.target, &self.names)?;
-            sync_folder(&self.target);
-        } else {
-            fs::rename(staging.path(), &self.target)?;
-            staging.disable_cleanup(true);
+        if !self.target.exists() {
+            match fs::rename(staging.path(), &self.target) {
+                Ok(()) => {
+                    staging.disable_cleanup(true);
+                    sync_folder(parent_of(&self.target));
+                    return Ok(Vec::new());
+                }
+                // Another run has just made the folder, and is now an earlier run like any other.
+                Err(_) if self.target.exists() => {}
+                Err(cause) => return Err(failed(cause)),
+            }
         }
+        // The first check gives the better message if the folder has become a file. Only the second is final.
+        self.check()?;
+        let _lock = FolderLock::take(&self.target).map_err(&failed)?;
+        self.check()?;
+        let copies = replaced::keep(staging.path(), &self.target, precious).map_err(&failed)?;
+        swap::update(staging, &self.target, &self.names).map_err(&failed)?;
+        sync_folder(&self.target);
         sync_folder(parent_of(&self.target));
-        Ok(())
+        Ok(copies.into_iter().map(|name| self.path.join(name)).collect())
     }
 }
 
@@ -115,6 +135,7 @@ fn new_staging(target: &Path) -> io::Result<TempDir> {
         fs::create_dir_all(parent)?;
         return within(parent);
     }
+    let _lock = FolderLock::take(target)?;
     let inside = within(target)?;
     // Moving out proves that the parent is writable and on the same mount, and keeps the files
     // as private as the folder they are meant for.

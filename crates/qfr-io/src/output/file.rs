@@ -6,7 +6,9 @@ use std::{
     path::Path,
 };
 
-use super::{STAGING_PREFIX, check_writable, failed, fill, parent_of, resolve, sync_folder};
+use tempfile::TempPath;
+
+use super::{STAGING_PREFIX, check_writable, failed, fill, parent_of, resolve, sync_folder, system};
 use crate::{Error, Result};
 
 /// Checks, without creating anything, that [`write_file`] would be allowed.
@@ -64,12 +66,26 @@ fn replace(path: &Path, force: bool, content: impl FnOnce(&mut dyn Write) -> io:
     fs::create_dir_all(folder)?;
     // Created as any other file is, since tempfile's own are readable only by their owner.
     let staged = tempfile::Builder::new().prefix(STAGING_PREFIX).make_in(folder, |path| File::create_new(path))?;
-    if let Ok(old) = target.metadata() {
-        staged.as_file().set_permissions(old.permissions())?;
-    }
+    system::copy_permissions(&target, staged.as_file())?;
     fill(staged.as_file(), content)?;
-    staged.as_file().sync_all()?;
-    if force { staged.persist(&target) } else { staged.persist_noclobber(&target) }?;
+    system::sync_file(staged.as_file())?;
+    let staged = staged.into_temp_path();
+    if force {
+        staged.persist(&target)?
+    } else {
+        persist_as_new(staged, &target)?
+    }
     sync_folder(folder);
     Ok(())
+}
+
+/// Renames `staged` to `target`, unless that exists. Some shares have no such rename. There the name is first claimed
+/// with an empty file, which only one run can create.
+fn persist_as_new(staged: TempPath, target: &Path) -> io::Result<()> {
+    let Err(refused) = staged.persist_noclobber(target) else { return Ok(()) };
+    File::create_new(target)?;
+    refused.path.persist(target).map_err(|failure| {
+        fs::remove_file(target).ok();
+        failure.error
+    })
 }

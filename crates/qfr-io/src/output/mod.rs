@@ -3,7 +3,10 @@
 mod assignments;
 mod directory;
 mod file;
+mod lock;
+mod replaced;
 mod swap;
+mod system;
 
 use std::{
     fs::{self, File},
@@ -47,7 +50,7 @@ fn resolve(path: &Path) -> io::Result<PathBuf> {
 
 /// Refuses early where the nearest existing folder cannot be written to.
 fn check_writable(folder: &Path) -> io::Result<()> {
-    folder.ancestors().find(|folder| folder.exists()).map_or(Ok(()), swap::check_access)
+    folder.ancestors().find(|folder| folder.exists()).map_or(Ok(()), system::check_access)
 }
 
 fn parent_of(path: &Path) -> &Path {

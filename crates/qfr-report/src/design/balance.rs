@@ -40,7 +40,8 @@ impl<'a> Balance<'a> {
         let mut balances = Vec::new();
         for (arm, differences) in (1..).zip(experiment.differences_from_control(arms)?) {
             let relative_error = if base.arms() == 2 { 1.0 } else { estimands[arm - 1].relative_error(base) };
-            let ratios = estimands[arm - 1].variance_ratios(design);
+            let by_theory = || estimands[arm - 1].variance_ratios(design);
+            let ratios = design.listed_variance_ratios(arm as u8).unwrap_or_else(by_theory);
             let column = |(index, name): (usize, &'a String)| Column {
                 index,
                 name,
@@ -176,18 +177,20 @@ impl<'a> Balance<'a> {
     fn remarks(&self) -> String {
         let experiment = self.design.experiment();
         let base = self.design.experiment().base();
+        let is_listed = self.design.is_described_by_listing();
         let remarks = [
             (
                 self.design.has_rule(),
                 "Variance left is the variance of the difference under the rule, as a share of that under plain \
                  randomization.",
             ),
+            (is_listed, "It comes from the full list of acceptable assignments."),
             (
-                self.design.has_rule() && self.design.has_closed_form(),
+                !is_listed && self.design.has_rule() && self.design.has_closed_form(),
                 "It comes from large-sample theory, and is rough with few units or many covariates.",
             ),
             (
-                !self.design.has_closed_form(),
+                !is_listed && !self.design.has_closed_form(),
                 "It comes from draws under the rule, and is good to a few percent of its size.",
             ),
             (base.is_blocked(), "Means are taken within blocks, which are weighted by their size."),

@@ -5,6 +5,9 @@ use qfr_engine::{Design, Diagnostics, Error};
 use crate::control::Job;
 use crate::error::Result;
 
+/// Beyond this many clusters, one of them seldom moves Q enough to have its chance changed.
+const MOST_CLUSTERS_AT_RISK: usize = 1000;
+
 /// The design's diagnostics, unless they would take too many draws. No other result waits on them.
 pub(crate) fn diagnostics(design: &Design, job: &Job) -> Result<Option<Diagnostics>> {
     match design.diagnostics(job.run) {
@@ -37,8 +40,13 @@ pub(crate) fn can_be_uneven(design: &Design) -> bool {
 }
 
 pub(crate) fn warn_if_uneven(design: &Design, diagnostics: Option<&Diagnostics>, job: &mut Job) {
-    let Some(diagnostics) = diagnostics.filter(|diagnostics| diagnostics.chances_are_uneven()) else { return };
     let base = design.experiment().base();
+    if diagnostics.is_none() && can_be_uneven(design) && base.clusters() <= MOST_CLUSTERS_AT_RISK {
+        let message = "with unequal arms a rule this strict can move units' chances of treatment, which biases the \
+                       difference in means, and they could not be measured. A design with equal arms keeps them even";
+        job.warn("chances-not-measured", message);
+    }
+    let Some(diagnostics) = diagnostics.filter(|diagnostics| diagnostics.chances_are_uneven()) else { return };
     let [low, high] = diagnostics.chance_range();
     let (cause, remedy) = if base.has_equal_arms() {
         ("a pool of more than two arms", "more --chain-steps")
@@ -56,6 +64,6 @@ pub(crate) fn warn_if_uneven(design: &Design, diagnostics: Option<&Diagnostics>,
     };
     job.warn("uneven-chances", format!(
         "with {cause} the rule moves units' chances of treatment, here from {low:.2} to {high:.2}, which can bias the \
-         difference in means.{never} A design with {remedy}, a larger --accept or tamer covariates has a narrower range"
+         difference in means.{never} A design with {remedy}, a looser rule or tamer covariates has a narrower range"
     ));
 }

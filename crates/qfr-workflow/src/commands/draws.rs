@@ -3,8 +3,8 @@
 use std::fmt;
 use std::io::{self, Write};
 
-use qfr_engine::Stage;
 use qfr_engine::wording::count;
+use qfr_engine::{Stage, USUAL_DRAWS};
 use qfr_inference::{Analysis, DrawSource};
 use qfr_io::{check_file, write_arms, write_file};
 use qfr_report::words;
@@ -14,12 +14,12 @@ use crate::control::Job;
 use crate::error::{Error, Result};
 use crate::input::data::check_not_input;
 use crate::input::units::ROW_COLUMN;
+use crate::output::folder::check_not_record;
 use crate::output::summary::seed_as_text;
 use crate::settings::ranges::check_count;
 use crate::settings::sampler::is_from_first_release;
 use crate::{Control, DrawsSettings, Notes, StoredDesign};
 
-const USUAL_DRAWS: u64 = 10_000;
 const MOST_DRAWS: u64 = 10_000_000;
 const MOST_BITS: u64 = 4_000_000_000;
 
@@ -68,12 +68,18 @@ fn run(design: StoredDesign, settings: &DrawsSettings, job: &mut Job) -> Result<
     settings.sampler.check()?;
     if let Some(path) = &settings.out {
         check_not_input(path, design.path())?;
+        check_not_record(path)?;
         check_file(path, settings.force)?;
+        let extension = path.extension().map(|extension| extension.to_string_lossy().to_lowercase());
+        if extension.is_some_and(|extension| !["csv", "txt"].contains(&extension.as_str())) {
+            let message = format!("{} is written as CSV, whatever its name says; end the name in .csv", path.display());
+            job.warn("written-as-csv", message);
+        }
     }
     let record = design.open(job)?;
     let units = record.units();
     let seed = settings.seed.unwrap_or(record.seed());
-    let wanted = settings.count.unwrap_or(USUAL_DRAWS);
+    let wanted = settings.count.unwrap_or(USUAL_DRAWS as u64);
     let cells = record.arm_names().cells();
     let width = bits_per_unit(cells.len());
     let most = MOST_DRAWS.min(MOST_BITS / (width * units.ids().len()).max(1) as u64);
@@ -94,6 +100,13 @@ fn run(design: StoredDesign, settings: &DrawsSettings, job: &mut Job) -> Result<
         let message = "the draws come from a chain through the trial's own assignment, so they are not independent. A p-value \
                        that counts that assignment as one more draw is exact";
         job.notice("chain-draws", message);
+    }
+    if design.pool().is_none() && (draws.values.len() as u64) < wanted {
+        let drawn = count(draws.values.len() as u64);
+        job.notice(
+            "fewer-draws",
+            format!("there are {drawn} draws, since the usual number would take too long; --count sets it"),
+        );
     }
     if let Some(pool) = design.pool().filter(|pool| pool.size() != draws.values.len()) {
         let size = count(pool.size() as u64);

@@ -76,7 +76,8 @@ fn run(stored: StoredDesign, data: &Data, settings: &ExtendSettings, job: &mut J
     let earlier_arms = record.units().to_design_order(record.arms());
     let draw = job.stage(Stage::Preparing, || design.assign_last_wave(&earlier_arms, seed, job.run))?;
     let extended = |design: &Design| record.extended(units, design, seed, &draw);
-    let mut assigned = conclude(design, &draw, (&names, &encoding), extended, output, job)?;
+    let loosening = (candidates > 1).then(|| "a smaller --best-of".to_owned());
+    let mut assigned = conclude(design, &draw, (&names, &encoding), extended, loosening, output, job)?;
     assigned.rows = table.rows().to_vec();
     Ok(assigned)
 }

@@ -141,15 +141,14 @@ impl Rule<'_> {
         Ok(self.builder(self.criterion(self.settings.name())?, usual_method))
     }
 
-    /// Names the calipers in an error that says no assignment was found, if there are any.
-    pub fn blame_calipers(&self, error: Error) -> Error {
-        tiers_and_calipers::blame_calipers(&self.settings.caliper, error)
+    /// Names the flags of this rule in an error that says no assignment was found.
+    pub fn explain(&self, error: Error) -> Error {
+        self.settings.explain_failed_search(error)
     }
 
     /// Builds the design, and says so if more components were kept than the number asked for.
     pub fn build(&self, builder: DesignBuilder, job: &mut Job) -> Result<Design> {
-        let design =
-            job.stage(Stage::Preparing, || builder.build(job.run)).map_err(|error| self.blame_calipers(error))?;
+        let design = job.stage(Stage::Preparing, || builder.build(job.run)).map_err(|error| self.explain(error))?;
         let kept = design.components().unwrap_or(design.experiment().rank());
         if let Some(Components::Count(asked)) = self.settings.components
             && asked != kept

@@ -1,9 +1,8 @@
 //! From the names in tiers and calipers to the experiment's columns.
 
-use qfr_engine::Error as DesignError;
-use qfr_engine::wording::{count, quoted};
+use qfr_engine::wording::quoted;
 
-use crate::error::{Error, Result, usage};
+use crate::error::{Result, usage};
 use crate::input::units::Loaded;
 
 /// The columns of each tier. The engine's own column, cluster size, joins the first.
@@ -56,24 +55,4 @@ pub(crate) fn calipers(calipers: &[String], loaded: &Loaded) -> Result<Vec<f64>>
         own.or(usual.filter(|_| column < loaded.encoding.columns().len())).unwrap_or(f64::INFINITY)
     };
     Ok(if calipers.is_empty() { Vec::new() } else { limits.into_iter().enumerate().map(limit_of).collect() })
-}
-
-/// The engine reports such a search on a scale where every limit is 1, which means nothing to the user.
-pub(crate) fn blame_calipers(calipers: &[String], error: Error) -> Error {
-    let (finding, least) = match &error {
-        _ if calipers.is_empty() => return error,
-        Error::Design(DesignError::NoneAcceptable { assignments, least, .. }) => {
-            (format!("none of the {} assignments meets", count(*assignments)), least)
-        }
-        Error::Design(DesignError::NoneFound { least, .. } | DesignError::OutOfReach { least, .. }) => {
-            ("no assignment was found that meets".to_owned(), least)
-        }
-        _ => return error,
-    };
-    Error::Mismatch(format!(
-        "{finding} --caliper {} together with the rest of the rule; the nearest was {:.3} times as far out as a limit allows. \
-         A rare category cannot always be split evenly enough. Widen the calipers, or loosen any other limit",
-        calipers.join(","),
-        least.sqrt()
-    ))
 }

@@ -10,6 +10,7 @@ use qfr_report::Table;
 use crate::control::Job;
 use crate::error::{Result, usage};
 use crate::input::data::check_not_input;
+use crate::output::folder::check_not_record;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Format {
@@ -42,6 +43,7 @@ impl TableFile {
             )));
         }
         check_not_input(path, inputs.iter().copied())?;
+        check_not_record(path)?;
         check_file(path, force)?;
         Ok(Self { path: path.into(), format, force })
     }

@@ -1,6 +1,7 @@
 //! What each command is asked to do. A field has the name of its flag, and `None` takes the default.
 
 mod infer;
+mod loosening;
 pub(crate) mod ranges;
 mod rule_checks;
 pub(crate) mod sampler;

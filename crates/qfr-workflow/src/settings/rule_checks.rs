@@ -1,6 +1,6 @@
 //! What the rule's settings ask for, and whether they go together.
 
-use qfr_engine::Components;
+use qfr_engine::{Components, RuleChoice as Choice};
 use qfr_io::ArmNames;
 
 use crate::error::{Result, check_at_most_one, check_exclusive, check_needs, usage};
@@ -104,11 +104,9 @@ impl RuleSettings {
         let method = ("--threshold-method", self.threshold_method.is_some());
         check_at_most_one(&[method, threshold, effect_threshold, tier_threshold, min_p, best_of])?;
         self.check_tiers()?;
-        let caliper = ("--caliper", !self.caliper.is_empty());
-        check_exclusive(caliper, best_of)?;
-        check_exclusive(caliper, ("--criterion joint-test", self.name() == Name::JointTest))?;
-        check_exclusive(min_p, ("any --criterion but max-t", self.name() != Name::MaxT))?;
-        check_needs(("--waves", self.waves.is_some()), ("--best-of, the candidates that each wave drew", best_of.1))?;
+        if let Some(([first, second], _)) = Choice::conflict(|choice| self.flag_of(choice).1) {
+            check_exclusive(self.flag_of(first), self.flag_of(second))?;
+        }
         for (flag, values) in [("--effect-accept", &self.effect_accept), ("--effect-threshold", &self.effect_threshold)]
         {
             if ![0, 2].contains(&values.len()) {
@@ -136,17 +134,24 @@ impl RuleSettings {
                 return Err(usage(format!("{flag} needs one number for each of the {tiers} tiers, but has {found}")));
             }
         }
-        let Strictnesses { threshold, effect_accept, effect_threshold, min_p, best_of, .. } = self.strictnesses();
-        let others = [
-            ("--threshold; give --tier-threshold", threshold.1),
-            effect_accept,
-            effect_threshold,
-            min_p,
-            best_of,
-            ("--components", self.components.is_some()),
-            ("--criterion pca or joint-test", matches!(self.name(), Name::Pca | Name::JointTest)),
-        ];
-        others.into_iter().try_for_each(|other| check_exclusive(tiers, other))
+        check_exclusive(tiers, ("--threshold; give --tier-threshold in its place", self.threshold.is_some()))
+    }
+
+    /// The flag that makes `choice`, and whether it was given.
+    fn flag_of(&self, choice: Choice) -> Given {
+        let Strictnesses { effect_accept, effect_threshold, min_p, best_of, .. } = self.strictnesses();
+        match choice {
+            Choice::BestOf => best_of,
+            Choice::Calipers => ("--caliper", !self.caliper.is_empty()),
+            Choice::Components if self.components.is_some() => ("--components", true),
+            Choice::Components => ("--criterion pca", self.name() == Name::Pca),
+            Choice::JointTest => ("--criterion joint-test", self.name() == Name::JointTest),
+            Choice::LeastP => min_p,
+            Choice::NotMaxT => ("any --criterion but max-t", self.name() != Name::MaxT),
+            Choice::SplitEffects if effect_accept.1 => effect_accept,
+            Choice::SplitEffects => effect_threshold,
+            Choice::Tiers => ("--tier", !self.tier.is_empty()),
+        }
     }
 
     /// Also refuses a parameter that the criterion would silently ignore. β may serve predictions too.

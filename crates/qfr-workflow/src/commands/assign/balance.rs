@@ -14,7 +14,8 @@ pub struct ColumnBalance {
     pub column: String,
     /// The treated mean less the control mean, in standard deviations. With more arms, the largest in size.
     pub standardized_difference: f64,
-    /// The predicted variance of that difference, over its variance without the rule.
+    /// The variance of that difference, over its variance without the rule. It is exact where the acceptable
+    /// assignments are listed, and otherwise predicted.
     pub variance_ratio: f64,
     /// Each arm's difference from the control, if there are more than two.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -35,7 +36,8 @@ impl ColumnBalance {
     pub(crate) fn of_each_column(design: &Design, draw: &Draw, labels: &[String]) -> Result<Vec<Self>> {
         let differences = design.experiment().differences_from_control(draw.arms())?;
         // Every pair of arms gains alike.
-        let ratios = Estimand::against_control(2)[0].variance_ratios(design);
+        let by_theory = || Estimand::against_control(2)[0].variance_ratios(design);
+        let ratios = design.listed_variance_ratios(1).unwrap_or_else(by_theory);
         let balance = |(index, column): (usize, &String)| {
             let of_each_arm = || differences.iter().map(|arm| arm[index]);
             let labelled = |(arm, standardized_difference): (&String, f64)| ArmDifference {

@@ -12,8 +12,7 @@ use qfr_io::{ArmNames, Encoding, OutputDir, Record};
 use qfr_report::{DesignReport, Table};
 use serde::Serialize;
 
-use crate::checks::chances;
-use crate::checks::few_assignments;
+use crate::checks::{chances, dominance, few_assignments, linked_pairs};
 use crate::control::Job;
 use crate::error::{Error, Result};
 use crate::input::data::check_not_input;
@@ -156,12 +155,11 @@ fn run(data: &Data, settings: &AssignSettings, job: &mut Job) -> Result<Assigned
     check_headers(loaded.units.id_column(), &loaded.names, job)?;
     let rule = rule_settings.bind(&loaded, &settings.design.table, job)?;
     let design = rule.build(settings.sampler.for_design(rule.chosen(ThresholdMethod::Auto)?), job)?;
-    let draw = job
-        .stage(Stage::Preparing, || design.assign_arms(seed, job.run))
-        .map_err(|error| rule.blame_calipers(error))?;
+    let draw =
+        job.stage(Stage::Preparing, || design.assign_arms(seed, job.run)).map_err(|error| rule.explain(error))?;
     let Loaded { units, encoding, names, block_shares, rows, .. } = loaded;
     let record = |design: &Design| Record::with_arms(units, design, seed, &draw, &names, &block_shares);
-    let assigned = conclude(design, &draw, (&names, &encoding), record, output, job)?;
+    let assigned = conclude(design, &draw, (&names, &encoding), record, rule_settings.loosening(), output, job)?;
     Ok(Assigned { rows, ..assigned })
 }
 
@@ -181,7 +179,8 @@ pub fn load(design: impl Into<StoredDesign>, control: &Control) -> Result<Assign
         job.add_all(encoding.notes());
         note_rank(design.experiment(), job);
         let names = record.arm_names();
-        conclude(design, &draw, (&names, &encoding), |_| Ok(record), Outputs::default(), job)
+        let loosening = design.has_rule().then(|| "a looser rule".to_owned());
+        conclude(design, &draw, (&names, &encoding), |_| Ok(record), loosening, Outputs::default(), job)
     })
 }
 
@@ -204,33 +203,48 @@ impl Outputs {
     }
 }
 
-/// Checks `draw`, makes its record and report, and writes them.
+/// Checks `draw`, makes its record and report, and writes them. `loosening` says how the rule could be loosened.
 pub(crate) fn conclude(
     design: Design,
     draw: &Draw,
     (names, encoding): (&ArmNames, &Encoding),
     record: impl FnOnce(&Design) -> qfr_io::Result<Record>,
+    loosening: Option<String>,
     output: Outputs,
     job: &mut Job,
 ) -> Result<Assigned> {
+    let record = job.stage(Stage::Reporting, || record(&design))?;
     let randomness = chances::diagnostics(&design, job)?;
-    few_assignments::warn(&design, draw, names, job)?;
+    few_assignments::warn(&design, (draw, record.seed()), names, loosening.as_deref(), job)?;
     chances::warn_if_uneven(&design, randomness.as_ref(), job);
+    warn_of_single_units(&design, &record, randomness.as_ref(), job);
 
     let imputation = encoding.imputation();
-    let assigned = job.stage(Stage::Reporting, || {
-        let record = record(&design)?;
+    let mut assigned = job.stage(Stage::Reporting, || {
         let mut assigned = Assigned::new(design, draw, record, randomness, job.notes())?;
         assigned.report = assigned.render(imputation.as_deref())?;
         Ok::<_, Error>(assigned)
     })?;
     if let Some(folder) = output.folder {
         folder::write(&assigned.record, &assigned.report, folder, job)?;
+        assigned.notes = job.notes();
     }
     if let Some(file) = output.table {
         file.write(&assigned.design_report(names).balance_table(file.is_rounded())?, job)?;
     }
     Ok(assigned)
+}
+
+/// Gives the warnings that name a unit or a cluster.
+fn warn_of_single_units(design: &Design, record: &Record, randomness: Option<&Diagnostics>, job: &mut Job) {
+    let units = record.units();
+    let cluster_labels = units.cluster_labels().filter(|_| design.experiment().base().is_clustered());
+    let noun = if cluster_labels.is_some() { "cluster" } else { "unit" };
+    let name = |unit: usize| cluster_labels.unwrap_or(units.ids())[units.order()[unit]].clone();
+    dominance::warn(design.experiment(), noun, name, job);
+    if let Some(diagnostics) = randomness.filter(|_| design.has_rule()) {
+        linked_pairs::warn(diagnostics, noun, name, job);
+    }
 }
 
 pub(crate) fn system_seed() -> Result<u64> {

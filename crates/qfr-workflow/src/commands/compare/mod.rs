@@ -141,7 +141,7 @@ fn run(data: &Data, settings: &CompareSettings, job: &mut Job) -> Result<Compare
             Err(error @ DesignError::FullRank { .. }) => {
                 job.notice("criterion-left-out", format!("one criterion is left out: {error}"));
             }
-            row => criteria.push(row.map_err(|error| rule.blame_calipers(error.into()))?),
+            row => criteria.push(row.map_err(|error| rule.explain(error.into()))?),
         }
     }
     let recommendation = recommend(&criteria, &rule)?;

@@ -1,12 +1,19 @@
 //! The design of a trial that was randomized elsewhere, wave by wave.
 
-use qfr_engine::wording::named;
-use qfr_engine::{Design, DesignBuilder, Error as DesignError, ThresholdMethod};
+use qfr_engine::wording::{count, named};
+use qfr_engine::{Acceptance, Design, DesignBuilder, Error as DesignError, ThresholdMethod};
+use qfr_report::words::percent;
 
 use crate::InferSettings;
 use crate::control::Job;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, check_needs};
 use crate::input::units::Loaded;
+
+/// A design that cannot be listed has its acceptance checked up to this many clusters, and down to this share.
+const MOST_CLUSTERS_CHECKED: usize = 200;
+const LEAST_SHARE_CHECKED: f64 = 1e-3;
+/// Two sampled shares differ if their ratio is beyond this. Each is good to about 2%.
+const DIFFERENT_SHARES: f64 = 1.25;
 
 /// The design that the settings state. `arms` are in design order, and `wave_labels` name any waves.
 pub(crate) fn build(
@@ -16,12 +23,63 @@ pub(crate) fn build(
     settings: &InferSettings,
     job: &mut Job,
 ) -> Result<Design> {
+    check_needs(
+        ("--waves", settings.rule.waves.is_some()),
+        ("--best-of, the candidates that each wave drew", settings.rule.best_of.is_some()),
+    )?;
     let rule = settings.rule.bind(loaded, &settings.table, job)?;
     let builder = rule.chosen(ThresholdMethod::Asymptotic)?.measure_acceptance(false);
     let earlier = earlier(loaded, arms, wave_labels, settings, job)?;
-    let design = rule.build(earlier.iter().fold(builder, DesignBuilder::after), job)?;
+    let design = rule.build(earlier.iter().fold(builder.clone(), DesignBuilder::after), job)?;
+    if settings.rule.threshold_method.is_none() && design.threshold_method() == Some(ThresholdMethod::Asymptotic) {
+        check_stated_share(&design, builder, arms, job)?;
+    }
     warn_if_unlikely(&design, arms, wave_labels, job)?;
     Ok(design)
+}
+
+/// A stated share becomes a threshold by the large-sample law, as in most other software. A small trial may instead
+/// have kept the best share of its own assignments. This says so where the two rules differ, and refuses `arms` that
+/// meet only the second.
+fn check_stated_share(design: &Design, builder: DesignBuilder, arms: &[u8], job: &mut Job) -> Result<()> {
+    let is_small = design.experiment().base().clusters() <= MOST_CLUSTERS_CHECKED
+        && design.acceptance().probability() >= LEAST_SHARE_CHECKED;
+    if !is_small && design.enumerable_assignments().is_none() {
+        return Ok(());
+    }
+    let measured = |builder: DesignBuilder| match builder.measure_acceptance(true).build(job.run) {
+        Err(DesignError::Cancelled) => Err(Error::Cancelled),
+        built => Ok(built.ok()),
+    };
+    let Some(calibrated) = measured(builder.clone().threshold_method(ThresholdMethod::Calibrated))? else {
+        return Ok(());
+    };
+    // The large-sample threshold fails to build only if it accepts nothing.
+    let by_law = measured(builder)?.map_or(Acceptance::Enumerated(0, 1), |design| design.acceptance());
+    let is_refused = !design.admits(arms)? && calibrated.admits(arms)?;
+    let (differ, amounts) = match (by_law, calibrated.acceptance()) {
+        (Acceptance::Enumerated(ours, _), Acceptance::Enumerated(best, total)) => {
+            (ours != best, [format!("{} of the {} assignments", count(ours), count(total)), count(best)])
+        }
+        (Acceptance::Sampled(..), best @ Acceptance::Sampled(..)) => {
+            let [ours, best] = [by_law, best].map(Acceptance::probability);
+            let differ = ours.max(best) > DIFFERENT_SHARES * ours.min(best);
+            (differ, [format!("about {} of assignments", percent(ours)), percent(best)])
+        }
+        _ => return Ok(()),
+    };
+    let [ours, best] = amounts;
+    let message = format!(
+        "the threshold comes from the large-sample law, and accepts {ours}; the best share of this design's own \
+         assignments is {best}. If the trial kept that share, give --threshold-method calibrated"
+    );
+    if is_refused {
+        return Err(Error::Mismatch(format!("the observed assignment fails the stated rule: {message}")));
+    } else if differ {
+        let message = format!("{message}; if it used the law, give --threshold-method asymptotic");
+        job.warn("stated-share-differs", message);
+    }
+    Ok(())
 }
 
 /// The design of every wave but the last of `whole`, if it has several. `arms` are in design order, and

@@ -3,8 +3,8 @@
 mod text;
 mod timing;
 
-use qfr_engine::{Design, Pool, Sampling, Stage, ThresholdMethod};
-use qfr_inference::{Estimand, Outlook, Power};
+use qfr_engine::{Design, DrawPlan, DrawRequest, Pool, Sampling, Stage, ThresholdMethod};
+use qfr_inference::{DrawSource, Estimand, Outlook, Power};
 use qfr_io::ArmNames;
 use qfr_report::words;
 use serde::Serialize;
@@ -58,13 +58,25 @@ pub struct PlanRow {
     pub pool_size: Option<usize>,
     /// The logarithm of the number of acceptable assignments.
     pub log10_acceptable: f64,
-    /// About how long the usual randomization test would take on this machine.
+    /// How the usual randomization test would draw. `None` if the analysis would go without it.
+    pub test: Option<PlannedTest>,
+    /// About how long that test would take on this machine.
     pub inference_seconds: Option<f64>,
     /// The least and the greatest chance of treatment, unless measuring them would take too long.
     pub treatment_chance: Option<[f64; 2]>,
     /// The design itself.
     #[serde(skip)]
     pub design: Design,
+}
+
+/// The draws of a design's usual randomization test. With more arms, it is the test of them all.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct PlannedTest {
+    /// Where they would come from.
+    pub sampler: DrawSource,
+    /// Their number.
+    pub draws: u64,
 }
 
 /// What a comparison can detect. Each pair is the best case, then the worst.
@@ -124,9 +136,8 @@ fn run(data: &Data, settings: &PlanSettings, job: &mut Job) -> Result<Planned> {
     };
     let mut rows = Vec::new();
     for builder in builders {
-        let design = job
-            .stage(Stage::Preparing, || builder.clone().build(job.run))
-            .map_err(|error| rule.blame_calipers(error))?;
+        let design =
+            job.stage(Stage::Preparing, || builder.clone().build(job.run)).map_err(|error| rule.explain(error))?;
         let planned =
             |&estimand| PlannedComparison::new(&design, &assumed.outlook, estimand, &loaded.names, settings.effect);
         let comparisons = estimands.iter().map(planned).collect::<Result<Vec<_>>>()?;
@@ -139,13 +150,15 @@ fn run(data: &Data, settings: &PlanSettings, job: &mut Job) -> Result<Planned> {
             }
         };
         let diagnostics = if design.has_equal_chances() { None } else { chances::diagnostics(&design, job)? };
+        let plan = foresee_draws(&design, settings.sampler.sampling(), job)?;
         rows.push(PlanRow {
             rule: RuleSummary::of(&design),
             sensitivity,
             comparisons,
             pool_size: design.pool().map(Pool::size),
             log10_acceptable: design.log10_acceptable(),
-            inference_seconds: inference_seconds(&design, builder, settings.sampler.sampling()),
+            test: plan.map(|plan| PlannedTest::new(&design, plan)),
+            inference_seconds: plan.and_then(|plan| inference_seconds(&design, builder, plan)),
             treatment_chance: chances::range(&design, diagnostics.as_ref()),
             design,
         });
@@ -159,6 +172,39 @@ fn run(data: &Data, settings: &PlanSettings, job: &mut Job) -> Result<Planned> {
         rows,
         notes: job.notes(),
     })
+}
+
+/// What the usual analysis would draw. A plan that keeps to rejection is taken to keep to it in the test too.
+fn foresee_draws(design: &Design, sampling: Sampling, job: &mut Job) -> Result<Option<DrawPlan>> {
+    let mut request = DrawRequest::usual(design);
+    if sampling == Sampling::Rejection {
+        request.sampling = Some(sampling);
+    }
+    let choice = design.choose_draws(&request, job.run)?;
+    if choice.plan.is_none() {
+        let stuck = if choice.is_chain_stuck { ", and a chain of swaps can hardly move" } else { "" };
+        let message = format!(
+            "where {} of assignments are accepted, a test's draws would take too long{stuck}, so the usual analysis \
+             would have only the large-sample interval",
+            words::percent(design.acceptance().probability())
+        );
+        job.warn("no-randomization-test", message);
+    }
+    Ok(choice.plan)
+}
+
+impl PlannedTest {
+    fn new(design: &Design, plan: DrawPlan) -> Self {
+        let acceptable = 10f64.powf(design.log10_acceptable()).round() as u64;
+        let (sampler, draws) = match plan {
+            DrawPlan::List if design.pool().is_some() => (DrawSource::Pool, acceptable),
+            DrawPlan::List => (DrawSource::Listing, acceptable),
+            DrawPlan::Independent { count } if design.best_of().is_some() => (DrawSource::Replay, count as u64),
+            DrawPlan::Independent { count } => (DrawSource::Rejection, count as u64),
+            DrawPlan::Chain { count, .. } => (DrawSource::Chain, count as u64),
+        };
+        Self { sampler, draws }
+    }
 }
 
 impl Sensitivity {

@@ -58,7 +58,9 @@ fn cells(row: &PlanRow, shows_chances: bool) -> Cells {
         if log10 < 9.0 { words::count(10f64.powf(log10).round() as u64) } else { format!("10^{log10:.0}") };
     let pooled = if row.pool_size.is_some() { "a pool of " } else { "" };
     cells.push(("assignments", format!("{pooled}{assignments}")));
-    cells.push(("inference takes", row.inference_seconds.map_or_else(unmeasured, duration)));
+    let time =
+        if row.test.is_some() { row.inference_seconds.map_or_else(unmeasured, duration) } else { "no test".into() };
+    cells.push(("inference takes", time));
     if shows_chances {
         cells.push((
             "chance of treatment",
@@ -112,7 +114,8 @@ fn text(planned: &Planned) -> String {
         "The detectable effect is found 80% of the time by a two-sided test at 5%.".into(),
         effect
             .map_or("Give --effect to see its power.".into(), |effect| format!("Power is for an effect of {effect}.")),
-        "Assignments are the number that the rule accepts. Times are for qfr-infer's usual 10,000 draws on this machine.".into(),
+        "Assignments are the number that the rule accepts. Times are for qfr-infer's usual test on this machine."
+            .into(),
     ]);
     lines.push(match rows.iter().filter(|row| row.sensitivity.power_is_simulated).count() {
         0 => "Power comes from a normal approximation.".into(),

@@ -3,15 +3,12 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use qfr_engine::{Assignment, Design, DesignBuilder, Run, Sampling, ThresholdMethod};
+use qfr_engine::{Assignment, Design, DesignBuilder, DrawPlan, Run, Sampling, ThresholdMethod};
 
-const USUAL_DRAWS: f64 = 10_000.0;
-/// The test draws independently up to about this long, and beyond it takes the quicker sampler.
-const INDEPENDENT_SECONDS: f64 = 10.0;
 const TRIAL: Duration = Duration::from_millis(15);
 
-/// Times a short run of each sampler, and scales it to the work that the test will need.
-pub(crate) fn inference_seconds(design: &Design, builder: DesignBuilder, sampling: Sampling) -> Option<f64> {
+/// Times a short run of the sampler that `plan` names, and scales it to the work that the test will need.
+pub(crate) fn inference_seconds(design: &Design, builder: DesignBuilder, plan: DrawPlan) -> Option<f64> {
     let accept = design.acceptance().probability();
     let run = Run::default();
     // A strict rule costs no more a candidate, or a step, than one that is quick to time.
@@ -27,21 +24,17 @@ pub(crate) fn inference_seconds(design: &Design, builder: DesignBuilder, samplin
         let walk = |count: usize| timed.walk(start.arms(), 0, 128, count as u64, &run, summarize).ok();
         Some(draws * steps as f64 * seconds_for_each(|count| walk(count).map(|_| 128 * count as u64))?)
     };
-    if let Some(pool) = design.pool() {
-        return chain(pool.recipe().size as f64, pool.recipe().steps);
+    let independent = |candidates: f64| {
+        let sample = |count: usize| timed.sample(0, count, &run, summarize).ok().map(|draws| draws.candidates());
+        Some(candidates * seconds_for_each(sample)?)
+    };
+    match (design.pool(), plan) {
+        // The pool is grown again from its recipe.
+        (Some(pool), _) => chain(pool.recipe().size as f64, pool.recipe().steps),
+        (None, DrawPlan::List) => independent(design.enumerable_assignments()? as f64),
+        (None, DrawPlan::Independent { count }) => independent(count as f64 / accept),
+        (None, DrawPlan::Chain { count, steps }) => chain(count as f64, steps),
     }
-
-    let listed = design.enumerable_assignments();
-    let candidates = listed.map_or(USUAL_DRAWS / accept, |total| total as f64);
-    let sample = |count: usize| timed.sample(0, count, &run, summarize).ok().map(|draws| draws.candidates());
-    let independent = candidates * seconds_for_each(sample)?;
-    let is_slow =
-        design.sampling_seconds(USUAL_DRAWS as usize, &run).ok()?.is_none_or(|counted| counted > INDEPENDENT_SECONDS);
-    if listed.is_some() || sampling == Sampling::Rejection || !is_slow {
-        return Some(independent);
-    }
-    let by_chain = design.chain_steps(&run).ok().and_then(|steps| chain(USUAL_DRAWS, steps));
-    Some(by_chain.map_or(independent, |seconds| seconds.min(independent)))
 }
 
 /// Gives `work` a growing size until it lasts long enough to time. It returns the pieces that it did.
