@@ -106,7 +106,7 @@ fn a_record_survives_reformatting_but_not_edits() {
             "Everything matches",
         ),
         (record.replace("\"seed\": \"1\"", "\"seed\": \"2\""), 1, "does not match its digest"),
-        (record.replace("\"version\": 1", "\"version\": 3, \"tiers\": []"), 1, "format version 3, which is newer"),
+        (record.replace("\"version\": 1", "\"version\": 4, \"tiers\": []"), 1, "format version 4, which is newer"),
         (record[..record.len() / 2].to_owned(), 1, "cut short"),
         ("{\"units\": 3}".into(), 1, "not a design record"),
     ];

@@ -158,8 +158,8 @@ fn assignments(name: &str, mapping: &Map<String, Json>) -> Result<Json, Refusal>
     let mut items = Vec::new();
     for (column, values) in mapping {
         let values: Vec<String> = as_list(values).iter().map(written).collect();
-        if name != "where" {
-            // In c(0.1, age = 0.05), the first number is for every column.
+        if name != "where" || column.is_empty() {
+            // In c(0.1, age = 0.05), the first number is for every column. A condition with no name stands whole.
             let prefix = if column.is_empty() { String::new() } else { format!("{column}=") };
             items.extend(values.iter().map(|value| format!("{prefix}{value}")));
         } else if values.is_empty() || values.iter().any(|value| value.contains(',')) {

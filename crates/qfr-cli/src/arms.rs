@@ -20,7 +20,7 @@ pub struct ArmFlags {
     /// The arms' labels; the first is the control
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     arms: Vec<String>,
-    /// Up to five two-level factors, fully crossed; in qfr-infer, their 0/1 columns
+    /// Up to five two-level factors, fully crossed; in qfr-infer, their columns, as in cash or tone=formal to name the label that is off
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     factors: Vec<String>,
     /// The units or clusters in each arm, with the first factor changing fastest [default: equal]

@@ -28,6 +28,12 @@ choices! {
         /// Refuse the table
         Error,
     }
+    DateOrder for qfr::io::DateOrder {
+        /// The day comes first, so 9/6/2018 is 9 June
+        Dmy,
+        /// The month comes first, so 9/6/2018 is 6 September
+        Mdy,
+    }
     Sampler for qfr::Sampling {
         /// Independent draws where they are within reach, and otherwise the chain
         Auto,
@@ -59,9 +65,18 @@ pub struct FormatFlags {
     /// The number of rows under the header that are not units
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
     skip_rows: u32,
-    /// Only rows with one of these values are units; when repeated, all must hold
-    #[arg(long = "where", value_name = "COL=A,B")]
+    /// Only rows that meet this are units: COL=A,B, COL!=A,B, or a bound such as "age>=18"; when repeated, all must hold
+    #[arg(long = "where", value_name = "CONDITION")]
     filters: Vec<String>,
+    /// Columns to read as numbers, whatever their labels
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    numeric: Vec<String>,
+    /// Columns in which a blank means 0 or no, and not a missing value
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    blank_as_zero: Vec<String>,
+    /// Which comes first in dates such as 9/6/2018 [default: detected]
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<DateOrder>,
 }
 
 impl From<FormatFlags> for TableSettings {
@@ -74,6 +89,9 @@ impl From<FormatFlags> for TableSettings {
         settings.na = flags.na;
         settings.skip_rows = flags.skip_rows;
         settings.filters = flags.filters;
+        settings.numeric = flags.numeric;
+        settings.blank_as_zero = flags.blank_as_zero;
+        settings.date_order = flags.date_order.map(Into::into);
         settings
     }
 }

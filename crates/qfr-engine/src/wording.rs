@@ -40,19 +40,32 @@ fn each_between(mark: char, items: impl IntoIterator<Item = impl AsRef<str>>) ->
     }
 }
 
-/// `text` between two marks, cut short, with control characters made visible.
-fn between(mark: char, text: &str) -> String {
-    let mut shown = String::from(mark);
-    for (position, character) in text.chars().enumerate() {
-        if position == LONGEST_VALUE {
-            shown.push('…');
-            break;
-        } else if character.is_control() {
+/// `text` with an escape such as `\n` or `\u{202e}` for each character that a terminal or a page would obey.
+pub fn visible(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for character in text.chars() {
+        if is_hidden(character) {
             shown.extend(character.escape_default());
         } else {
             shown.push(character);
         }
     }
-    shown.push(mark);
     shown
+}
+
+fn is_hidden(character: char) -> bool {
+    // These are the characters with Unicode's property Bidi_Control, which reorder the text around them.
+    let sets_direction =
+        matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let breaks_line = matches!(character, '\u{2028}' | '\u{2029}');
+    let is_forbidden_in_xml = matches!(character, '\u{fffe}' | '\u{ffff}');
+    character.is_control() || sets_direction || breaks_line || is_forbidden_in_xml
+}
+
+/// `text` between two marks, cut short and made [`visible`].
+fn between(mark: char, text: &str) -> String {
+    match text.char_indices().nth(LONGEST_VALUE) {
+        Some((cut, _)) => format!("{mark}{}…{mark}", visible(&text[..cut])),
+        None => format!("{mark}{}{mark}", visible(text)),
+    }
 }

@@ -38,8 +38,24 @@ pub(crate) fn key(label: &str) -> String {
     }
 }
 
+/// What a column of two labels stands for, which decides the flags that can explain it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ArmColumn {
+    /// The arms of a trial that was randomized elsewhere.
+    Stated,
+    /// The arms of a recorded design that has two.
+    Recorded,
+    /// One factor of a factorial.
+    Factor,
+}
+
 /// Whether each row is treated, and the labels of the control and the treated arm. Every row has a label.
-pub(crate) fn read(labels: &Labels, control: Option<&str>, origin: Origin<'_>) -> Result<(Vec<bool>, [String; 2])> {
+pub(crate) fn read(
+    labels: &Labels,
+    control: Option<&str>,
+    role: ArmColumn,
+    origin: Origin<'_>,
+) -> Result<(Vec<bool>, [String; 2])> {
     let keys: Vec<_> = labels.levels.iter().map(|level| key(level)).collect();
     // Each arm's first row and size.
     let mut arms = IndexMap::<&str, (usize, usize)>::new();
@@ -52,10 +68,16 @@ pub(crate) fn read(labels: &Labels, control: Option<&str>, origin: Origin<'_>) -
         return Err(origin.column(format!("every unit is in the arm {all}, which leaves the other arm empty")));
     }
     if let Some(&(first, size)) = arms.values().rev().min_by_key(|(_, size)| size).filter(|_| arms.len() > 2) {
-        let problem = format!(
-            "({}) is a third arm; the labels are {all}. Correct it, or if there are more than two arms, name the control with --control",
-            counted(size, "unit")
-        );
+        let remedy = match role {
+            ArmColumn::Recorded => "Correct it, since the design has two arms",
+            ArmColumn::Factor => "Correct it, since a factor has two levels",
+            // With --control alone, a label that one row has is taken for a slip.
+            ArmColumn::Stated if size == 1 => {
+                "Correct it, or if there are more than two arms, list them all in --arms with the control first"
+            }
+            ArmColumn::Stated => "Correct it, or if there are more than two arms, name the control with --control",
+        };
+        let problem = format!("({}) is a third arm; the labels are {all}. {remedy}", counted(size, "unit"));
         return Err(origin.cell(first, label_at(first), problem));
     }
 
@@ -71,9 +93,18 @@ pub(crate) fn read(labels: &Labels, control: Option<&str>, origin: Origin<'_>) -
     let is_contradicted = |arm: usize| control_likeness(&names[1 - arm]) > control_likeness(&names[arm]);
     let control_arm = find(&names)
         .or_else(|| find(&codes).filter(|&arm| control.is_some() || !is_contradicted(arm)))
-        .ok_or_else(|| match control {
-        Some(control) => origin.column(format!("--control {} is not one of its labels, {all}", quoted(control))),
-        None => origin.column(format!("its labels are {all}; name the control arm with --control")),
+        .ok_or_else(|| {
+        origin.column(match (control, role) {
+            (Some(off), ArmColumn::Factor) => {
+                format!("{}, from --factors, is not one of its labels, {all}", quoted(off))
+            }
+            (None, ArmColumn::Factor) => format!(
+                "its labels are {all}; name the one that is off, as in --factors {}",
+                quoted(&format!("{}={}", origin.name, label_at(0)))
+            ),
+            (Some(control), _) => format!("--control {} is not one of its labels, {all}", quoted(control)),
+            (None, _) => format!("its labels are {all}; name the control arm with --control"),
+        })
     })?;
     let treated = labels.codes.iter().map(|&code| keys[code as usize] != names[control_arm]).collect();
     Ok((treated, [control_arm, 1 - control_arm].map(|arm| label_at(arms[arm].0).to_owned())))

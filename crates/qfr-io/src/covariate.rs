@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser::Serialize
 use crate::{
     Error, Result,
     cell::{date, number},
-    names::in_natural_order,
+    names::{in_natural_order, near_twins},
 };
 
 /// The code of a row that has no level.
@@ -158,6 +158,13 @@ impl Covariate {
         let places: HashMap<&String, usize> = levels.iter().zip(0..).collect();
         let codes = cells.iter().map(|cell| cell.as_ref().map(|cell| places[cell])).collect();
         (levels, codes)
+    }
+
+    /// Two levels that differ only in spelling, if it has any.
+    #[doc(hidden)]
+    pub fn near_twins(&self) -> Option<[&str; 2]> {
+        let Values::Category { levels, .. } = &self.values else { return None };
+        near_twins(levels).map(|(one, other)| [levels[one].as_str(), &levels[other]])
     }
 
     /// Adds the values of `later`, which must be of the same kind unless it has none.

@@ -2,8 +2,8 @@
 
 /// Whether `text` is written with an apostrophe before it.
 ///
-/// Text that already looks guarded is guarded again, which makes [`strip`] an exact inverse.
-pub(crate) fn is_needed(text: &str) -> bool {
+/// Text that already looks guarded is guarded again, which makes `strip` an exact inverse.
+pub fn is_needed(text: &str) -> bool {
     text.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r'])
         && !text.parse().is_ok_and(f64::is_finite)
 }

@@ -18,6 +18,7 @@ mod memory;
 mod names;
 mod options;
 mod output;
+mod reading;
 mod record;
 mod request;
 mod source;
@@ -25,14 +26,20 @@ mod table;
 mod units;
 
 pub use arm_names::ArmNames;
+#[doc(hidden)]
+pub use arms::ArmColumn;
 pub use arms::Taken;
 pub use coefficients::{read_matrix, read_vector};
+#[doc(hidden)]
+pub use column::is_ticked_or_blank;
 pub use columns::Columns;
 pub use covariate::Covariate;
 pub use encoding::Encoding;
 pub use error::{Error, Place, Result};
+#[doc(hidden)]
+pub use formula_guard::is_needed as is_escaped;
 pub use join::Join;
-pub use options::{Decimal, ReadOptions};
+pub use options::{DateOrder, Decimal, ReadOptions};
 pub use output::{OutputDir, check_file, write_arms, write_assignments, write_file, write_rows};
 pub use qfr_engine as engine;
 use qfr_engine::wording;

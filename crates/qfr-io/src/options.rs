@@ -4,6 +4,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::reading::{Filter, Reading, Relation};
+use crate::source::charset;
 use crate::{Error, Result};
 
 /// The mark between a number's whole part and its fraction.
@@ -31,29 +33,15 @@ impl FromStr for Decimal {
     }
 }
 
-/// Which rows of a table are units, and what its missing values are. A design's record keeps this.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Reading {
-    pub(crate) missing_codes: Vec<String>,
-    pub(crate) skip_rows: u32,
-    pub(crate) filters: Vec<Filter>,
-    /// Whether a missing covariate becomes the mean with no indicator column.
-    pub(crate) mean_only: bool,
-}
-
-/// Only rows with one of `values` in `column` are units.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Filter {
-    pub(crate) column: String,
-    pub(crate) values: Vec<String>,
-}
-
-impl Reading {
-    pub(crate) fn is_plain(&self) -> bool {
-        *self == Self::default()
-    }
+/// Which comes first in a date such as 9/6/2018.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum DateOrder {
+    /// The day, which makes it 9 June.
+    Dmy,
+    /// The month, which makes it 6 September.
+    Mdy,
 }
 
 /// Overrides for what is otherwise detected. A format ignores those that do not apply to it.
@@ -64,6 +52,7 @@ pub struct ReadOptions {
     delimiter: Option<String>,
     encoding: Option<String>,
     pub(crate) reading: Reading,
+    pub(crate) is_for_side_table: bool,
 }
 
 impl ReadOptions {
@@ -118,7 +107,50 @@ impl ReadOptions {
         values: impl IntoIterator<Item = impl Into<String>>,
     ) -> Self {
         let values = values.into_iter().map(Into::into).collect();
-        self.reading.filters.push(Filter { column: column.into(), values });
+        self.reading.filters.push(Filter { column: column.into(), values, relation: Relation::Among });
+        self
+    }
+
+    /// Keeps only the rows that meet a condition such as `site=north,south`, `site!=east` or `age>=18`.
+    /// `<`, `<=`, `>` and `>=` take one number or date. With several calls, all must hold.
+    ///
+    /// # Errors
+    /// [`Error::Option`] when it has none of those signs.
+    pub fn condition(mut self, condition: &str) -> Result<Self> {
+        self.reading.filters.push(Filter::parse(condition).ok_or_else(|| Error::Option {
+            flag: "--where",
+            value: condition.into(),
+            expected: "a column and its values, as in site=north,south, site!=east or age>=18",
+        })?);
+        Ok(self)
+    }
+
+    /// Columns that are read as numbers whatever their labels, as names or globs.
+    #[must_use]
+    pub fn numeric(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.reading.numeric.extend(patterns.into_iter().map(Into::into));
+        self
+    }
+
+    /// Columns in which a blank cell means 0 or no, as names or globs.
+    #[must_use]
+    pub fn blank_as_zero(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.reading.blank_as_zero.extend(patterns.into_iter().map(Into::into));
+        self
+    }
+
+    /// Whether the day or the month comes first in dates that are written as text.
+    #[must_use]
+    pub fn date_order(mut self, order: DateOrder) -> Self {
+        self.reading.date_order = Some(order);
+        self
+    }
+
+    /// Whether the table is one such as a pilot's, which the main table's flags do not reach.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn for_side_table(mut self, is_side_table: bool) -> Self {
+        self.is_for_side_table = is_side_table;
         self
     }
 
@@ -154,22 +186,7 @@ impl ReadOptions {
         let Some(text) = &self.encoding else {
             return Ok(None);
         };
-        // The names that R and Python use, where the web's differ.
-        let lower = text.to_ascii_lowercase();
-        let label = match lower.as_str() {
-            "latin-1" => "latin1",
-            "utf-8-sig" | "utf-8-bom" => "utf-8",
-            "utf16" | "utf-16-le" => "utf-16le",
-            "utf-16-be" => "utf-16be",
-            "macroman" | "mac-roman" | "mac_roman" => "macintosh",
-            "cp874" => "windows-874",
-            "cp932" => "shift_jis",
-            "cp936" => "gbk",
-            "cp949" => "euc-kr",
-            "cp950" => "big5",
-            other => other,
-        };
-        let found = encoding_rs::Encoding::for_label_no_replacement(label.as_bytes());
+        let found = charset::named(text);
         found.map(Some).ok_or_else(|| Error::Option {
             flag: "--encoding",
             value: text.clone(),

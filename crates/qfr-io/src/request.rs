@@ -8,6 +8,7 @@ use wildmatch::WildMatch;
 use crate::{
     Error, Result,
     names::{NameIndex, fold, rejoin},
+    reading::Reading,
     source::ROW_NAMES,
     wording::listed,
 };
@@ -45,6 +46,8 @@ pub struct Request {
     numbers: Vec<String>,
     pub(crate) events: Vec<String>,
     pub(crate) missing: MissingCovariates,
+    /// How a design's units were read, if the covariates are to be read as theirs were.
+    pub(crate) recorded: Option<Reading>,
 }
 
 impl Request {

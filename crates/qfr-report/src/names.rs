@@ -1,5 +1,7 @@
 //! Names from the user's files, cut to fit.
 
+use qfr_engine::wording::visible;
+
 /// Longer than any name that is meant to be read.
 const WIDEST_IN_TEXT: f64 = 80.0;
 
@@ -10,9 +12,7 @@ pub(crate) fn readable(name: &str) -> String {
 
 /// `name` within about `ems`. The cut is in the middle, since a category's levels differ at the end.
 pub(crate) fn fitted(name: &str, ems: f64) -> String {
-    // XML forbids these even when escaped.
-    let is_forbidden = |letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}');
-    let name = name.replace(is_forbidden, " ");
+    let name = visible(name);
     if width(&name) <= ems {
         return name;
     }
@@ -58,7 +58,7 @@ mod tests {
     }
 
     #[test]
-    fn a_short_name_loses_only_its_control_characters() {
-        assert_eq!(fitted("âge\u{1}年", 10.0), "âge 年");
+    fn a_short_name_shows_its_control_characters() {
+        assert_eq!(fitted("âge\u{1}年", 10.0), r"âge\u{1}年");
     }
 }

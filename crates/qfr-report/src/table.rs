@@ -1,5 +1,7 @@
 //! A table for a paper, as Markdown or as booktabs LaTeX. A user's text stays text in both.
 
+use qfr_engine::wording::visible;
+
 /// Rows of cells under a header.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
@@ -54,8 +56,8 @@ impl Table {
     fn escaped(&self, escape: fn(char, bool) -> String) -> impl Iterator<Item = Vec<String>> {
         self.rows.iter().enumerate().map(move |(index, row)| {
             let cell = |(column, text): (usize, &String)| {
-                let printable = text.chars().map(|character| if character.is_control() { ' ' } else { character });
-                printable.map(|character| escape(character, index > 0 && column >= self.names)).collect()
+                let is_number = index > 0 && column >= self.names;
+                visible(text).chars().map(|character| escape(character, is_number)).collect()
             };
             row.iter().enumerate().map(cell).collect()
         })

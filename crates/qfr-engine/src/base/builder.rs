@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
 
+use super::tight::{can_have_every_arm, fill_empty_arms};
 use super::{BaseDesign, check_arm_count, per_cluster};
 use crate::allocation::{block_counts, blocks_to_pool, count_for, is_sure_of_both_arms};
 use crate::apportionment::{arm_sizes, block_arm_counts};
@@ -16,6 +17,7 @@ pub struct BaseDesignBuilder {
     blocks: Option<Vec<String>>,
     clusters: Option<Vec<String>>,
     pooled_blocks: Vec<String>,
+    keeps_tight_blocks: bool,
     allocation: Allocation,
 }
 
@@ -32,7 +34,14 @@ enum Allocation {
 
 impl BaseDesignBuilder {
     pub(super) fn new(units: usize) -> Self {
-        Self { units, blocks: None, clusters: None, pooled_blocks: Vec::new(), allocation: Allocation::Share(0.5) }
+        Self {
+            units,
+            blocks: None,
+            clusters: None,
+            pooled_blocks: Vec::new(),
+            keeps_tight_blocks: true,
+            allocation: Allocation::Share(0.5),
+        }
     }
 
     /// Randomizes within blocks, given one label per unit. Matched pairs are blocks of two.
@@ -77,10 +86,18 @@ impl BaseDesignBuilder {
         self
     }
 
+    /// Whether to keep a block that falls short of some arm only through the rounding of the arms' totals.
+    /// Releases before 0.3.0 pooled such blocks, and their stored designs still do.
+    #[doc(hidden)]
+    pub fn keep_tight_blocks(mut self, keeps: bool) -> Self {
+        self.keeps_tight_blocks = keeps;
+        self
+    }
+
     /// Fixes the number in each arm of each block.
     ///
     /// Where the share of a block is not whole, `seed` rounds it up or down so that the total is
-    /// exact. Blocks too small to be sure of every arm are pooled.
+    /// exact. Blocks too small for their share of every arm are pooled.
     ///
     /// # Errors
     /// If an arm would be empty, the labels are not one per unit, or a cluster spans two blocks.
@@ -110,11 +127,12 @@ impl BaseDesignBuilder {
 
     fn build_two_arms(mut self, design: BaseDesign, share: f64, total: usize, seed: u64) -> Result<BaseDesign, Error> {
         design.check_arms(total)?;
-        let mut design = self.pool(design, |size| is_sure_of_both_arms(share, size))?;
+        let sizes = [design.clusters() - total, total];
+        let mut design = self.pool(design, &sizes, |size| is_sure_of_both_arms(share, size))?;
         let shares = vec![share; design.block_sizes.len()];
         design.set_treated(&block_counts(&design.block_sizes, &shares, total, seed));
         design.share_asked = Some(share);
-        Ok(design)
+        Ok(self.with_every_arm(design, &sizes))
     }
 
     fn build_arms(mut self, design: BaseDesign, sizes: &[usize], seed: u64) -> Result<BaseDesign, Error> {
@@ -125,9 +143,19 @@ impl BaseDesignBuilder {
         let clusters = design.clusters();
         let smallest_arm = sizes.iter().copied().min().unwrap_or(0);
         // A block is sure of every arm if even the smallest is due at least one of its clusters.
-        let mut design = self.pool(design, |size| size * smallest_arm >= clusters)?;
+        let mut design = self.pool(design, sizes, |size| size * smallest_arm >= clusters)?;
         design.set_counts(sizes.len(), block_arm_counts(&design.block_sizes, sizes, seed));
-        Ok(design)
+        Ok(self.with_every_arm(design, sizes))
+    }
+
+    /// `design`, in which any tight block has the arms that rounding denied it.
+    fn with_every_arm(&self, mut design: BaseDesign, arm_sizes: &[usize]) -> BaseDesign {
+        if self.keeps_tight_blocks {
+            let mut counts = std::mem::take(&mut design.counts);
+            fill_empty_arms(&mut counts, &design.block_sizes, arm_sizes);
+            design.set_counts(arm_sizes.len(), counts);
+        }
+        design
     }
 
     /// Blocks with different shares cannot be pooled, so one that is too small is refused.
@@ -152,8 +180,14 @@ impl BaseDesignBuilder {
     }
 
     /// `design` with its blocks merged where their size is not sure of every arm.
-    fn pool(&mut self, design: BaseDesign, is_sure: impl Fn(usize) -> bool) -> Result<BaseDesign, Error> {
-        let small: HashSet<usize> = blocks_to_pool(&design.block_sizes, is_sure).into_iter().collect();
+    fn pool(
+        &mut self,
+        design: BaseDesign,
+        arm_sizes: &[usize],
+        is_sure: impl Fn(usize) -> bool,
+    ) -> Result<BaseDesign, Error> {
+        let is_kept = |size| is_sure(size) || (self.keeps_tight_blocks && can_have_every_arm(size, arm_sizes));
+        let small: HashSet<usize> = blocks_to_pool(&design.block_sizes, is_kept).into_iter().collect();
         if small.is_empty() {
             return Ok(design);
         }

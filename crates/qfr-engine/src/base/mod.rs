@@ -1,4 +1,5 @@
 mod builder;
+mod tight;
 mod waves;
 
 pub use builder::BaseDesignBuilder;

@@ -9,6 +9,7 @@ mod sentinel;
 pub(crate) use interpret::as_covariate;
 pub(crate) use labels::Labels;
 pub(crate) use mixed::Mixed;
+pub use outcome::is_ticked_or_blank;
 pub(crate) use outcome::{as_numbers, as_outcome};
 use qfr_engine::Note;
 

@@ -171,3 +171,10 @@ pub(crate) fn as_numbers(mut column: Mixed, origin: Origin<'_>) -> Result<Vec<f6
     }
     Ok(column.values)
 }
+
+/// Whether an outcome has only 1 and blanks, as a box that was ticked or left alone gives.
+pub fn is_ticked_or_blank(values: &[f64]) -> bool {
+    let blanks = values.iter().filter(|value| value.is_nan()).count();
+    let ones = values.iter().filter(|&&value| value == 1.0).count();
+    blanks > 0 && ones > 0 && blanks + ones == values.len()
+}

@@ -5,20 +5,23 @@ mod rule;
 mod stored;
 mod text;
 mod v1;
+mod v2;
 
 use std::{fs, io, path::Path};
 
 use qfr_engine::{BaseDesign, Design, Draw};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize, Serializer, ser};
 
-use crate::wording::quoted;
+use crate::wording::{quoted, visible};
 use crate::{ArmNames, Error, Result, Table, Units};
 use rule::{Rule, damaged};
 use stored::{Allocation, EarlierWave, Stored};
 
 const FORMAT: &str = "qfr-design";
-const NEWEST_VERSION: u64 = 2;
+const NEWEST_VERSION: u64 = 3;
 const NEWEST_SAMPLER: u32 = 2;
+/// The releases whose readers took some columns otherwise.
+const EARLIER_RELEASES: [&str; 2] = ["qfr 0.1.0", "qfr 0.2.0"];
 
 /// A stored design with its units, seed and assignment. It holds the participants' covariates.
 #[derive(Debug, Clone, PartialEq)]
@@ -62,8 +65,13 @@ impl Record {
     /// # Errors
     /// As [`Record::new`], or when an earlier unit's arm has changed.
     pub fn extended(&self, units: Units, design: &Design, seed: u64, draw: &Draw) -> Result<Self> {
-        let Stored { digest, seed: last_seed, rule, earlier_waves, assignment, .. } = &self.0;
-        let last = EarlierWave { digest: digest.clone(), seed: last_seed.clone(), rule: rule.clone() };
+        let Stored { digest, seed: last_seed, rule, earlier_waves, assignment, keeps_tight_blocks, .. } = &self.0;
+        let last = EarlierWave {
+            digest: digest.clone(),
+            seed: last_seed.clone(),
+            rule: rule.clone(),
+            keeps_tight_blocks: *keeps_tight_blocks,
+        };
         let waves = [&earlier_waves[..], &[last]].concat();
         let record = Self::of_wave(units, design, seed, draw, (&self.arm_names(), &[]), waves)?;
         if record.0.assignment.starts_with(assignment) {
@@ -108,7 +116,6 @@ impl Record {
         let mut record = Self(Stored {
             format: FORMAT.into(),
             version: NEWEST_VERSION,
-            digest: String::new(),
             software: concat!("qfr ", env!("CARGO_PKG_VERSION")).into(),
             sampler_version: design.sampler_version(),
             seed: seed.to_string(),
@@ -123,13 +130,19 @@ impl Record {
             allocation,
             earlier_waves,
             assignment: units.positions().into_iter().map(|position| draw.arms()[position]).collect(),
-            units,
+            ..Stored::of_units(units)
         });
-        if !record.0.is_whole() || block_counts(&record.base()?) != block_counts(base) || !design.gave(seed, draw) {
+        let gives_base = |record: &Self| {
+            let own = record.base()?;
+            Result::<bool>::Ok(own.pooled_blocks() == base.pooled_blocks() && block_counts(&own) == block_counts(base))
+        };
+        // The newer way of pooling is named only where the older gives other blocks.
+        record.0.keeps_tight_blocks = record.0.is_whole() && !gives_base(&record)?;
+        if !record.0.is_whole() || !gives_base(&record)? || !design.gave(seed, draw) {
             return Err(damaged(&format!("seed {seed} did not give this assignment under this design")));
         }
         record.0.version = record.0.least_version();
-        record.0.digest = record.fresh_digest();
+        record.0.digest = text::digest(&InOwnFormat(&record.0));
         Ok(record)
     }
 
@@ -176,28 +189,23 @@ impl Record {
     }
 
     fn parse(bytes: &[u8]) -> Result<Self, String> {
-        // Format 1 is read by its own frozen fields. Trying the likely one first saves parsing twice.
-        let seems_newer = bytes[..bytes.len().min(200)].windows(12).any(|text| text == b"\"version\": 2");
-        let as_first = (!seems_newer).then(|| serde_json::from_slice::<v1::Stored<Units>>(bytes).ok()).flatten();
-        let stored: Stored =
-            as_first.map_or_else(|| serde_json::from_slice(bytes), |first| Ok(first.into())).map_err(|cause| {
-                match serde_json::from_slice(bytes) {
-                    Ok(Heading { format, version }) => check_heading(format.as_deref(), version)
-                        .err()
-                        .unwrap_or_else(|| format!("the record has been edited or damaged: {cause}")),
-                    Err(_) if cause.is_eof() => "the record is cut short; restore it from a copy".into(),
-                    Err(_) => format!("this is not a design record, or it is damaged: {cause}"),
-                }
-            })?;
+        let stored = read_fields(bytes).map_err(|cause| match serde_json::from_slice(bytes) {
+            Ok(Heading { format, version }) => check_heading(format.as_deref(), version)
+                .err()
+                .unwrap_or_else(|| format!("the record has been edited or damaged: {cause}")),
+            Err(_) if cause.is_eof() => "the record is cut short; restore it from a copy".into(),
+            Err(_) => format!("this is not a design record, or it is damaged: {cause}"),
+        })?;
         check_heading(Some(&stored.format), Some(stored.version))?;
         let mut record = Self(stored);
         let digest = std::mem::take(&mut record.0.digest);
-        if digest != record.fresh_digest() {
+        if digest != text::digest(&InOwnFormat(&record.0)) {
             return Err(
                 "the record does not match its digest, so it has been edited or damaged; restore it from a copy".into(),
             );
         }
         record.0.digest = digest;
+        record.0.units.is_from_earlier_release = EARLIER_RELEASES.contains(&record.software());
         match record.0.sampler_version {
             1..=NEWEST_SAMPLER if record.0.is_whole() => Ok(record),
             1..=NEWEST_SAMPLER => Err("the record's parts do not fit together".into()),
@@ -207,17 +215,12 @@ impl Record {
         }
     }
 
-    /// The digest of the fields as they stand, with `digest` itself empty.
-    fn fresh_digest(&self) -> String {
-        if self.0.version == 1 { text::digest(&v1::Stored::from(&self.0)) } else { text::digest(&self.0) }
-    }
-
     /// Writes the JSON.
     ///
     /// # Errors
     /// When `writer` fails.
     pub fn write(&self, writer: impl io::Write) -> io::Result<()> {
-        if self.0.version == 1 { text::write(&v1::Stored::from(&self.0), writer) } else { text::write(&self.0, writer) }
+        text::write(&InOwnFormat(&self.0), writer)
     }
 
     /// The release that wrote the record, as in `qfr 0.2.0`.
@@ -275,7 +278,7 @@ impl Record {
 
     fn differing_units(&self, found: impl Iterator<Item = Option<u8>>, source: &str) -> Vec<String> {
         let Stored { units, assignment, arms, .. } = &self.0;
-        let label = |arm: u8| arms.get(usize::from(arm)).map_or("an unknown arm", String::as_str);
+        let label = |arm: u8| visible(arms.get(usize::from(arm)).map_or("an unknown arm", String::as_str));
         let mut differences = Vec::new();
         for ((id, &recorded), found) in units.ids().iter().zip(assignment).zip(found) {
             if let Some(found) = found.filter(|&found| found != recorded) {
@@ -288,6 +291,35 @@ impl Record {
             }
         }
         differences
+    }
+}
+
+/// A record as the fields of its own format, in their order.
+struct InOwnFormat<'a>(&'a Stored);
+
+impl Serialize for InOwnFormat<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0.version {
+            1 => v1::Stored::from(self.0).serialize(serializer),
+            2 => v2::Stored::try_from(self.0).map_err(ser::Error::custom)?.serialize(serializer),
+            _ => self.0.serialize(serializer),
+        }
+    }
+}
+
+/// Reads a released format by its own frozen fields.
+fn read_fields(bytes: &[u8]) -> serde_json::Result<Stored> {
+    // A record as qfr writes it has its version near the top, which saves parsing it twice.
+    let top = &bytes[..bytes.len().min(200)];
+    let is_stated = |version: &u64| memchr::memmem::find(top, format!("\"version\": {version},").as_bytes()).is_some();
+    let version = match (1..=NEWEST_VERSION).find(is_stated) {
+        None => serde_json::from_slice::<Heading>(bytes)?.version,
+        stated => stated,
+    };
+    match version {
+        Some(1) => Ok(serde_json::from_slice::<v1::Stored<Units>>(bytes)?.into()),
+        Some(2) => serde_json::from_slice::<v2::Stored<Units>>(bytes)?.try_into(),
+        _ => serde_json::from_slice(bytes),
     }
 }
 

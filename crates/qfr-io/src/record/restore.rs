@@ -1,6 +1,6 @@
 //! From a record back to its design, and to its assignment, wave by wave.
 
-use qfr_engine::{BaseDesign, Design, Draw, Experiment, Run};
+use qfr_engine::{BaseDesign, BaseDesignBuilder, Design, Draw, Experiment, Run};
 
 use super::rule::damaged;
 use super::stored::Stored;
@@ -80,16 +80,20 @@ impl Record {
         let units = self.units();
         let seeds = self.seeds();
         let first_wave = (seeds.len() > 1).then(|| units.up_to_wave(0));
-        let mut bases = vec![self.first_base(first_wave.as_ref().unwrap_or(units), seeds[0])?];
+        let earlier = self.0.earlier_waves.iter().map(|wave| wave.keeps_tight_blocks);
+        let keeps_tight: Vec<bool> = earlier.chain([self.0.keeps_tight_blocks]).collect();
+        let first = self.first_base(first_wave.as_ref().unwrap_or(units));
+        let mut bases = vec![first.keep_tight_blocks(keeps_tight[0]).build(seeds[0])?];
         for (wave, &seed) in seeds.iter().enumerate().skip(1) {
-            bases.push(units.base_after(&bases[wave - 1], wave, seed)?);
+            let own = units.base_of_wave(&bases[wave - 1], wave)?.keep_tight_blocks(keeps_tight[wave]).build(seed)?;
+            bases.push(bases[wave - 1].followed_by(&own)?);
         }
         Ok(bases)
     }
 
-    fn first_base(&self, units: &Units, seed: u64) -> Result<BaseDesign> {
+    fn first_base(&self, units: &Units) -> BaseDesignBuilder {
         let Stored { share, arms, allocation, .. } = &self.0;
-        let builder = match allocation {
+        match allocation {
             Some(allocation) if !allocation.block_shares.is_empty() => {
                 units.base().block_shares(units.to_design_order(&allocation.block_shares))
             }
@@ -100,7 +104,6 @@ impl Record {
                 units.base().sizes((0..arms.len()).map(size).collect())
             }
             _ => units.base().share(*share),
-        };
-        Ok(builder.build(seed)?)
+        }
     }
 }

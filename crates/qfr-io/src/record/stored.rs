@@ -1,8 +1,13 @@
 //! The fields of a record in the newest format. Those that format 1 lacks are left out when absent.
+//!
+//! A new field must be left out when it has its default, which must mean what earlier releases did. In a rule, the
+//! allocation or an earlier wave, it then calls for format 3 by itself. At the top or in the units, the compiler
+//! asks for a line in `least_version`.
 
 use serde::{Deserialize, Serialize};
 
 use super::rule::Rule;
+use super::v2;
 use crate::Units;
 
 /// The order of the fields is part of the digest.
@@ -22,6 +27,9 @@ pub(super) struct Stored {
     pub candidates: u64,
     pub columns: Vec<String>,
     pub pooled_blocks: Vec<String>,
+    /// Whether blocks were kept that releases before 0.3.0 would have pooled. With waves, this is of the last.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub keeps_tight_blocks: bool,
     pub block_treated: Vec<usize>,
     pub arms: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -58,9 +66,36 @@ pub(super) struct EarlierWave {
     pub digest: String,
     pub seed: String,
     pub rule: Rule,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub keeps_tight_blocks: bool,
 }
 
 impl Stored {
+    /// These units, with every other field empty.
+    pub fn of_units(units: Units) -> Self {
+        Self {
+            format: String::new(),
+            version: 0,
+            digest: String::new(),
+            software: String::new(),
+            sampler_version: 0,
+            seed: String::new(),
+            share: 0.0,
+            rule: Rule::default(),
+            imbalance: None,
+            candidates: 0,
+            columns: Vec::new(),
+            pooled_blocks: Vec::new(),
+            keeps_tight_blocks: false,
+            block_treated: Vec::new(),
+            arms: Vec::new(),
+            allocation: None,
+            earlier_waves: Vec::new(),
+            assignment: Vec::new(),
+            units,
+        }
+    }
+
     /// Each wave's seed and rule, in order.
     pub fn waves(&self) -> impl Iterator<Item = (&String, &Rule)> {
         self.earlier_waves.iter().map(|wave| (&wave.seed, &wave.rule)).chain([(&self.seed, &self.rule)])
@@ -68,12 +103,36 @@ impl Stored {
 
     /// The oldest format that can express this design.
     pub fn least_version(&self) -> u64 {
-        let fits_format_1 = self.units.reading.is_plain()
-            && self.rule.fits_format_1()
-            && self.allocation.is_none()
-            && self.units.waves() == 1
-            && self.arms.len() == 2;
-        if fits_format_1 { 1 } else { 2 }
+        // Every field is named, so that none can be added and then lost in an older format.
+        let Self {
+            format: _,
+            version: _,
+            digest: _,
+            software: _,
+            sampler_version: _,
+            seed: _,
+            share: _,
+            imbalance: _,
+            candidates: _,
+            columns: _,
+            pooled_blocks: _,
+            block_treated: _,
+            earlier_waves: _,
+            assignment: _,
+            rule,
+            keeps_tight_blocks,
+            arms,
+            allocation,
+            units,
+        } = self;
+        let needs_format_3 = *keeps_tight_blocks || v2::Stored::try_from(self).is_err();
+        let fits_format_1 = rule.fits_format_1() && allocation.is_none() && arms.len() == 2;
+        let version = match (needs_format_3, fits_format_1) {
+            (true, _) => 3,
+            (false, false) => 2,
+            (false, true) => 1,
+        };
+        units.least_version().max(version)
     }
 
     /// Whether the parts agree with one another, as far as that shows without building the design.

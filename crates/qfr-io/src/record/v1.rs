@@ -94,9 +94,7 @@ impl From<Stored<Units>> for stored::Stored {
             arms: old.arms,
             assignment: old.assignment,
             rule,
-            allocation: None,
-            earlier_waves: Vec::new(),
-            units: old.units,
+            ..Self::of_units(old.units)
         }
     }
 }

@@ -15,6 +15,21 @@ use crate::{Error, Result, wording::quoted};
 const CHUNK_BYTES: u64 = 1 << 16;
 const DETECTOR_BYTES: usize = 1 << 20;
 
+/// The encoding that goes by this name on the web, in R, in Python or in SPSS.
+pub(crate) fn named(name: &str) -> Option<&'static Encoding> {
+    let lower = name.trim().to_ascii_lowercase();
+    let label = match lower.as_str() {
+        "latin-1" => "latin1",
+        "utf-8-sig" | "utf-8-bom" => "utf-8",
+        "utf16" | "utf-16-le" => "utf-16le",
+        "utf-16-be" => "utf-16be",
+        "macroman" | "mac-roman" | "mac_roman" => "macintosh",
+        other => other,
+    };
+    let code_page = || ["windows-", "cp", "ms"].iter().find_map(|prefix| label.strip_prefix(prefix)?.parse().ok());
+    Encoding::for_label_no_replacement(label.as_bytes()).or_else(|| codepage::to_encoding_no_replacement(code_page()?))
+}
+
 pub(super) struct Charset {
     pub(super) encoding: &'static Encoding,
     pub(super) is_guess: bool,

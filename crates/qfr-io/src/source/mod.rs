@@ -1,6 +1,6 @@
 //! File formats, each reduced to a header and a stream of cells.
 
-mod charset;
+pub(crate) mod charset;
 mod container;
 mod delimited;
 mod in_memory;

@@ -8,12 +8,12 @@ use std::path::Path;
 use qfr_engine::Note;
 
 use crate::{
-    ArmNames, Columns, Covariate, Error, Join, MissingCovariates, ReadOptions, Request, Result, Taken, arms,
+    ArmColumn, ArmNames, Columns, Covariate, Error, Join, MissingCovariates, ReadOptions, Request, Result, Taken, arms,
     column::{self, Labels, Origin},
     covariate::NONE,
     limits,
     names::{fold, rejoin},
-    options::Reading,
+    reading::Reading,
     request::Selection,
     source::Source,
     wording::{listed, quoted},
@@ -289,8 +289,20 @@ impl Table {
     /// # Errors
     /// As [`Table::arms`].
     pub fn labelled_arms(&self, column: &str, control: Option<&str>) -> Result<(Vec<bool>, [String; 2])> {
+        self.two_labels(column, control, ArmColumn::Stated)
+    }
+
+    /// As [`Table::labelled_arms`], with advice that suits the column's `role`.
+    #[doc(hidden)]
+    pub fn two_labels(&self, column: &str, control: Option<&str>, role: ArmColumn) -> Result<(Vec<bool>, [String; 2])> {
         let column = self.complete_labels(column, "arm")?;
-        arms::read(&column.labels, control, self.origin(&column.name))
+        arms::read(&column.labels, control, role, self.origin(&column.name))
+    }
+
+    /// Whether a column of [`Request::optional_labels`] is there.
+    #[doc(hidden)]
+    pub fn has_labels(&self, column: &str) -> bool {
+        self.label_column(column).is_some()
     }
 
     /// Each unit's arm among `names`, from a column in [`Request::arms`].

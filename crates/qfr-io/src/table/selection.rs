@@ -7,7 +7,7 @@ use crate::{
     cell::Wanted,
     column::Origin,
     names::NameIndex,
-    options::{Filter, Reading},
+    reading::{Filter, Reading},
     request::Header,
     source::Source,
     wording::{counted, listed, quoted},

@@ -7,7 +7,8 @@ use std::collections::HashSet;
 use qfr_engine::{BaseDesign, BaseDesignBuilder, Covariates};
 use serde::{Deserialize, Serialize};
 
-use crate::options::Reading;
+use crate::names::fold;
+use crate::reading::Reading;
 use crate::wording::quoted;
 use crate::{Covariate, Encoding, ReadOptions, Request, Result, Table};
 
@@ -29,6 +30,9 @@ pub struct Units {
     /// Each unit's wave, from zero; empty if there is only one.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     waves: Vec<usize>,
+    /// Whether these are the units of a record that a release before 0.3.0 wrote.
+    #[serde(skip)]
+    pub(crate) is_from_earlier_release: bool,
 }
 
 /// [`Units`] as a file has them.
@@ -66,7 +70,7 @@ impl TryFrom<Unchecked> for Units {
             return Err(format!("the ID {} is empty or repeated", quoted(id)));
         }
         drop(seen);
-        Ok(Self { id_column, ids, blocks, clusters, covariates, reading, waves })
+        Ok(Self { id_column, ids, blocks, clusters, covariates, reading, waves, is_from_earlier_release: false })
     }
 }
 
@@ -89,7 +93,7 @@ impl Units {
                 .then(|| table.groups(columns).map(|labels| Grouping { columns: columns.to_vec(), labels }))
                 .transpose()
         };
-        Ok(Self {
+        let mut units = Self {
             blocks: grouping(blocks)?,
             clusters: grouping(clusters)?,
             id_column: table.id_column().map(str::to_owned),
@@ -97,7 +101,35 @@ impl Units {
             covariates: table.take_covariates(),
             reading: table.reading.clone(),
             waves: Vec::new(),
-        })
+            is_from_earlier_release: false,
+        };
+        units.forget_other_columns();
+        Ok(units)
+    }
+
+    /// Drops from the reading what it says of columns that these units do not hold.
+    fn forget_other_columns(&mut self) {
+        let groups = self.blocks.iter().chain(&self.clusters).flat_map(|grouping| &grouping.columns);
+        let held: HashSet<String> =
+            self.covariates.iter().map(Covariate::name).chain(groups.map(String::as_str)).map(fold).collect();
+        self.reading.numeric.retain(|name| held.contains(&fold(name)));
+        self.reading.blank_as_zero.retain(|name| held.contains(&fold(name)));
+    }
+
+    /// The oldest record format that can hold these units.
+    pub(crate) fn least_version(&self) -> u64 {
+        let Self {
+            id_column: _,
+            ids: _,
+            blocks: _,
+            clusters: _,
+            covariates: _,
+            is_from_earlier_release: _,
+            reading,
+            waves,
+        } = self;
+        let has_waves = waves.iter().any(|&wave| wave > 0);
+        reading.least_version().max(if has_waves { 2 } else { 1 })
     }
 
     /// The ID column's name; `None` if units are numbered by row.
@@ -173,9 +205,11 @@ impl Units {
     /// Asks another table, such as a pilot, for these covariates read in the same way.
     pub fn covariate_request(&self) -> Request {
         let categories = self.covariates.iter().filter(|covariate| covariate.is_category());
-        Request::new()
+        let mut request = Request::new()
             .covariates(self.covariates.iter().map(Covariate::name))
-            .categorical(categories.map(Covariate::name))
+            .categorical(categories.map(Covariate::name));
+        request.recorded = Some(self.reading.clone());
+        request
     }
 
     /// Asks another copy of the table for every column held here, for [`Units::differences`].
@@ -185,8 +219,8 @@ impl Units {
         self.id_column.iter().fold(request, Request::id)
     }
 
-    /// `options`, with the missing-value codes, skipped rows and filters by which these units were
-    /// read. Any of the three that `options` has already is kept.
+    /// `options`, with the missing-value codes, skipped rows, filters and order of dates by which these
+    /// units were read. Any of the four that `options` has already is kept.
     #[doc(hidden)]
     pub fn read_options(&self, mut options: ReadOptions) -> ReadOptions {
         let reading = &mut options.reading;
@@ -199,6 +233,14 @@ impl Units {
         if reading.filters.is_empty() {
             reading.filters = self.reading.filters.clone();
         }
+        reading.date_order = reading.date_order.or(self.reading.date_order);
+        self.id_options(options)
+    }
+
+    /// `options`, set to read IDs as the release did that read these units.
+    #[doc(hidden)]
+    pub fn id_options(&self, mut options: ReadOptions) -> ReadOptions {
+        options.reading.earlier_release = self.is_from_earlier_release || self.reading.earlier_release;
         options
     }
 

@@ -2,11 +2,10 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use qfr_engine::BaseDesign;
+use qfr_engine::{BaseDesign, BaseDesignBuilder};
 
 use super::{Grouping, Units};
-use crate::covariate::Values;
-use crate::names::{fold, in_natural_order, near_twins};
+use crate::names::{fold, in_natural_order};
 use crate::wording::listed;
 use crate::{Covariate, Error, Join, Result, Table};
 
@@ -54,10 +53,9 @@ impl Units {
     /// For each category in which two levels differ only in spelling: its name, and those two.
     #[doc(hidden)]
     pub fn respelled_levels(&self) -> impl Iterator<Item = [&str; 3]> {
-        self.covariates.iter().filter_map(|covariate| {
-            let Values::Category { levels, .. } = &covariate.values else { return None };
-            near_twins(levels).map(|(one, other)| [covariate.name(), &levels[one], &levels[other]])
-        })
+        self.covariates
+            .iter()
+            .filter_map(|covariate| covariate.near_twins().map(|[one, other]| [covariate.name(), one, other]))
     }
 
     /// The units of `wave` alone.
@@ -78,6 +76,7 @@ impl Units {
             covariates: self.covariates.iter().map(|covariate| covariate.selected(&places)).collect(),
             reading: self.reading.clone(),
             waves: Vec::new(),
+            is_from_earlier_release: self.is_from_earlier_release,
         }
     }
 
@@ -86,10 +85,14 @@ impl Units {
     /// # Errors
     /// When the wave is too small to have every arm, or one of its clusters spans two blocks.
     pub fn base_after(&self, earlier: &BaseDesign, wave: usize, seed: u64) -> Result<BaseDesign> {
+        Ok(earlier.followed_by(&self.base_of_wave(earlier, wave)?.build(seed)?)?)
+    }
+
+    /// The base design of `wave` alone, with the sizes that the `earlier` waves leave to it.
+    pub(crate) fn base_of_wave(&self, earlier: &BaseDesign, wave: usize) -> Result<BaseDesignBuilder> {
         let own = self.of_wave(wave);
         let clusters = own.cluster_labels().map_or(own.ids.len(), |labels| HashSet::<&String>::from_iter(labels).len());
-        let base = own.base().sizes(earlier.next_wave_sizes(clusters)?).build(seed)?;
-        Ok(earlier.followed_by(&base)?)
+        Ok(own.base().sizes(earlier.next_wave_sizes(clusters)?))
     }
 
     pub(super) fn blocks_by_wave(&self) -> Vec<String> {
@@ -134,18 +137,10 @@ impl Units {
         units.waves.resize(self.ids.len(), 0);
         units.waves.resize(units.ids.len(), self.waves());
 
-        // What only some waves were read by cannot be applied to a table of them all.
-        let reading = &mut units.reading;
-        let new = &table.reading;
-        reading
-            .missing_codes
-            .extend(new.missing_codes.iter().filter(|code| !self.reading.missing_codes.contains(code)).cloned());
-        if reading.filters != new.filters {
-            reading.filters.clear();
-        }
-        if reading.skip_rows != new.skip_rows {
-            reading.skip_rows = 0;
-        }
+        units.reading.add_wave(&table.reading);
+        units.forget_other_columns();
+        // From here on the reading itself says whether a column is taken in an earlier release's way.
+        units.is_from_earlier_release = false;
         Ok(units)
     }
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use qfr_engine::Stage;
 use qfr_engine::wording::named;
-use qfr_io::{ArmNames, Request, Table};
+use qfr_io::{ArmColumn, ArmNames, Request, Table};
 use serde::Serialize;
 
 use crate::control::Job;
@@ -59,7 +59,9 @@ fn run(
     let has_assignment = ("--assignment", assignment.is_some());
     check_needs(("--treatment", settings.treatment.is_some()), has_assignment)?;
     check_needs(("--control", settings.control.is_some()), has_assignment)?;
-    let TableSettings { na, skip_rows, filters, .. } = &settings.table;
+    let TableSettings { na, skip_rows, filters, numeric, blank_as_zero, date_order, .. } = &settings.table;
+    let reads_columns = !numeric.is_empty() || !blank_as_zero.is_empty() || date_order.is_some();
+    check_needs(("--numeric, --blank-as-zero or --date-order", reads_columns), ("--data", data.is_some()))?;
     let chooses_cells = !na.is_empty() || *skip_rows > 0 || !filters.is_empty();
     check_needs(
         ("--na, --skip-rows or --where", chooses_cells),
@@ -90,8 +92,9 @@ fn run(
         let names = record.arm_names();
         let request = request.optional_labels(names.factors());
         let options = if data.is_some() { settings.table.for_other_table(None)? } else { settings.table.options()? };
-        let table = assignment.read(&options, &request, job)?;
-        let (arms, labels) = arms::read_known(&table, column, settings.control.as_deref(), &names)?;
+        let table = assignment.read(&units.id_options(options), &request, job)?;
+        let (arms, labels) =
+            arms::read_known(&table, column, settings.control.as_deref(), &names, ArmColumn::Recorded)?;
         differences.extend(record.arm_differences(&table, &arms));
         differences.extend(factor_differences(&table, &arms, &names));
         let [control, treated] = [0, 1].map(|arm| named([&labels[arm]]));

@@ -3,7 +3,7 @@
 use qfr_engine::wording::{count, listed, quoted};
 use qfr_engine::{BaseDesign, BaseDesignBuilder, Error as DesignError};
 use qfr_inference::Estimand;
-use qfr_io::{ArmNames, Request, Table, Units};
+use qfr_io::{ArmColumn, ArmNames, Request, Table, Units};
 
 use crate::control::Job;
 use crate::error::{Error, Result, check_at_most_one, check_exclusive, check_needs, usage};
@@ -134,15 +134,37 @@ pub(crate) fn name_empty_arm(error: DesignError, names: &ArmNames) -> Error {
     }
 }
 
+/// `request`, with the columns of stated `factors`. Only the table tells whether `tone=formal` is itself a column.
+pub(crate) fn request_factors(request: Request, factors: &[String]) -> Request {
+    factors.iter().fold(request, |request, factor| match factor.split_once('=') {
+        Some((column, _)) => request.optional_labels([factor, column]),
+        None => request.arms(factor),
+    })
+}
+
+/// The column of each of the stated `factors`, and its label that is off if that was named.
+pub(crate) fn factor_columns<'a>(table: &Table, factors: &'a [String]) -> Result<Vec<(&'a str, Option<&'a str>)>> {
+    let column_of = |factor: &'a String| match factor.split_once('=').filter(|_| !table.has_labels(factor)) {
+        None => Ok((factor.as_str(), None)),
+        Some((column, off)) if table.has_labels(column) => Ok((column, Some(off))),
+        Some((column, _)) => Err(Error::Mismatch(format!(
+            "--factors names {}, and the table needs one column of that name",
+            quoted(column)
+        ))),
+    };
+    factors.iter().map(column_of).collect()
+}
+
 /// Each row's arm in `column`, and the labels that it uses, for a trial whose arms have these `names`.
 pub(crate) fn read_known(
     table: &Table,
     column: &str,
     control: Option<&str>,
     names: &ArmNames,
+    role: ArmColumn,
 ) -> Result<(Vec<u8>, Vec<String>)> {
     let as_two_arms = || {
-        let (treated, labels) = table.labelled_arms(column, control)?;
+        let (treated, labels) = table.two_labels(column, control, role)?;
         Ok((treated.into_iter().map(u8::from).collect(), labels.to_vec()))
     };
     if !names.is_named() {

@@ -1,6 +1,6 @@
 //! From a table to an experiment, with an account of how it was understood.
 
-use qfr_engine::wording::{count, named};
+use qfr_engine::wording::{count, named, visible};
 use qfr_engine::{BaseDesign, Experiment, Stage};
 use qfr_io::{ArmNames, Encoding, Request, Table, Units};
 
@@ -50,6 +50,13 @@ impl DesignSettings {
         let names = self.arms.names(&self.units)?;
         self.arms.check_fits(&names, job)?;
         self.rule.check_fits(&names)?;
+        if let Some(factor) = names.factors().iter().find(|factor| factor.contains('=')) {
+            let message = format!(
+                "all of {} is taken as a factor's name; a label after = is only for a trial randomized elsewhere",
+                named([factor])
+            );
+            job.warn("factor-label", message);
+        }
         if self.rule.waves.is_some() {
             return Err(usage(
                 "--waves is for a trial randomized elsewhere; assign the first wave, and add each later one with extend",
@@ -84,7 +91,14 @@ impl Loaded {
         })
     }
 
+    /// The units of a design, whose IDs and arms will be written out.
     pub fn new(units: Units, base: BaseDesign, names: ArmNames, job: &mut Job) -> Result<Self> {
+        warn_if_escaped(&units, &names, job);
+        Self::for_analysis(units, base, names, job)
+    }
+
+    /// The units of a trial that has its arms already.
+    pub fn for_analysis(units: Units, base: BaseDesign, names: ArmNames, job: &mut Job) -> Result<Self> {
         let (encoding, covariates) = job.stage(Stage::Preparing, || units.encode())?;
         job.account(&account(&units, &encoding));
         job.add_all(encoding.notes());
@@ -93,11 +107,28 @@ impl Loaded {
             let all = if base.arms() == 2 { "both" } else { "all" };
             let message =
                 format!("some blocks are too small to be sure of {all} arms, so these are pooled into one: {pooled}");
-            job.notice("blocks-pooled", message);
+            if base.is_blocked() {
+                job.notice("blocks-pooled", message);
+            } else {
+                job.warn("blocks-pooled", format!("{message}. That is all of them, so the design has no blocks"));
+            }
         }
         let experiment = job.stage(Stage::Preparing, || Experiment::new(covariates, base))?;
         note_rank(&experiment, job);
         Ok(Self { units, encoding, experiment, names, block_shares: Vec::new(), rows: Vec::new() })
+    }
+}
+
+/// Another program that joins on an ID or a label would not find one that was written with an apostrophe.
+pub(crate) fn warn_if_escaped(units: &Units, names: &ArmNames, job: &mut Job) {
+    let labels = names.labels().iter().chain(names.factors()).chain(units.ids()).map(String::as_str);
+    let escaped = named(units.id_column().into_iter().chain(labels).filter(|text| qfr_io::is_escaped(text)));
+    if !escaped.is_empty() {
+        let message = format!(
+            "a spreadsheet would run some IDs or labels as formulas, so CSV files get an apostrophe before each: \
+             {escaped}. qfr reads them back as they were; in another program, remove that apostrophe before joining"
+        );
+        job.warn("text-escaped", message);
     }
 }
 
@@ -131,7 +162,8 @@ pub(crate) fn note_rank(experiment: &Experiment, job: &mut Job) {
 pub(crate) fn account(units: &Units, encoding: &Encoding) -> String {
     let columns = encoding.account();
     let is_plain = |how: &str| columns.len() > MOST_ACCOUNTED && how == "number";
-    let shown: Vec<_> = columns.iter().filter(|(_, how)| !is_plain(how)).collect();
+    let shown: Vec<_> =
+        columns.iter().filter(|(_, how)| !is_plain(how)).map(|(name, how)| (visible(name), how)).collect();
     let width = shown.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0).min(30);
     let in_waves = if units.waves() > 1 { format!(" in {} waves", units.waves()) } else { String::new() };
     let mut lines = vec![format!("Read {} units{in_waves}.", count(units.ids().len() as u64))];

@@ -1,7 +1,7 @@
 //! The columns behind `--adjust`, `--by` and `--received`, in design order.
 
 use qfr_engine::Covariates;
-use qfr_engine::wording::{counted, named};
+use qfr_engine::wording::{counted, named, quoted};
 use qfr_inference::{Analysis, MissingOutcomes};
 use qfr_io::{ArmNames, Covariate, Encoding, Request, Table, Taken, Units};
 
@@ -27,6 +27,8 @@ pub(crate) struct Source<'a> {
     pub rows: &'a [Option<usize>],
     pub ids: &'a [String],
     pub arms: &'a [u8],
+    /// The columns that gave the arms of a factorial.
+    pub factors: &'a [String],
 }
 
 /// `request`, with those of the three settings' columns that the `recorded` units do not hold.
@@ -81,7 +83,7 @@ impl Source<'_> {
         let is_it = |other: &String| other.to_lowercase() == name.to_lowercase();
         let role = if self.table.numbers().iter().any(|(outcome, _)| is_it(outcome)) {
             "an outcome"
-        } else if settings.treatment.iter().chain(&settings.received).chain(&settings.arms.factors).any(is_it) {
+        } else if settings.treatment.iter().chain(&settings.received).chain(self.factors).any(is_it) {
             "the treatment"
         } else {
             return Ok(());
@@ -125,6 +127,14 @@ impl Source<'_> {
             .map_or_else(|| self.table.category(name).map(|column| column.selected(self.rows)), Ok)?;
         self.check_is_baseline("--by", column.name(), settings)?;
         let ((levels, level_of_unit), name) = (column.groups(), named([name]));
+        // The reader refuses these in a table, unless they were declared to differ. A record cannot be respelled.
+        if let Some(twins) = column.near_twins().filter(|_| self.recorded_column(column.name()).is_some()) {
+            let message = format!(
+                "the design's {name} has {}, which differ only in spelling but are two subgroups",
+                named(twins)
+            );
+            job.warn("subgroups-respelled", message);
+        }
         if !(2..=MOST_SUBGROUPS).contains(&levels.len()) {
             let values = counted(levels.len(), "value");
             return Err(Error::Mismatch(format!(
@@ -143,6 +153,25 @@ impl Source<'_> {
         Ok((levels, level_of_unit))
     }
 
+    /// How the blanks in what was `taken` lie, if dropping them would leave no complier effect to estimate.
+    fn telling_blanks(&self, taken: &[Option<Taken>], labels: &[String]) -> Option<String> {
+        let blanks = self.lacking(|unit| taken[unit].is_none()).len();
+        if blanks == 0 {
+            return None;
+        }
+        let is_known_in =
+            |arm: usize| taken.iter().zip(self.arms).any(|(taken, &own)| usize::from(own) == arm && taken.is_some());
+        match (0..labels.len()).find(|&arm| !is_known_in(arm)) {
+            Some(arm) => {
+                let is_only_there = blanks == self.lacking(|unit| usize::from(self.arms[unit]) == arm).len();
+                let extent = if is_only_there { "exactly" } else { "all of" };
+                let kind = if arm == 0 { "control arm" } else { "arm" };
+                Some(format!("blank for {extent} the {kind}, {}", named([&labels[arm]])))
+            }
+            None => (!taken.contains(&Some(Taken::Arm(0)))).then(|| "a treatment or a blank for every unit".into()),
+        }
+    }
+
     fn received(
         &self,
         name: &str,
@@ -152,9 +181,16 @@ impl Source<'_> {
     ) -> Result<Vec<Option<u8>>> {
         let taken = self.table.taken(name, labels)?;
         let taken: Vec<Option<Taken>> = self.rows.iter().map(|row| taken[(*row)?]).collect();
+        let as_zero = format!("If a blank means that no treatment was taken, pass --blank-as-zero {}", quoted(name));
         let name = named([name]);
         let unknown = self.lacking(|unit| taken[unit].is_none());
-        if !unknown.is_empty() && settings.missing_outcomes == MissingOutcomes::Error {
+        if let Some(pattern) = self.telling_blanks(&taken, labels) {
+            let message = format!("--received {name} is {pattern}. {as_zero}");
+            if settings.missing_outcomes == MissingOutcomes::Error {
+                return Err(Error::Mismatch(message));
+            }
+            job.warn("received-blank", message);
+        } else if !unknown.is_empty() && settings.missing_outcomes == MissingOutcomes::Error {
             return Err(Error::Mismatch(format!(
                 "--received {name} is missing for ID {}. Fill it in, or pass --missing-outcomes drop to leave them out of the complier effect",
                 named(unknown)

@@ -12,7 +12,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use qfr_engine::Stage;
-use qfr_engine::wording::named;
+use qfr_engine::wording::{named, quoted};
 use qfr_inference::{Analysis, Error as InferenceError, Method};
 use qfr_io::{check_file, write_file};
 
@@ -132,10 +132,21 @@ fn analyse(trial: &Trial, settings: &InferSettings, level: f64, seed: u64, job: 
         analysis.compare(&trial.outcomes, &estimands, job.run).map(Found::MoreArms)
     };
     found.map_err(|error| match &error {
-        InferenceError::MissingOutcomes { units, .. } => {
-            let advice = match &trial.id_hint {
-                Some(hint) => format!("It seems that {hint}"),
-                None => "Fill it in, or pass --missing-outcomes drop to analyse the observed units".into(),
+        InferenceError::MissingOutcomes { outcome, units, .. } => {
+            let missing_in = |arm: u8| units.iter().filter(|&&unit| trial.arms[unit] == arm).count();
+            let size_of = |arm: u8| trial.arms.iter().filter(|&&own| own == arm).count();
+            let empty_arm = (0..trial.arm_labels.len() as u8).find(|&arm| missing_in(arm) == size_of(arm));
+            let as_zero = format!("--blank-as-zero {}", quoted(outcome));
+            let advice = match (&trial.id_hint, empty_arm) {
+                (Some(hint), _) => format!("It seems that {hint}"),
+                _ if trial.ticked_outcomes.contains(outcome) => {
+                    format!("Every other unit has a yes, so a blank may mean no. If it does, pass {as_zero}")
+                }
+                (None, Some(arm)) => format!(
+                    "That takes in the whole of the arm {}. Fill it in, or if a blank means zero, pass {as_zero}",
+                    named([&trial.arm_labels[usize::from(arm)]])
+                ),
+                (None, None) => "Fill it in, or pass --missing-outcomes drop to analyse the observed units".into(),
             };
             Error::Mismatch(format!("{error}: ID {}. {advice}", named(units.iter().map(|&unit| &trial.ids[unit]))))
         }

@@ -3,7 +3,7 @@
 use qfr_engine::wording::named;
 use qfr_engine::{Design, Stage};
 use qfr_inference::Outcome;
-use qfr_io::{ArmNames, Join, Record, Request, Table};
+use qfr_io::{ArmColumn, ArmNames, Join, Record, Request, Table};
 
 use crate::commands::infer::columns::{self, Further, Source};
 use crate::commands::infer::stated_design;
@@ -35,6 +35,8 @@ pub(crate) struct Trial {
     pub events: Vec<Option<String>>,
     /// Why some IDs may not have matched.
     pub id_hint: Option<String>,
+    /// The outcomes whose every cell is a yes or is blank.
+    pub ticked_outcomes: Vec<String>,
 }
 
 impl Trial {
@@ -58,7 +60,8 @@ impl Trial {
         let mut arm_labels = names.labels().to_vec();
         if let Some(column) = &settings.treatment {
             let arms;
-            (arms, arm_labels) = arms::read_known(&table, column, settings.control.as_deref(), &names)?;
+            (arms, arm_labels) =
+                arms::read_known(&table, column, settings.control.as_deref(), &names, ArmColumn::Recorded)?;
             note_labels(column, &arm_labels, job);
             if let Some(problem) = contradiction(column, arms, &assignment) {
                 return Err(Error::Mismatch(format!(
@@ -69,7 +72,8 @@ impl Trial {
 
         // Columns that nobody named are checked too, where they can be read.
         let mut problems = Vec::new();
-        if let (None, Ok((arms, _))) = (&settings.treatment, arms::read_known(&table, TREATMENT_COLUMN, None, &names)) {
+        let unnamed = arms::read_known(&table, TREATMENT_COLUMN, None, &names, ArmColumn::Recorded);
+        if let (None, Ok((arms, _))) = (&settings.treatment, unnamed) {
             problems.extend(contradiction(TREATMENT_COLUMN, arms, &assignment));
         }
         for (position, factor) in names.factors().iter().enumerate() {
@@ -82,7 +86,14 @@ impl Trial {
         }
 
         let joined = |values: &[f64]| join.rows().iter().map(|row| row.map_or(f64::NAN, |row| values[row])).collect();
-        let source = Source { table: &table, recorded: Some(units), rows: join.rows(), ids: &ids, arms: &assignment };
+        let source = Source {
+            table: &table,
+            recorded: Some(units),
+            rows: join.rows(),
+            ids: &ids,
+            arms: &assignment,
+            factors: &[],
+        };
         Ok(Self {
             further: Further::read(&source, settings, (&names, &arm_labels), job)?,
             design: job.stage(Stage::Preparing, || record.design_with(job.run))?,
@@ -96,6 +107,7 @@ impl Trial {
             arm_labels,
             events: table.events().to_vec(),
             id_hint: join.hint(),
+            ticked_outcomes: ticked_outcomes(&table),
         })
     }
 
@@ -103,7 +115,8 @@ impl Trial {
         check_stated(settings)?;
         let stated_names = settings.arms.names(&settings.units)?;
         let request = Request::new().numbers(&settings.outcome).events(&settings.event);
-        let request = settings.treatment.iter().chain(&settings.arms.factors).fold(request, Request::arms);
+        let request =
+            arms::request_factors(settings.treatment.iter().fold(request, Request::arms), &settings.arms.factors);
         let request = columns::request(settings.arms.request(request).labels(&settings.rule.waves), settings, None);
         let (mut units, table) =
             settings.rule.with_tiers(&settings.units)?.read(data, &settings.table, request, job)?;
@@ -120,12 +133,13 @@ impl Trial {
             table.numbers().iter().map(|(name, values)| Outcome::new(name, units.to_design_order(values))).collect();
         let ids = units.to_design_order(units.ids());
         let rows: Vec<Option<usize>> = units.order().into_iter().map(Some).collect();
-        let source = Source { table: &table, recorded: None, rows: &rows, ids: &ids, arms: &arms };
+        let source =
+            Source { table: &table, recorded: None, rows: &rows, ids: &ids, arms: &arms, factors: names.factors() };
         let further = Further::read(&source, settings, (&names, &arm_labels), job)?;
         let base = units.base().observed_arms(&arms, arm_labels.len());
         let base = base.map_err(|error| arms::name_empty_arm(error, &names))?;
         settings.arms.check_observed(&base, &arms::in_design_order(&units, &settings.arms.block_shares(&table)?))?;
-        let loaded = Loaded::new(units, base, names.clone(), job)?;
+        let loaded = Loaded::for_analysis(units, base, names.clone(), job)?;
 
         let is_covariate = |name: &String| loaded.encoding.account().iter().any(|(covariate, _)| covariate == name);
         if let Some((name, _)) = table.numbers().iter().find(|(name, _)| is_covariate(name)) {
@@ -149,13 +163,20 @@ impl Trial {
             arm_labels,
             events,
             id_hint: None,
+            ticked_outcomes: ticked_outcomes(&table),
         })
     }
 }
 
+fn ticked_outcomes(table: &Table) -> Vec<String> {
+    let ticked = table.numbers().iter().filter(|(_, values)| qfr_io::is_ticked_or_blank(values));
+    ticked.map(|(name, _)| name.clone()).collect()
+}
+
 /// A record holds the units and the rule, so the settings may not state them again.
 pub(crate) fn check_nothing_stated(settings: &InferSettings) -> Result<()> {
-    let categorical = if settings.adjust.is_empty() { Vec::new() } else { settings.units.categorical.clone() };
+    let reads_columns = !settings.adjust.is_empty() || settings.by.is_some();
+    let categorical = if reads_columns { settings.units.categorical.clone() } else { Vec::new() };
     let states_units =
         settings.units != UnitSettings { id: settings.units.id.clone(), categorical, ..UnitSettings::default() };
     check_exclusive(
@@ -205,13 +226,15 @@ fn read_stated_arms(
 ) -> Result<(Vec<u8>, ArmNames, Vec<String>)> {
     let Some(column) = &settings.treatment else {
         let mut cells = vec![0; table.ids().len()];
-        for (position, factor) in settings.arms.factors.iter().enumerate() {
-            let (levels, labels) = table.labelled_arms(factor, None)?;
+        let factors = arms::factor_columns(table, &settings.arms.factors)?;
+        for (position, &(factor, off)) in factors.iter().enumerate() {
+            let (levels, labels) = table.two_labels(factor, off, ArmColumn::Factor)?;
             note_labels(factor, &labels, job);
             cells.iter_mut().zip(levels).for_each(|(cell, is_on)| *cell |= u8::from(is_on) << position);
         }
-        let labels = stated.labels().to_vec();
-        return Ok((cells, stated, labels));
+        let names = ArmNames::factorial(&factors.iter().map(|&(factor, _)| factor.to_owned()).collect::<Vec<_>>())?;
+        let labels = names.labels().to_vec();
+        return Ok((cells, names, labels));
     };
     let control = settings.control.as_deref();
     let names = match control.filter(|_| !stated.is_named()) {
@@ -222,7 +245,7 @@ fn read_stated_arms(
         // A label that was stated must be in the table, so 0 and 1 cannot stand in for it.
         table.arms_among(column, &names)?;
     }
-    let (arms, labels) = arms::read_known(table, column, control, &names)?;
+    let (arms, labels) = arms::read_known(table, column, control, &names, ArmColumn::Stated)?;
     note_labels(column, &labels, job);
     Ok((arms, names, labels))
 }
@@ -268,7 +291,7 @@ fn check_ids(join: &Join, file: &str, job: &mut Job) -> Result<()> {
 /// Units that had no ID are matched by the `row` column of assignment.csv, or else by position.
 fn read_outcomes(data: &Data, record: &Record, settings: &InferSettings, job: &mut Job) -> Result<Table> {
     let units = record.units();
-    let options = settings.table.options()?;
+    let options = units.id_options(settings.table.options()?);
     let request = Request::new().numbers(&settings.outcome).events(&settings.event);
     let request = request.optional_labels(record.arm_names().factors()).categorical(&settings.units.categorical);
     let request = columns::request(request, settings, Some(units));
