@@ -82,9 +82,8 @@ pub(crate) fn read(
     }
 
     let names = [0, 1].map(|arm| keys[labels.codes[arms[arm].0] as usize].clone());
-    let codes = [0, 1].map(|arm| {
-        labels.label_codes.get(label_at(arms[arm].0)).map_or_else(|| names[arm].clone(), |&code| number::show(code))
-    });
+    let codes = [0, 1]
+        .map(|arm| labels.label_codes.get(label_at(arms[arm].0)).map_or_else(|| names[arm].clone(), |code| key(code)));
     let find = |pair: &[String; 2]| match control {
         Some(control) => pair.iter().position(|name| *name == key(control)),
         None => (0..2).find(|&arm| PAIRS.contains(&(pair[1 - arm].as_str(), pair[arm].as_str()))),
@@ -114,9 +113,8 @@ pub(crate) fn read(
 pub(crate) fn among(labels: &Labels, known: &[String], origin: Origin<'_>) -> Result<Vec<u8>> {
     let keys: Vec<String> = known.iter().map(|label| key(label)).collect();
     let arm_of = |(code, level): (usize, &String)| {
-        let by_code = || {
-            keys.iter().position(|key| labels.label_codes.get(level).is_some_and(|&code| *key == number::show(code)))
-        };
+        let by_code =
+            || keys.iter().position(|known| labels.label_codes.get(level).is_some_and(|code| *known == key(code)));
         let arm = keys.iter().position(|known| *known == key(level)).or_else(by_code);
         arm.map(|arm| arm as u8).ok_or_else(|| {
             origin.cell(labels.first_with(code), level, format!("is not one of the arms, {}", listed(known)))
@@ -139,11 +137,12 @@ pub(crate) fn several(labels: &Labels, control: &str, origin: Origin<'_>) -> Res
         return Ok(None);
     }
     let mut names: Vec<String> = arms.values().map(|(level, _)| (*level).clone()).collect();
-    let code = |level: &String| labels.label_codes.get(level).copied().or(number::parse(level).map(|(value, _)| value));
+    let code = |level: &String| number::parse(labels.label_codes.get(level).unwrap_or(level)).map(|(value, _)| value);
     names.sort_by(|a, b| {
         code(a).zip(code(b)).map_or(code(a).is_none().cmp(&code(b).is_none()), |(a, b)| a.total_cmp(&b))
     });
-    let by_code = || names.iter().position(|level| code(level).is_some_and(|code| number::show(code) == key(control)));
+    let by_code =
+        || names.iter().position(|level| labels.label_codes.get(level).is_some_and(|code| key(code) == key(control)));
     let Some(position) = names.iter().position(|level| key(level) == key(control)).or_else(by_code) else {
         return Err(origin.column(format!(
             "--control {} is not one of its labels, {}",
@@ -190,8 +189,16 @@ pub(crate) fn taken(labels: &Labels, known: &[String], origin: Origin<'_>) -> Re
         let by_pair = PAIRS.iter().find(|(yes, no)| word == *yes || word == *no).map(|(yes, _)| word == *yes);
         yes_or_no(level).or(by_pair).map(|took| if took { Taken::Treatment } else { Taken::Arm(0) })
     };
-    let arms: Option<Vec<Taken>> = labels.levels.iter().map(as_arm).collect();
-    let Some(meanings) = arms.or_else(|| labels.levels.iter().map(as_answer).collect()) else {
+    // A code is trusted unless its label sounds like the opposite.
+    let by_code = |level: &String| {
+        let taken = as_answer(labels.label_codes.get(level).unwrap_or(level))?;
+        let likeness = control_likeness(level);
+        Some(taken).filter(|&taken| if taken == Taken::Treatment { likeness <= 0 } else { likeness >= 0 })
+    };
+    let as_arm_or_zero = |level: &String| as_arm(level).or((level == "0").then_some(Taken::Arm(0)));
+    let readings: [&dyn Fn(&String) -> Option<Taken>; 4] = [&as_arm, &as_answer, &by_code, &as_arm_or_zero];
+    let read_all = |read| labels.levels.iter().map(read).collect::<Option<Vec<Taken>>>();
+    let Some(meanings) = readings.into_iter().find_map(read_all) else {
         let is_strange = |level: &String| as_arm(level).or(as_answer(level)).is_none();
         let code = labels.levels.iter().position(is_strange).unwrap_or(0);
         let problem = format!(

@@ -164,7 +164,8 @@ impl NamedRows {
             read = column::read(&mut source, &[1], &[], None)?;
         }
 
-        let origin = Origin { file: &source.file, name: &source.header[name_column], rows: &read.rows };
+        let origin =
+            Origin { file: &source.file, name: &source.header[name_column], rows: &read.rows, is_declarable: false };
         let mut binder = Binder::new(columns);
         let mut targets = Vec::new();
         for (index, &code) in read.labels[0].codes.iter().enumerate() {
@@ -202,7 +203,12 @@ impl NamedRows {
         let read = column::read(source, &[], columns, options.decimal)?;
         column::check_unchanged(source, &self.rows, &read.rows)?;
         for (slot, content) in read.mixed.into_iter().enumerate() {
-            let origin = Origin { file: &source.file, name: &source.header[columns[slot]], rows: &self.rows };
+            let origin = Origin {
+                file: &source.file,
+                name: &source.header[columns[slot]],
+                rows: &self.rows,
+                is_declarable: false,
+            };
             for (index, value) in column::as_numbers(content, origin)?.into_iter().enumerate() {
                 match self.targets[index] {
                     Some(_) if value.is_nan() => {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::cell::Cell;
-use crate::source::ValueLabels;
+use crate::source::{Remark, ValueLabels};
 
 /// Named columns of equal length. They are read as a file's are, with the same checks.
 ///
@@ -22,6 +22,7 @@ pub struct Columns {
     title: Option<String>,
     pub(crate) names: Vec<String>,
     pub(crate) values: Vec<Arc<Values>>,
+    pub(crate) remarks: Vec<(usize, Remark)>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -32,6 +33,7 @@ pub(crate) enum Values {
     Texts(Vec<Option<String>>),
     Categories(Vec<Option<String>>),
     Labelled(Vec<f64>, ValueLabels),
+    LabelledTexts(Vec<Option<String>>, ValueLabels),
     /// This many values of a type that qfr does not read.
     Unreadable(usize),
 }
@@ -88,6 +90,30 @@ impl Columns {
         self.with(name.into(), Values::Labelled(codes.into(), ValueLabels::new(labels)))
     }
 
+    /// Adds a column of codes that are text. Some have `labels`, as in SPSS.
+    pub fn labelled_texts(
+        self,
+        name: impl Into<String>,
+        codes: impl IntoIterator<Item = Option<impl Into<String>>>,
+        labels: &[(&str, &str)],
+    ) -> Self {
+        self.with(name.into(), Values::LabelledTexts(owned(codes), ValueLabels::of_texts(labels)))
+    }
+
+    /// Adds a column of lengths of time that were converted to days from another unit.
+    #[doc(hidden)]
+    pub fn converted_days(mut self, name: impl Into<String>, days: Vec<f64>) -> Self {
+        self.remarks.push((self.names.len(), Remark::ConvertedToDays));
+        self.numbers(name, days)
+    }
+
+    /// Adds a category whose levels are floating-point numbers, as Python spells them.
+    #[doc(hidden)]
+    pub fn float_categories(mut self, name: impl Into<String>, levels: Vec<Option<String>>) -> Self {
+        self.remarks.push((self.names.len(), Remark::FloatLevels));
+        self.categories(name, levels)
+    }
+
     /// Adds a column of some other type, such as lists. It is refused by name if it is used, and otherwise harmless.
     pub fn unreadable(self, name: impl Into<String>, rows: usize) -> Self {
         self.with(name.into(), Values::Unreadable(rows))
@@ -109,7 +135,7 @@ impl Values {
         match self {
             Self::Numbers(values) | Self::Dates(values) | Self::Labelled(values, _) => values.len(),
             Self::Integers(values) => values.len(),
-            Self::Texts(values) | Self::Categories(values) => values.len(),
+            Self::Texts(values) | Self::Categories(values) | Self::LabelledTexts(values, _) => values.len(),
             Self::Unreadable(rows) => *rows,
         }
     }
@@ -124,6 +150,9 @@ impl Values {
             Self::Integers(values) => values[row].map_or(Cell::Empty, |value| Cell::Integer(value.into())),
             Self::Texts(values) | Self::Categories(values) => values[row].as_deref().map_or(Cell::Empty, Cell::Text),
             Self::Labelled(codes, labels) => labels.cell(codes[row]),
+            Self::LabelledTexts(codes, labels) => {
+                codes[row].as_deref().map_or(Cell::Empty, |code| labels.text_cell(code))
+            }
             Self::Unreadable(_) => {
                 Cell::Fault("", "has a type that is not a number, a date or text; convert the column")
             }

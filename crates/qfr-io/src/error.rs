@@ -160,6 +160,18 @@ pub enum Error {
 }
 
 impl Error {
+    /// The same refusal of a table's content, with one more sentence.
+    pub(crate) fn with_sentence(mut self, sentence: &str) -> Self {
+        if let Self::File { problem, .. }
+        | Self::Row { problem, .. }
+        | Self::Column { problem, .. }
+        | Self::Cell { problem, .. } = &mut self
+        {
+            *problem += &format!(". {sentence}");
+        }
+        self
+    }
+
     pub(crate) fn read(file: &str, cause: io::Error) -> Self {
         Self::Read { file: file.into(), cause }
     }

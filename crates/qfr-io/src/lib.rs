@@ -21,6 +21,7 @@ mod output;
 mod reading;
 mod record;
 mod request;
+mod side_table;
 mod source;
 mod table;
 mod units;

@@ -173,11 +173,24 @@ impl Request {
         for name in category_names.iter().filter(|name| !is_glob(name)) {
             let column = header.one(name)?;
             if !covariates.contains(&column) && !baseline.contains(&column) && !labels.contains(&column) {
-                return Err(Error::column(file, name, "it is in --categorical; add it to --covariates too"));
+                let is_adjusting =
+                    self.covariates.is_empty() && !(self.baseline.is_empty() && self.subgroups.is_empty());
+                let list = if is_adjusting { "--adjust" } else { "--covariates" };
+                return Err(Error::column(file, name, format!("it is in --categorical; add it to {list} too")));
             }
         }
         let categorical = header.many(&category_names, &BTreeSet::new())?.into_iter().collect();
-        Ok(Selection { id, labels, label_names, groups, numbers, covariates, baseline, categorical })
+        Ok(Selection {
+            id,
+            labels,
+            label_names,
+            groups,
+            first_subgroup: reserving,
+            numbers,
+            covariates,
+            baseline,
+            categorical,
+        })
     }
 }
 
@@ -189,6 +202,8 @@ pub(crate) struct Selection {
     pub(crate) label_names: Vec<String>,
     /// How many of the labels, from the first, may be blocks or clusters.
     pub(crate) groups: usize,
+    /// The labels from this one on are subgroups.
+    pub(crate) first_subgroup: usize,
     pub(crate) numbers: Vec<usize>,
     pub(crate) covariates: BTreeSet<usize>,
     pub(crate) baseline: BTreeSet<usize>,

@@ -102,9 +102,10 @@ fn table(columns: Vec<Column<'_>>) -> PyResult<Columns> {
                 table.integers(name, unpack(values.extract()?, |bytes| Some(i64::from_ne_bytes(bytes))))
             }
             "integers" => table.integers(name, values.extract::<Vec<Option<i64>>>()?),
-            "texts" | "categories" => match values.extract::<Vec<Option<String>>>() {
+            "texts" | "categories" | "float categories" => match values.extract::<Vec<Option<String>>>() {
                 Ok(texts) if kind == "texts" => table.texts(name, texts),
-                Ok(levels) => table.categories(name, levels),
+                Ok(levels) if kind == "categories" => table.categories(name, levels),
+                Ok(levels) => table.float_categories(name, levels),
                 // Python's strings may hold halves of surrogate pairs, which are not text.
                 Err(_) => table.unreadable(name, values.len()?),
             },

@@ -150,3 +150,34 @@ def test_a_matrix_is_read_by_the_names_in_its_index():
         assign(units, ["age", "size"], criterion="matrix", matrix=given).digest for given in (matrix, "matrix.csv")
     }
     assert len(digests) == 1
+
+
+@pytest.mark.parametrize("levels", [["1", "2", "3"], [1, 2, 3], [1.0, 2.0, 3.0]])
+def test_a_categorical_is_a_category_in_a_frame_a_dict_and_a_parquet_file(levels):
+    expected = digest_from_file({"id": list(ROWS), "site": [1 + row % 3 for row in ROWS]}, "--categorical site")
+    frame = pd.DataFrame({"id": pd.Categorical(map(float, ROWS)), "site": pd.Categorical(levels * 14)[:40]})
+    frame.to_parquet("units.parquet")
+    for units in (frame, dict(frame.items()), {name: frame[name].array for name in frame}, "units.parquet"):
+        assert assign(units, "site").digest == expected
+
+
+def test_a_parquet_file_that_does_not_mark_its_categories_gets_a_notice():
+    sites = pl.Series([str(row % 3) for row in ROWS], dtype=pl.Categorical)
+    pl.DataFrame({"id": ROWS, "site": sites}).write_parquet("units.parquet")
+    with pytest.warns(qfr.QfrNotice, match="stored as text.*`categorical`"):
+        assign("units.parquet", "site")
+
+
+def test_the_table_flags_are_arguments():
+    units = {
+        "id": list(ROWS),
+        "age": AGES,
+        "dose": pd.Categorical([row % 4 for row in ROWS]),
+        "seen": [f"{row % 12 + 1}/3/2024" for row in ROWS],
+        "ticked": [1 if row % 3 == 0 else None for row in ROWS],
+    }
+    flags = {"numeric": "dose", "date_order": "dmy", "blank_as_zero": "ticked", "where": ["age>=30", "dose!=0"]}
+    design = assign(units, ["dose", "seen", "ticked"], **flags)
+    assert design.assignment["id"] == [row for row in ROWS if AGES[row] >= 30 and row % 4]
+    assert next(iter(design.tidy().values())) == ["dose", "seen", "ticked"]
+    assert qfr.verify(design, data=units).matches

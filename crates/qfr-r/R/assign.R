@@ -19,7 +19,7 @@
 #' @param share_column A column with each block's share to treat.
 #' @param arms The arms' labels, with the control first.
 #' @param factors The names of two-level factors, which are fully crossed. For a trial randomized
-#'   elsewhere, their 0/1 columns.
+#'   elsewhere, their columns; `"tone=formal"` names the label that is off.
 #' @param sizes The number of units or clusters in each arm.
 #' @param shares The arms' relative sizes, in place of `sizes`.
 #' @param criterion How imbalance is measured: `"euclidean"`, `"mahalanobis"`,
@@ -64,10 +64,15 @@
 #'   column.
 #' @param skip_rows The number of rows at the top of the table that are not units.
 #' @param where Only rows with these values are units, as in `list(site = c("north", "south"))`.
+#'   Conditions may also be text, as in `c("age>=18", "site!=east")`.
 #' @param sheet The sheet, if the table is a workbook.
 #' @param delimiter The separator, if the table is a text file.
 #' @param decimal The decimal mark of numbers that are written as text: `"."` or `","`.
-#' @param encoding The encoding, if the table is a text file.
+#' @param encoding The encoding, if the table is a text, Stata or SPSS file.
+#' @param numeric Columns to read as numbers, whatever their labels.
+#' @param blank_as_zero Columns in which a blank means 0 or no, and not a missing value.
+#' @param date_order Whether the day (`"dmy"`) or the month (`"mdy"`) comes first in text such as
+#'   9/6/2018.
 #' @param threads The number of threads, which changes no result.
 #' @param max_candidates Give up after this many candidate assignments.
 #' @param quiet Whether to leave out notices and progress. Warnings are still given.
@@ -92,7 +97,8 @@ qfr_assign <- function(data, id = NULL, covariates = NULL, categorical = NULL, m
                        best_of = NULL, sampler = NULL, chain_steps = NULL, na = NULL,
                        skip_rows = NULL, where = NULL, sheet = NULL, delimiter = NULL,
                        decimal = NULL, encoding = NULL, threads = NULL, max_candidates = NULL,
-                       quiet = NULL) {
+                       quiet = NULL,
+                       numeric = NULL, blank_as_zero = NULL, date_order = NULL) {
   reply <- call_qfr("assign", as.list(environment()))
   new_design(reply, data)
 }
@@ -115,7 +121,8 @@ qfr_assign <- function(data, id = NULL, covariates = NULL, categorical = NULL, m
 qfr_extend <- function(design, data, best_of = NULL, seed = NULL, out = NULL, table = NULL,
                        force = NULL, na = NULL, skip_rows = NULL, where = NULL, sheet = NULL,
                        delimiter = NULL, decimal = NULL, encoding = NULL, threads = NULL,
-                       max_candidates = NULL, quiet = NULL) {
+                       max_candidates = NULL, quiet = NULL,
+                       numeric = NULL, blank_as_zero = NULL, date_order = NULL) {
   reply <- call_qfr("extend", as.list(environment()))
   new_design(reply, data, design)
 }

@@ -24,7 +24,8 @@ qfr_compare <- function(data, id = NULL, covariates = NULL, categorical = NULL, 
                         best_of = NULL, r_squared = NULL, outcome_sd = NULL, icc = NULL,
                         seed = NULL, na = NULL, skip_rows = NULL, where = NULL, sheet = NULL,
                         delimiter = NULL, decimal = NULL, encoding = NULL, threads = NULL,
-                        max_candidates = NULL, quiet = NULL) {
+                        max_candidates = NULL, quiet = NULL,
+                        numeric = NULL, blank_as_zero = NULL, date_order = NULL) {
   reply <- call_qfr("compare", as.list(environment()))
   new_result(reply, "qfr_comparison", data)
 }
@@ -57,7 +58,8 @@ qfr_plan <- function(data, id = NULL, covariates = NULL, categorical = NULL, mis
                      r_squared = NULL, outcome_sd = NULL, icc = NULL, seed = NULL, sampler = NULL,
                      chain_steps = NULL, na = NULL, skip_rows = NULL, where = NULL, sheet = NULL,
                      delimiter = NULL, decimal = NULL, encoding = NULL, threads = NULL,
-                     max_candidates = NULL, quiet = NULL) {
+                     max_candidates = NULL, quiet = NULL,
+                     numeric = NULL, blank_as_zero = NULL, date_order = NULL) {
   reply <- call_qfr("plan", as.list(environment()))
   new_result(reply, "qfr_plan", data)
 }

@@ -47,7 +47,8 @@ as_column <- function(values, rows) {
     milliseconds <- round(1000 * as.double(as.POSIXct(values)))
     return(new_column("dates", milliseconds / (1000 * seconds_per_day)))
   }
-  if (!is.atomic(values) || length(values) != rows) {
+  # A class such as Surv gives its rows as its length, whatever it holds.
+  if (!is.atomic(values) || length(unclass(values)) != rows) {
     return(unreadable_column(rows))
   }
   if (is.factor(values)) {
@@ -57,15 +58,23 @@ as_column <- function(values, rows) {
   if (is.numeric(bare)) {
     number_column(bare, values)
   } else if (is.character(bare) || is.logical(bare)) {
-    text_column("texts", bare)
+    labelled_text_column(bare, attr(values, "labels", exact = TRUE))
   } else {
     unreadable_column(rows)
   }
 }
 
-text_column <- function(kind, values) {
+text_column <- function(kind, values, ...) {
   texts <- as_utf8(as.character(values))
-  if (all(validUTF8(texts))) new_column(kind, texts) else unreadable_column(length(texts))
+  if (all(validUTF8(texts))) new_column(kind, texts, ...) else unreadable_column(length(texts))
+}
+
+labelled_text_column <- function(bare, labels) {
+  if (!is.character(labels) || is.null(names(labels))) {
+    return(text_column("texts", bare))
+  }
+  labels <- labels[!is.na(labels)]
+  text_column("labelled texts", bare, codes = as_utf8(unname(labels)), labels = as_utf8(names(labels)))
 }
 
 # The class and the labels of `values` say what the `bare` numbers mean.
@@ -73,6 +82,9 @@ number_column <- function(bare, values) {
   labels <- attr(values, "labels", exact = TRUE)
   if (inherits(values, "Date")) {
     new_column("dates", as.double(bare))
+  } else if (inherits(values, "difftime") && !inherits(values, "hms") && units(values) != "days") {
+    # R picks a unit to suit the values at hand. A time of day stays in seconds, as SPSS has it.
+    new_column("converted days", as.double(values, units = "days"))
   } else if (inherits(values, "integer64")) {
     new_column("integer64", bare)
   } else if (is.numeric(labels) && !is.null(names(labels))) {

@@ -55,7 +55,8 @@ qfr_infer <- function(data, design = NULL, outcome = NULL, treatment = NULL, con
                       tier_threshold = NULL, caliper = NULL, min_p = NULL, best_of = NULL,
                       sampler = NULL, chain_steps = NULL, na = NULL, skip_rows = NULL, where = NULL,
                       sheet = NULL, delimiter = NULL, decimal = NULL, encoding = NULL,
-                      threads = NULL, max_candidates = NULL, quiet = NULL) {
+                      threads = NULL, max_candidates = NULL, quiet = NULL,
+                      numeric = NULL, blank_as_zero = NULL, date_order = NULL) {
   reply <- call_qfr("infer", as.list(environment()))
   new_result(reply, "qfr_analysis", data)
 }

@@ -58,7 +58,8 @@ qfr_load <- function(design, threads = NULL, max_candidates = NULL, quiet = NULL
 qfr_verify <- function(design, data = NULL, assignment = NULL, treatment = NULL, control = NULL,
                        na = NULL, skip_rows = NULL, where = NULL, sheet = NULL, delimiter = NULL,
                        decimal = NULL, encoding = NULL, threads = NULL, max_candidates = NULL,
-                       quiet = NULL) {
+                       quiet = NULL,
+                       numeric = NULL, blank_as_zero = NULL, date_order = NULL) {
   reply <- call_qfr("verify", as.list(environment()))
   new_verification(reply)
 }

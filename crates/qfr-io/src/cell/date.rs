@@ -2,6 +2,8 @@
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, Timelike};
 
+use crate::DateOrder;
+
 pub(crate) const MILLIS_PER_DAY: f64 = 86_400_000.0;
 
 /// A text's value if the day comes before the month, and if it comes after.
@@ -11,6 +13,15 @@ pub(crate) const MILLIS_PER_DAY: f64 = 86_400_000.0;
 pub(crate) struct Readings {
     pub(crate) day_first: Option<f64>,
     pub(crate) month_first: Option<f64>,
+}
+
+impl Readings {
+    pub(crate) fn in_order(self, order: DateOrder) -> Option<f64> {
+        match order {
+            DateOrder::Dmy => self.day_first,
+            DateOrder::Mdy => self.month_first,
+        }
+    }
 }
 
 pub(crate) fn days_at(day: NaiveDate, millis: i64) -> f64 {

@@ -22,6 +22,8 @@ pub(crate) enum Cell<'a> {
     Date(f64),
     /// A code and its value label, as Stata and SPSS store them.
     Labelled(f64, &'a str),
+    /// A code that is text, and its value label, as SPSS stores them.
+    LabelledText(&'a str, &'a str),
     /// Nothing usable: what the cell shows, and why it is refused.
     Fault(&'a str, &'static str),
 }
@@ -31,12 +33,33 @@ impl<'a> Cell<'a> {
         Cell::Text(if value { "TRUE" } else { "FALSE" })
     }
 
+    /// The cell without any value label.
+    pub(crate) fn code(self) -> Self {
+        match self {
+            Cell::Labelled(code, _) => Cell::Number(code),
+            Cell::LabelledText(code, _) => Cell::Text(code),
+            other => other,
+        }
+    }
+
+    /// Whether it is empty, or holds one of the words that programs write for an empty cell.
+    pub(crate) fn is_blank(self) -> bool {
+        match self {
+            Cell::Empty => true,
+            Cell::Number(number) => number.is_nan(),
+            Cell::Text(text) => vocabulary::is_missing(names::trim(text)),
+            _ => false,
+        }
+    }
+
     /// The cell as a CSV file would have it.
     pub(crate) fn text(self) -> Cow<'a, str> {
         match self {
             Cell::Empty => "".into(),
             Cell::Number(number) if number.is_nan() => "".into(),
-            Cell::Text(text) | Cell::Labelled(_, text) => formula_guard::strip(names::trim(text)).into(),
+            Cell::Text(text) | Cell::Labelled(_, text) | Cell::LabelledText(_, text) => {
+                formula_guard::strip(names::trim(text)).into()
+            }
             Cell::Number(number) => number::show(number).into(),
             Cell::Integer(integer) => integer.to_string().into(),
             Cell::Date(days) => date::show(days).into(),
@@ -61,6 +84,7 @@ impl Wanted {
     /// Text matches without regard to case, a number by its value, and a labelled code by either.
     pub(crate) fn matches(&self, cell: Cell<'_>) -> bool {
         match (cell, self.number) {
+            (Cell::LabelledText(code, label), _) => self.matches(Cell::Text(code)) || self.matches(Cell::Text(label)),
             (Cell::Number(value) | Cell::Labelled(value, _), Some(wanted)) if is_stored_as(wanted, value) => true,
             (Cell::Number(value), _) => value.is_nan() && self.folded.is_empty(),
             (_, Some(wanted)) => {
@@ -78,6 +102,6 @@ impl Wanted {
 }
 
 /// Whether `stored` is `typed`, perhaps rounded to the 32 bits that Stata keeps by default.
-fn is_stored_as(typed: f64, stored: f64) -> bool {
+pub(crate) fn is_stored_as(typed: f64, stored: f64) -> bool {
     stored == typed || (typed.fract() != 0.0 && stored == f64::from(typed as f32))
 }

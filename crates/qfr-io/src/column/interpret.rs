@@ -6,25 +6,43 @@ use qfr_engine::Note;
 
 use super::{Labels, Mixed, Origin, sentinel};
 use crate::{
-    Covariate, Result,
+    Covariate, DateOrder, Result,
     cell::{date, number},
     covariate::NONE,
     wording::{listed, quoted},
 };
 
-const OR_CATEGORICAL: &str = "or name the column in --categorical";
+/// With this many value labels, a column may well be a quantity.
+const MANY_LABELS: usize = 10;
 
 /// The column as a covariate, or nothing if it is a category that must be read again as text.
-pub(crate) fn as_covariate(mut column: Mixed, origin: Origin<'_>, notes: &mut Vec<Note>) -> Result<Option<Covariate>> {
+pub(crate) fn as_covariate(
+    mut column: Mixed,
+    order: Option<DateOrder>,
+    origin: Origin<'_>,
+    notes: &mut Vec<Note>,
+) -> Result<Option<Covariate>> {
     column.check(origin)?;
     column.values.shrink_to_fit();
+    let or_categorical = origin.or_categorical();
     if column.labelled.count > 0 {
+        let has_text_codes = column.first_uncoded().is_some();
         let Some(bare) = &column.numbers.first else {
+            if column.words.len() >= MANY_LABELS && !has_text_codes {
+                let text = format!(
+                    "every value has a label, so it is a category of {} levels; if it is a quantity, name it in --numeric",
+                    column.words.len()
+                );
+                notes.push(origin.notice("many-labels", &text));
+            }
             return Ok(Some(labels_of(column).into_category(origin.name)));
         };
+        if has_text_codes {
+            return Ok(None);
+        }
         let text = format!(
             "{} has no value label, though others do ({}), so all are taken as numbers; \
-             name any that mean missing in --na, {OR_CATEGORICAL}",
+             name any that mean missing in --na{or_categorical}",
             bare.text,
             listed(&column.words)
         );
@@ -46,13 +64,13 @@ pub(crate) fn as_covariate(mut column: Mixed, origin: Origin<'_>, notes: &mut Ve
     let dates = column.dates.count + text_dates;
     let words = column.word_cells.len() - text_dates;
     if dates > 0 && dates >= words + numbers {
-        return as_dates(column, &readings, origin).map(Some);
+        return as_dates(column, &readings, order, origin).map(Some);
     }
 
     let stray = |index, text: &str| {
         let problem = format!(
             "is not a number, though others in the column are; correct it, empty the cell if the \
-             value is missing or name it in --na, {OR_CATEGORICAL}{}",
+             value is missing or name it in --na{or_categorical}{}",
             super::skip_hint(index)
         );
         origin.cell(index, text, problem)
@@ -74,7 +92,7 @@ pub(crate) fn as_covariate(mut column: Mixed, origin: Origin<'_>, notes: &mut Ve
     let unit = number::unit_of(word);
     if unit.is_some() && column.words.len() > 1 && column.words.iter().all(|word| number::unit_of(word) == unit) {
         let problem = format!(
-            "is a number with a unit or a symbol; leave only the numbers, or give them all one symbol, {OR_CATEGORICAL}"
+            "is a number with a unit or a symbol; leave only the numbers, or give them all one symbol{or_categorical}"
         );
         return Err(origin.cell(index, word, problem));
     }
@@ -95,7 +113,8 @@ fn labels_of(column: Mixed) -> Labels {
     for &(index, word) in &column.word_cells {
         codes[index as usize] = word;
     }
-    let label_codes = column.value_labels().into_iter().map(|(label, code, _)| (label.to_owned(), code)).collect();
+    let of_numbers = column.value_labels().into_iter().map(|(label, code, _)| (label.to_owned(), number::show(code)));
+    let label_codes = of_numbers.chain(column.text_codes.clone()).collect();
     let mut labels = Labels::new(column.words.into_iter().collect(), codes);
     labels.label_codes = label_codes;
     labels.tidy()
@@ -104,31 +123,42 @@ fn labels_of(column: Mixed) -> Labels {
 impl Labels {
     /// The category of a text column that nobody declared to be one, unless it looks like a mistake.
     pub(crate) fn into_inferred_category(self, origin: Origin<'_>) -> Result<Covariate> {
+        let or_categorical = origin.or_categorical();
         let levels = self.levels.len();
         let present = self.codes.iter().filter(|&&code| code != NONE).count();
         if levels > 3 && levels * 10 >= present * 9 {
             return Err(origin.column(format!(
                 "{levels} of its {present} values are distinct, such as {}, so it looks like an ID or free text; \
-                 leave it out of --covariates, pass it as --id, {OR_CATEGORICAL}",
+                 leave it out of the covariates{or_categorical}",
                 quoted(&self.levels[0])
             )));
         }
-        if let Some((one, other)) = self.near_twins() {
-            let problem = format!(
-                "is almost the same as {} in row {}; spell them alike, {OR_CATEGORICAL} to keep \
-                 them apart",
-                quoted(&self.levels[one]),
-                origin.rows[self.first_with(one)]
-            );
-            return Err(origin.cell(self.first_with(other), &self.levels[other], problem));
-        }
+        self.refuse_near_twins(origin)?;
         Ok(self.into_category(origin.name))
+    }
+
+    /// Refuses two levels that are more likely one, spelled in two ways.
+    pub(crate) fn refuse_near_twins(&self, origin: Origin<'_>) -> Result<()> {
+        let Some((one, other)) = self.near_twins() else { return Ok(()) };
+        let problem = format!(
+            "is almost the same as {} in row {}; spell them alike{}",
+            quoted(&self.levels[one]),
+            origin.rows[self.first_with(one)],
+            if origin.is_declarable { ", or name the column in --categorical to keep them apart" } else { "" }
+        );
+        Err(origin.cell(self.first_with(other), &self.levels[other], problem))
     }
 }
 
-fn as_dates(mut column: Mixed, readings: &[Option<date::Readings>], origin: Origin<'_>) -> Result<Covariate> {
+fn as_dates(
+    mut column: Mixed,
+    readings: &[Option<date::Readings>],
+    order: Option<DateOrder>,
+    origin: Origin<'_>,
+) -> Result<Covariate> {
+    let or_categorical = origin.or_categorical();
     let refuse = |index, text: &str, fault: &str| {
-        origin.cell(index, text, format!("{fault}; write dates as year-month-day (2024-01-31), {OR_CATEGORICAL}"))
+        origin.cell(index, text, format!("{fault}; write dates as year-month-day (2024-01-31){or_categorical}"))
     };
     let not_a_date = "is not a date, though others in the column are";
     if let Some(cell) = &column.numbers.first {
@@ -144,14 +174,22 @@ fn as_dates(mut column: Mixed, readings: &[Option<date::Readings>], origin: Orig
             (None, None) => {
                 return Err(refuse(index, text, "looks like a date with a two-digit year"));
             }
+            _ if order.is_some() => order.and_then(|order| reading.in_order(order)).ok_or_else(|| {
+                origin.cell(index, text, "is no date in the order that --date-order gives; correct one or the other")
+            })?,
             (Some(one), Some(other)) if one == other => one,
             (Some(days), _) if fits_day_first && !fits_month_first => days,
             (_, Some(days)) if fits_month_first && !fits_day_first => days,
+            _ if fits_day_first => {
+                let problem = "is in a column that does not settle whether the day or the month comes first; pass \
+                               --date-order dmy or --date-order mdy, or write dates as year-month-day (2024-01-31)";
+                return Err(origin.cell(index, text, problem));
+            }
             _ => {
                 return Err(refuse(
                     index,
                     text,
-                    "is in a column that does not settle whether the day or the month comes first",
+                    "is in a column that has the day first in some dates, and the month first in others",
                 ));
             }
         };

@@ -33,8 +33,8 @@ impl LabelCollector {
             Cell::Number(number) if number.abs() >= FIRST_ROUNDED_INTEGER => {
                 Witness::keep(&mut self.labels.rounded, index, cell)
             }
-            Cell::Labelled(code, _) if !self.levels.contains(&*text) => {
-                self.labels.label_codes.insert(canonical(&text).into(), code);
+            Cell::Labelled(..) | Cell::LabelledText(..) if !self.levels.contains(&*text) => {
+                self.labels.label_codes.insert(canonical(&text).into(), cell.code().text().into());
             }
             _ => {}
         }
@@ -56,8 +56,8 @@ pub(super) fn intern(texts: &mut IndexSet<String>, text: &str) -> u32 {
 pub(crate) struct Labels {
     pub(crate) levels: Vec<String>,
     pub(crate) codes: Vec<u32>,
-    /// The number behind each value label.
-    pub(crate) label_codes: HashMap<String, f64>,
+    /// The code behind each value label.
+    pub(crate) label_codes: HashMap<String, String>,
     /// A word such as `NA` that was read as missing, once the labels are tidy.
     pub(crate) missing_word: Option<String>,
     rounded: Option<Witness>,
@@ -116,8 +116,9 @@ impl Labels {
         }
         let repeated = |index: usize, first: usize| {
             let problem = format!(
-                "is also the ID in row {}; each unit needs its own, so correct it or choose \
-                 another --id",
+                "is also the ID in row {}; each unit needs its own, so correct it. If a unit has a row for each visit, \
+                 keep one with --where, as in --where visit=end. If the rows are people in groups that are randomized \
+                 whole, name this column in --clusters and not as the ID",
                 origin.rows[first]
             );
             origin.cell(index, &self.levels[self.codes[index] as usize], problem)

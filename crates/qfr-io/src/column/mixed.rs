@@ -1,6 +1,6 @@
 //! A column whose kind is not yet known. Numbers are parsed as they come, and their text dropped.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use indexmap::IndexSet;
 
@@ -42,6 +42,8 @@ pub(crate) struct Mixed {
     pub(super) numbers: Tally,
     pub(super) dates: Tally,
     pub(super) labelled: Tally,
+    /// The code behind each value label, where that is no number.
+    pub(super) text_codes: HashMap<String, String>,
     pub(super) mark: Option<Decimal>,
     /// Whether each text has a percent or currency sign, which is not part of its number.
     pub(super) drops_symbol: bool,
@@ -75,11 +77,14 @@ impl Mixed {
                 days
             }
             Cell::Date(days) => self.number(index, days, cell),
-            Cell::Labelled(code, _) => {
-                self.labelled.add(index, cell);
-                self.word(index, &cell.text());
-                code
-            }
+            Cell::Labelled(code, _) => self.labelled(index, code, cell),
+            Cell::LabelledText(code, _) => match number::parse(code.trim()) {
+                Some((code, _)) => self.labelled(index, code, cell),
+                None => {
+                    self.text_codes.entry(cell.text().into()).or_insert_with(|| code.trim().into());
+                    self.labelled(index, f64::NAN, cell)
+                }
+            },
             Cell::Fault(shown, problem) => {
                 self.fault.note(index, shown, problem);
                 f64::NAN
@@ -87,6 +92,23 @@ impl Mixed {
         };
         // Adding zero turns -0 into 0.
         self.values.push(value + 0.0);
+    }
+
+    /// A label that only repeats its code, as those of years often do, says nothing.
+    fn labelled(&mut self, index: usize, code: f64, cell: Cell<'_>) -> f64 {
+        let label = cell.text();
+        if number::parse(&label).is_some_and(|(value, _)| value == code) {
+            return self.number(index, code, cell);
+        }
+        self.labelled.add(index, cell);
+        self.word(index, &label);
+        code
+    }
+
+    /// The row and the text of the first word or label that has no number behind it.
+    pub(super) fn first_uncoded(&self) -> Option<(usize, &str)> {
+        let &(index, word) = self.word_cells.iter().find(|(index, _)| self.values[*index as usize].is_nan())?;
+        Some((index as usize, &self.words[word as usize]))
     }
 
     fn number(&mut self, index: usize, number: f64, cell: Cell<'_>) -> f64 {
@@ -153,8 +175,11 @@ impl Mixed {
         let looks_like_choices = all_rise && has_whole_numbers && second_parts.iter().any(|&part| part != 5);
         let contradicts_file = file_has_points && !self.shows(Decimal::Point) && (presumes_point || all_rise);
         if looks_like_choices || contradicts_file {
-            let problem = "could be a list of choices, or a number with a decimal comma; name the column in \
-                           --categorical, or write the whole file with one mark and name it with --decimal";
+            let problem = format!(
+                "could be a list of choices, or a number with a decimal comma; write the whole file with one mark and \
+                 name it with --decimal{}",
+                origin.or_categorical()
+            );
             return Err(origin.cell(cell.index, &cell.text, problem));
         }
         Ok(())
@@ -208,9 +233,10 @@ impl Mixed {
             [Some(point), Some(comma)] => {
                 let problem = format!(
                     "has a decimal comma, but {} in row {} has a decimal point; use one mark \
-                     throughout, or name the column in --categorical",
+                     throughout{}",
                     quoted(&point.text),
-                    origin.rows[point.index]
+                    origin.rows[point.index],
+                    origin.or_categorical()
                 );
                 return Err(origin.cell(comma.index, &comma.text, problem));
             }

@@ -10,7 +10,7 @@ pub(crate) use interpret::as_covariate;
 pub(crate) use labels::Labels;
 pub(crate) use mixed::Mixed;
 pub use outcome::is_ticked_or_blank;
-pub(crate) use outcome::{as_numbers, as_outcome};
+pub(crate) use outcome::{as_numbers, as_outcome, as_plain_numbers};
 use qfr_engine::Note;
 
 use crate::{Decimal, Error, Result, cell::Cell, source::Source, wording::quoted};
@@ -55,9 +55,16 @@ pub(crate) struct Origin<'a> {
     pub(crate) file: &'a str,
     pub(crate) name: &'a str,
     pub(crate) rows: &'a [u32],
+    /// Whether `--categorical` could name it.
+    pub(crate) is_declarable: bool,
 }
 
 impl Origin<'_> {
+    /// The end of a list of remedies.
+    fn or_categorical(self) -> &'static str {
+        if self.is_declarable { ", or name the column in --categorical" } else { "" }
+    }
+
     pub(crate) fn cell(self, index: usize, value: &str, problem: impl Into<String>) -> Error {
         Error::cell(self.file, self.rows[index], self.name, value, problem)
     }
@@ -100,7 +107,12 @@ pub(crate) fn read(
             None => labels[slot].push(cell),
             Some(slot) => mixed[slot].push(cell),
         })?;
-    let origin = |column: usize| Origin { file: &source.file, name: &source.header[column], rows: &rows };
+    let origin = |column: usize| Origin {
+        file: &source.file,
+        name: &source.header[column],
+        rows: &rows,
+        is_declarable: source.declarable.contains(&column),
+    };
     let labels = labels
         .into_iter()
         .zip(as_text)
@@ -128,7 +140,12 @@ pub(crate) fn read(
     };
     let mut again = Vec::new();
     for (slot, &column) in by_content.iter().enumerate() {
-        let origin = Origin { file: &source.file, name: &source.header[column], rows: &rows };
+        let origin = Origin {
+            file: &source.file,
+            name: &source.header[column],
+            rows: &rows,
+            is_declarable: source.declarable.contains(&column),
+        };
         mixed[slot].refuse_lists(origin, has_points, source.presumes_point)?;
         if let Some((mark, note)) = mixed[slot].settle_mark(origin, file_mark, source.presumes_point)? {
             source.notes.push(note);

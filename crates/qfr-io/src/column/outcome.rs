@@ -19,6 +19,12 @@ pub(crate) struct Outcome {
     pub(crate) asked_event: Option<usize>,
 }
 
+impl From<Vec<f64>> for Outcome {
+    fn from(values: Vec<f64>) -> Self {
+        Self { values, event: None, asked_event: None }
+    }
+}
+
 /// One of a column's distinct values: a number, a word, or a code with its label.
 #[derive(Debug, Clone, PartialEq)]
 struct Distinct<'a> {
@@ -82,16 +88,30 @@ pub(crate) fn as_outcome(
 ) -> Result<Outcome> {
     column.check(origin)?;
     let pair = two_values(&column).unwrap_or_default();
-    let matching = |event: &String| pair.iter().find(|value| Wanted::new(event).matches(value.cell()));
-    if let Some((position, event)) = events.iter().enumerate().find_map(|(at, event)| Some((at, matching(event)?))) {
+    let text_code = |value: &Distinct| column.text_codes.get(value.word?);
+    let matching = |event: &String| {
+        let wanted = Wanted::new(event);
+        pair.iter().find(|value| {
+            wanted.matches(value.cell()) || text_code(value).is_some_and(|code| wanted.matches(Cell::Text(code)))
+        })
+    };
+    let asked = events.iter().enumerate().find_map(|(position, event)| Some((Some(position), matching(event)?)));
+    // Codes such as Y and N settle it where their labels do not.
+    let code_answer =
+        |value: &Distinct| yes_or_no(text_code(value)?).filter(|_| value.word.and_then(yes_or_no).is_none());
+    let by_codes = || match pair.iter().map(code_answer).collect::<Vec<_>>()[..] {
+        [Some(first), Some(second)] if first != second => Some((None, &pair[usize::from(second)])),
+        _ => None,
+    };
+    if let Some((asked_event, event)) = asked.or_else(by_codes) {
         let values = row_values(&column).map(|value| value.map_or(f64::NAN, |value| f64::from(value.is_same(event))));
         notes.push(event_notice(origin, &event.shown(), &pair));
-        return Ok(Outcome { values: values.collect(), event: Some(event.shown()), asked_event: Some(position) });
+        return Ok(Outcome { values: values.collect(), event: Some(event.shown()), asked_event });
     }
     if let Some((label, code, index)) = sentinel::labelled_non_answer(&column) {
         let problem = format!(
             "is the label of the code {code}, which looks like a missing answer and would be averaged in as a number; \
-             pass --na {code}, or remove the label if it is a real value"
+             pass --na {code}, or name the column in --numeric if it is a real value"
         );
         return Err(origin.cell(index, label, problem));
     }
@@ -99,14 +119,19 @@ pub(crate) fn as_outcome(
     let is_yes_or_no = |value: &Distinct| value.word.and_then(yes_or_no);
     let is_indicator = |value: &Distinct| matches!(value.number, Some(0.0 | 1.0));
     let answers: Option<Vec<bool>> = pair.iter().map(is_yes_or_no).collect();
-    let is_fully_labelled = column.labelled.count > 0 && column.numbers.count == 0;
-    if is_fully_labelled && matches!(answers.as_deref(), Some([_] | [true, false] | [false, true])) {
-        // Yes is 1 whatever its code: surveys often code it 1 and No 2.
-        let values = row_values(&column).map(|value| value.and_then(|value| is_yes_or_no(&value)));
-        let event = pair.iter().find(|value| is_yes_or_no(value) == Some(true)).map(Distinct::shown);
-        notes.extend(event.iter().map(|event| event_notice(origin, event, &pair)));
-        let values = values.map(|answer| answer.map_or(f64::NAN, f64::from)).collect();
-        return Ok(Outcome { values, event, asked_event: None });
+    if let Some(outcome) = labelled_answers(&column) {
+        notes.extend(outcome.event.iter().map(|event| event_notice(origin, event, &pair)));
+        return Ok(outcome);
+    }
+    if let ([Distinct { number: None, word: Some(mark) }], None) = (&pair[..], &answers) {
+        let has_blanks = column.word_cells.len() < column.values.len();
+        if has_blanks {
+            let [mark, name] = [mark, origin.name].map(quoted);
+            let problem = format!(
+                "every cell is {mark} or blank; if a blank means no, pass --event {mark} --blank-as-zero {name}"
+            );
+            return Err(origin.column(problem));
+        }
     }
     let are_words = pair.len() == 2 && pair.iter().all(|value| value.word.is_some());
     if are_words && !pair.iter().all(is_indicator) && answers.is_none() {
@@ -140,10 +165,47 @@ pub(crate) fn as_outcome(
     Ok(Outcome { values, event, asked_event: None })
 }
 
+/// The column as 1 and 0, if its only labels are a yes and a no, and any value without a label is 0.
+///
+/// Yes is 1 whatever its code: surveys often code it 1 and No 2.
+fn labelled_answers(column: &Mixed) -> Option<Outcome> {
+    let answers: Vec<bool> = column.words.iter().map(|word| yes_or_no(word)).collect::<Option<_>>()?;
+    if column.labelled.count == 0 || !matches!(answers[..], [_] | [true, false] | [false, true]) {
+        return None;
+    }
+    let number_of = |value: Option<Distinct>| match value {
+        None => Some(f64::NAN),
+        Some(Distinct { word: Some(word), .. }) => yes_or_no(word).map(f64::from),
+        Some(Distinct { number, .. }) => number.filter(|&number| number == 0.0 && answers.contains(&true)),
+    };
+    let values = row_values(column).map(number_of).collect::<Option<_>>()?;
+    let event = answers.iter().position(|&is_yes| is_yes).map(|word| column.words[word].clone());
+    Some(Outcome { values, event, asked_event: None })
+}
+
 fn event_notice(origin: Origin<'_>, event: &str, pair: &[Distinct]) -> Note {
     let other = pair.iter().map(Distinct::shown).find(|shown| fold(shown) != fold(event));
     let other = other.map(|other| format!(", and {} as 0", quoted(&other))).unwrap_or_default();
     origin.notice("event-label", &format!("{} counts as 1{other}", quoted(event)))
+}
+
+/// The column's numbers whatever their labels, with a warning if the labels speak against that.
+pub(crate) fn as_plain_numbers(column: Mixed, origin: Origin<'_>, notes: &mut Vec<Note>) -> Result<Vec<f64>> {
+    let labels = column.value_labels();
+    let are_labels_numbers = labels.iter().all(|(label, ..)| number::parse(label).is_some());
+    if let Some((label, code, _)) = labels.first().filter(|_| are_labels_numbers) {
+        let text = format!("its labels are numbers too, but the codes are used, such as {code} for {}", quoted(label));
+        notes.push(origin.warning("label-codes", &text));
+    } else if let Some((label, code, _)) = sentinel::labelled_non_answer(&column) {
+        let text = format!(
+            "{code} is labelled {}, but is used as a number; if it means missing, pass --na {code}",
+            quoted(label)
+        );
+        notes.push(origin.warning("missing-code", &text));
+    }
+    let values = as_numbers(column, origin)?;
+    notes.extend(sentinel::warning(&values, origin));
+    Ok(values)
 }
 
 /// The column as numbers, with NaN for a missing one. A labelled value gives its code.
@@ -153,7 +215,12 @@ pub(crate) fn as_numbers(mut column: Mixed, origin: Origin<'_>) -> Result<Vec<f6
         return Err(origin.cell(cell.index, &cell.text, "is a date, not a number"));
     }
     if column.labelled.count > 0 {
-        return Ok(column.values);
+        let problem =
+            "has no number behind it, though it is in a column of labelled codes; correct it, or name it in --na";
+        return match column.first_uncoded() {
+            Some((index, word)) => Err(origin.cell(index, word, problem)),
+            None => Ok(column.values),
+        };
     }
     // Among measurements, "no" is a stray word and not a zero.
     let is_binary = column.values.iter().all(|&value| value.is_nan() || value == 0.0 || value == 1.0);

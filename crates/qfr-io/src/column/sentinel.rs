@@ -5,7 +5,7 @@ use qfr_engine::Note;
 use super::{Mixed, Origin};
 use crate::{
     cell::{number, vocabulary::is_non_answer},
-    wording::counted,
+    wording::{counted, visible},
 };
 
 /// Whether `value` is written as such codes are: 99, 999, 9998, 997, 888, 999.9, any of those with a
@@ -83,12 +83,13 @@ pub(super) fn warning(values: &[f64], origin: Origin<'_>) -> Option<Note> {
     let shown: Vec<String> = codes.iter().map(|&code| number::show((100.0 * code).round() / 100.0)).collect();
     let text = format!(
         "{} ({cells}, from row {}) looks like a code for missing, since the other values run from {} to {}. \
-         It is used as a number; if it means missing, pass --na {}",
+         It is used as a number; if it means missing, pass --na {}, or --na {} for this column alone",
         shown.join(" or "),
         origin.rows[first],
         number::show(ordinary.low),
         number::show(ordinary.high),
-        shown.join(",")
+        shown.join(","),
+        visible(&shown.iter().map(|code| format!("{}={code}", origin.name)).collect::<Vec<_>>().join(","))
     );
     Some(origin.warning("missing-code", &text))
 }

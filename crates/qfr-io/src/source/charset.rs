@@ -33,6 +33,8 @@ pub(crate) fn named(name: &str) -> Option<&'static Encoding> {
 pub(super) struct Charset {
     pub(super) encoding: &'static Encoding,
     pub(super) is_guess: bool,
+    /// Whether a byte-order mark gave it, which no flag overrides.
+    pub(super) is_marked: bool,
 }
 
 pub(super) fn detect(mut handle: &File, stated: Option<&'static Encoding>) -> io::Result<Charset> {
@@ -40,7 +42,7 @@ pub(super) fn detect(mut handle: &File, stated: Option<&'static Encoding>) -> io
     handle.take(4096).read_to_end(&mut start)?;
     let marked = Encoding::for_bom(&start).map(|(encoding, _)| encoding);
     if let Some(encoding) = marked.or(stated).or_else(|| unmarked_utf16(&start)) {
-        return Ok(Charset { encoding, is_guess: false });
+        return Ok(Charset { encoding, is_guess: false, is_marked: marked.is_some() });
     }
 
     handle.rewind()?;
@@ -69,9 +71,9 @@ pub(super) fn detect(mut handle: &File, stated: Option<&'static Encoding>) -> io
         chunk.clear();
     }
     Ok(if invalid <= valid {
-        Charset { encoding: UTF_8, is_guess: false }
+        Charset { encoding: UTF_8, is_guess: false, is_marked: false }
     } else {
-        Charset { encoding: detector.guess(None, Utf8Detection::Deny), is_guess: true }
+        Charset { encoding: detector.guess(None, Utf8Detection::Deny), is_guess: true, is_marked: false }
     })
 }
 
@@ -114,7 +116,7 @@ impl Review {
     }
 
     /// Refuses a doubtful reading, and gives a notice for a plausible guess.
-    pub(super) fn verdict(self, file: &str) -> Result<Option<Note>> {
+    pub(super) fn verdict(self, file: &str, takes_encoding: bool) -> Result<Option<Note>> {
         let guess = self.guess.map(|guess| guess.name().to_lowercase());
         let problem = match (guess, self.doubtful) {
             (Some(guess), Some(text)) => format!(
@@ -122,6 +124,9 @@ impl Review {
                  pass --encoding {guess}; if not, name another encoding or save the file as UTF-8",
                 quoted(&text)
             ),
+            (None, Some(text)) if !takes_encoding => {
+                format!("{} has a character that cannot be decoded; retype it", quoted(&text))
+            }
             (None, Some(text)) => format!(
                 "{} has a character that cannot be decoded; retype it, or name the file's \
                  encoding with --encoding",

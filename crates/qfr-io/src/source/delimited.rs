@@ -1,6 +1,7 @@
 //! CSV and its relatives.
 
 use std::{
+    cmp::Ordering,
     collections::BTreeSet,
     fs::File,
     io::{BufRead, BufReader, Read, Seek},
@@ -58,12 +59,16 @@ impl Text {
     fn sniff(&self, file: &str, start: &str, wanted: &BTreeSet<String>) -> u8 {
         // R's write.table separates quoted names by spaces.
         let space = start.lines().next().is_some_and(|line| line.contains("\" \"")).then_some(b' ');
-        let score = |delimiter| {
-            let sample = self.sample(file, Dialect::plain(delimiter), 0).ok()?;
+        let fit = |dialect| {
+            let sample = self.sample(file, dialect, 0).ok()?;
             let widths = || sample.iter().map(|row| row.cells.len()).filter(|&width| width > 1);
             let agreeing = widths().map(|width| widths().filter(|&other| other == width).count()).max()?;
             let header = &sample[layout::find_header(&sample, wanted)];
             (agreeing * 3 >= sample.len()).then(|| (header.matches(wanted), agreeing))
+        };
+        let score = |delimiter| {
+            let if_aligned = (delimiter == b' ').then(|| fit(Dialect::aligned())).flatten();
+            fit(Dialect::plain(delimiter)).max(if_aligned)
         };
         let scores = space.into_iter().chain(DELIMITERS).filter_map(|delimiter| Some((score(delimiter)?, delimiter)));
         let best = scores.max_by_key(|&(score, _)| score).map(|(_, delimiter)| delimiter);
@@ -91,6 +96,17 @@ impl Text {
             reader.consume(length);
         }
         Ok((line_feeds.max(returns) + 1, has_backslash_quote))
+    }
+
+    /// Whether spaces pad the columns. Otherwise two in a row have an empty cell between them.
+    fn is_aligned(&self, file: &str) -> Result<bool> {
+        let [plain, aligned] = [Dialect::plain(b' '), Dialect::aligned()];
+        Ok(match self.misfit(file, aligned)?.cmp(&self.misfit(file, plain)?) {
+            Ordering::Less => true,
+            Ordering::Greater => false,
+            // Every row is padded alike, or none is. Only padding leaves the header's later fields unnamed.
+            Ordering::Equal => self.sample(file, plain, 0)?[0].cells[1..].iter().any(String::is_empty),
+        })
     }
 
     /// How badly `dialect` fits the file: its broken quotes, and its changes in the number of fields.
@@ -128,7 +144,8 @@ pub(super) fn open(file: &str, handle: File, options: &ReadOptions, wanted: &BTr
     let declared = declared_delimiter(&start);
     let delimiter = options.delimiter_byte()?.or(declared).unwrap_or_else(|| text.sniff(file, &start, wanted));
     let (lines, has_backslash_quote) = text.survey(file)?;
-    let mut dialect = Dialect::plain(delimiter);
+    let mut dialect =
+        if delimiter == b' ' && text.is_aligned(file)? { Dialect::aligned() } else { Dialect::plain(delimiter) };
     let escaping = Dialect { backslash_quotes: true, ..dialect };
     if has_backslash_quote && text.misfit(file, escaping)? < text.misfit(file, dialect)? {
         dialect = escaping;
@@ -152,6 +169,7 @@ pub(super) fn open(file: &str, handle: File, options: &ReadOptions, wanted: &BTr
     let mut source = Source::new(file, &names, format);
     source.notes = notes;
     source.presumes_point = matches!(delimiter, b',' | b' ');
+    source.takes_encoding = !charset.is_marked;
     source.guess = charset.is_guess.then_some(charset.encoding);
     Ok(source)
 }

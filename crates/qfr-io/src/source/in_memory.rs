@@ -17,6 +17,7 @@ impl Source {
         source.presumes_point = true;
         let is_category = |&column: &usize| matches!(*columns.values[column], Values::Categories(_));
         source.categories = (0..columns.values.len()).filter(is_category).collect();
+        source.remarks.extend(&columns.remarks);
         Ok(source)
     }
 }

@@ -133,6 +133,12 @@ impl Body {
             let is_note = self.is_alone && width > 1 && last - before > 1 && self.opening.contains(' ');
             is_note || self.has_subtotal || (self.totals == 1 && self.opens_with_total())
         });
-        Rows { numbers: self.rows, footer: is_footer.then_some(self.opening), review: None }
+        Rows {
+            numbers: self.rows,
+            footer: is_footer.then_some(self.opening),
+            review: None,
+            note: None,
+            remarks: BTreeSet::new(),
+        }
     }
 }

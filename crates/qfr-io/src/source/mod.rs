@@ -13,10 +13,13 @@ mod parquet_folder;
 #[cfg(feature = "parquet")]
 mod parquet_lengths;
 mod records;
+mod remark;
 mod row_names;
 mod sieve;
 #[cfg(feature = "spss")]
 mod spss;
+#[cfg(feature = "spss")]
+mod spss_dictionary;
 #[cfg(feature = "stata")]
 mod stata;
 #[cfg(feature = "stata")]
@@ -32,7 +35,9 @@ use std::{collections::BTreeSet, fs::File, path::Path};
 use qfr_engine::Note;
 
 use crate::{Error, ReadOptions, Result, cell::Cell, formula_guard, limits, names, wording::quoted};
+pub(crate) use remark::Remark;
 use sieve::Sieve;
+pub(crate) use sieve::View;
 pub(crate) use value_labels::ValueLabels;
 
 /// Opens a format whose reader is a Cargo feature, or says that this build lacks it.
@@ -52,6 +57,9 @@ macro_rules! with_feature {
 /// The name given to an unnamed first column, as R and pandas write their row names.
 pub(crate) const ROW_NAMES: &str = "rownames";
 
+/// What SPSS puts in a spreadsheet for a missing value.
+const SPSS_NULL: &str = "#NULL!";
+
 /// Takes the next cell of the column at a position in the list that was asked for.
 pub(crate) type Sink<'a> = dyn FnMut(usize, Cell<'_>) + 'a;
 
@@ -63,11 +71,15 @@ struct Rows {
     footer: Option<String>,
     /// The format's own review of its text, where only some of that was decoded by a guess.
     review: Option<charset::Review>,
+    /// The format's own notice of such a guess.
+    note: Option<Note>,
+    /// What the format met, by column.
+    remarks: BTreeSet<(usize, Remark)>,
 }
 
 impl Rows {
     fn observations(count: u32) -> Self {
-        Self { numbers: (1..=count).collect(), footer: None, review: None }
+        Self { numbers: (1..=count).collect(), footer: None, review: None, note: None, remarks: BTreeSet::new() }
     }
 }
 
@@ -93,6 +105,12 @@ pub(crate) struct Source {
     pub(crate) refuses_footer: bool,
     /// The columns that the source itself declares to be categories.
     pub(crate) categories: BTreeSet<usize>,
+    /// The columns that `--categorical` could name.
+    pub(crate) declarable: BTreeSet<usize>,
+    /// What has been met so far, by column.
+    pub(crate) remarks: BTreeSet<(usize, Remark)>,
+    /// Whether `--encoding` bears on this file.
+    takes_encoding: bool,
     /// The text encoding, where it is only a guess.
     guess: Option<&'static encoding_rs::Encoding>,
     pub(crate) sieve: Sieve,
@@ -129,7 +147,10 @@ impl Source {
                 with_feature!("parquet", file, parquet::open(file, handle))
             }
             [b'$', b'F', b'L', b'2' | b'3', ..] => with_feature!("spss", file, spss::open(file, handle, options)),
-            [102..=115, 0..=2, 1, 0, ..] => with_feature!("stata", file, stata::open(file, handle, options)),
+            // The release, the byte order and the type of file. The fourth byte is unused, and may hold anything.
+            [102..=115, 1 | 2, 1, ..] | [102..=115, 0, 1, 0, ..] => {
+                with_feature!("stata", file, stata::open(file, handle, options))
+            }
             _ if start.starts_with(b"<stata_dta>") => with_feature!("stata", file, stata::open(file, handle, options)),
             _ => match container::unsupported(start) {
                 Some(problem) => Err(Error::file(file, problem)),
@@ -152,6 +173,9 @@ impl Source {
             presumes_point: false,
             refuses_footer: true,
             categories: BTreeSet::new(),
+            declarable: BTreeSet::new(),
+            remarks: BTreeSet::new(),
+            takes_encoding: false,
             guess: None,
             format: Box::new(format),
         }
@@ -171,14 +195,20 @@ impl Source {
         let mut pass = self.sieve.pass(columns);
         let mut rows = panics::contain(&self.file, || {
             self.format.scan(&self.file, columns, &mut |slot, cell| {
-                let Some(cell) = pass.admit(slot, cell) else { return };
-                if let Cell::Text(text) | Cell::Labelled(_, text) = cell {
+                let is_null = matches!(cell, Cell::Text(SPSS_NULL));
+                let Some(cell) = pass.admit(slot, if is_null { Cell::Empty } else { cell }) else { return };
+                if is_null {
+                    self.remarks.insert((columns[slot], Remark::SpssNull));
+                }
+                if let Cell::Text(text) | Cell::Labelled(_, text) | Cell::LabelledText(_, text) = cell {
                     review.see(text);
                 }
                 sink(slot, cell);
             })
         })?;
-        if let Some(note) = rows.review.take().unwrap_or(review).verdict(&self.file)? {
+        self.remarks.append(&mut rows.remarks);
+        if let Some(note) = rows.review.take().unwrap_or(review).verdict(&self.file, self.takes_encoding)?.or(rows.note)
+        {
             if !self.notes.iter().any(|earlier| earlier.code == note.code) {
                 self.notes.push(note);
             }

@@ -1,6 +1,6 @@
 //! Parquet files, read a column at a time.
 
-use std::{fmt::Display, fs::File};
+use std::{collections::BTreeSet, fmt::Display, fs::File};
 
 use parquet::{
     basic::{ConvertedType, LogicalType, TimeUnit},
@@ -14,7 +14,7 @@ use parquet::{
     schema::types::ColumnDescriptor,
 };
 
-use super::{Format, Rows, Sink, Source, parquet_lengths};
+use super::{Format, Remark, Rows, Sink, Source, parquet_lengths};
 use crate::{
     Error, Result,
     cell::{Cell, date::MILLIS_PER_DAY},
@@ -35,7 +35,33 @@ fn damaged(file: &str, cause: impl Display) -> Error {
 
 pub(super) fn open(file: &str, handle: File) -> Result<Source> {
     let parquet = parse(file, handle)?;
-    Ok(Source::new(file, &parquet.names.clone(), parquet))
+    let kinds = parquet.kinds.clone();
+    Ok(kinds.describe(Source::new(file, &parquet.names.clone(), parquet)))
+}
+
+/// What the file says of its columns, beyond how their values are stored.
+#[derive(Clone, Default)]
+pub(super) struct Kinds {
+    categories: BTreeSet<usize>,
+    texts: Vec<usize>,
+}
+
+impl Kinds {
+    pub(super) fn describe(self, mut source: Source) -> Source {
+        source.categories = self.categories;
+        source.remarks.extend(self.texts.into_iter().map(|column| (column, Remark::StoredAsText)));
+        source
+    }
+}
+
+/// The columns that pandas describes as categoricals.
+fn pandas_categories(description: &serde_json::Value, names: &[String]) -> BTreeSet<usize> {
+    let columns = description["columns"].as_array().into_iter().flatten();
+    let categories: BTreeSet<&str> = columns
+        .filter(|column| column["pandas_type"] == "categorical")
+        .filter_map(|column| column["field_name"].as_str().or(column["name"].as_str()))
+        .collect();
+    (0..names.len()).filter(|&column| categories.contains(names[column].as_str())).collect()
 }
 
 /// Reads the file's description of itself.
@@ -64,10 +90,15 @@ pub(super) fn parse(file: &str, handle: File) -> Result<Parquet> {
         metadata.file_metadata().schema_descr().columns().iter().map(|column| name(column)).collect();
     let pandas =
         metadata.file_metadata().key_value_metadata().into_iter().flatten().find(|entry| entry.key == "pandas");
-    let index = pandas.and_then(|entry| RangeIndex::described_in(entry.value.as_deref()?, rows));
+    let pandas: serde_json::Value =
+        pandas.and_then(|entry| serde_json::from_str(entry.value.as_deref()?).ok()).unwrap_or_default();
+    let stored = metadata.file_metadata().schema_descr().columns();
+    let texts = (0..stored.len()).filter(|&column| stored[column].converted_type() == ConvertedType::UTF8).collect();
+    let kinds = Kinds { categories: pandas_categories(&pandas, &names), texts };
+    let index = RangeIndex::described_in(&pandas, rows);
     let index = index.filter(|index| !names.contains(&index.name));
     names.extend(index.iter().map(|index| index.name.clone()));
-    Ok(Parquet { reader, handle, rows, names, index })
+    Ok(Parquet { reader, handle, rows, names, kinds, index })
 }
 
 pub(super) struct Parquet {
@@ -75,6 +106,7 @@ pub(super) struct Parquet {
     handle: File,
     pub(super) rows: u64,
     pub(super) names: Vec<String>,
+    pub(super) kinds: Kinds,
     /// The last of `names`, if there is one.
     index: Option<RangeIndex>,
 }
@@ -88,8 +120,7 @@ struct RangeIndex {
 
 impl RangeIndex {
     /// As in pandas, a range whose length is not the file's is ignored.
-    fn described_in(json: &str, rows: u64) -> Option<Self> {
-        let description: serde_json::Value = serde_json::from_str(json).ok()?;
+    fn described_in(description: &serde_json::Value, rows: u64) -> Option<Self> {
         let range = description.get("index_columns")?.as_array()?.iter().find(|index| index["kind"] == "range")?;
         let integer = |key: &str| range[key].as_i64().map(i128::from);
         let start = integer("start")?;

@@ -31,6 +31,7 @@ pub(super) fn open(file: &str, folder: &Path) -> Result<Source> {
     collect(folder, &[], &mut parts).map_err(|cause| Error::read(file, cause))?;
     let mut first: Option<(Vec<String>, usize)> = None;
     let mut rows = 0;
+    let mut kinds = parquet::Kinds::default();
     for part in &mut parts {
         let parsed = part.parse()?;
         part.keys.retain(|(key, _)| !parsed.names.contains(key));
@@ -41,11 +42,12 @@ pub(super) fn open(file: &str, folder: &Path) -> Result<Source> {
             return Err(Error::file(file, problem));
         }
         rows += parsed.rows;
+        kinds = parsed.kinds;
     }
     let Some((names, stored_columns)) = first else {
         return Err(Error::read(file, io::Error::other("it is a folder with no Parquet parts in it, not a table")));
     };
-    Ok(Source::new(file, &names, Folder { parts, stored_columns, rows }))
+    Ok(kinds.describe(Source::new(file, &names, Folder { parts, stored_columns, rows })))
 }
 
 /// Finds the parts in order of their names, passing over markers such as `_SUCCESS`.

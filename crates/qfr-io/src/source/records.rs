@@ -18,11 +18,17 @@ pub(super) struct Dialect {
     pub(super) delimiter: u8,
     /// Whether a quote inside quotes is `\"`, as R's write.table has it, and not `""`.
     pub(super) backslash_quotes: bool,
+    /// Whether a run of spaces is one separator, as in a table whose columns are lined up.
+    pub(super) is_aligned: bool,
 }
 
 impl Dialect {
     pub(super) fn plain(delimiter: u8) -> Self {
-        Self { delimiter, backslash_quotes: false }
+        Self { delimiter, backslash_quotes: false, is_aligned: false }
+    }
+
+    pub(super) fn aligned() -> Self {
+        Self { is_aligned: true, ..Self::plain(b' ') }
     }
 }
 
@@ -67,6 +73,12 @@ impl<'a, R: BufRead> Records<'a, R> {
         self.row = self.row.saturating_add(1);
         let mut start = 0;
         loop {
+            if self.dialect.is_aligned {
+                start += self.bytes[start..].iter().take_while(|&&byte| byte == b' ').count();
+                if start >= self.line_end() {
+                    return Ok(true);
+                }
+            }
             let first = self.skip_spaces(start);
             let end = if self.bytes.get(first) == Some(&b'"') {
                 self.quoted_field(first + 1)?

@@ -1,18 +1,51 @@
-//! Applies `--skip-rows`, `--where` and `--na` to the cells of any format.
+//! Applies the table flags to the cells of any format.
 
 use std::collections::BTreeMap;
 
 use crate::cell::{Cell, Wanted};
 
-/// Which rows are units, and which values mean missing.
+/// Which rows are units, and how each column's cells are taken.
 #[derive(Default)]
 pub(crate) struct Sieve {
     /// Leading rows to leave out, where the format cannot do so itself.
     pub(super) skipped: usize,
     /// Whether each later row is a unit. Empty if all are.
     pub(crate) kept: Vec<bool>,
-    /// The missing-value codes of each column that has any, and the cells that the last scan blanked.
-    pub(crate) codes: BTreeMap<usize, (Vec<Wanted>, usize)>,
+    /// The columns whose cells are not simply passed on.
+    pub(crate) recodings: BTreeMap<usize, Recoding>,
+}
+
+/// What is done to one column's cells.
+#[derive(Default)]
+pub(crate) struct Recoding {
+    pub(crate) missing_codes: Vec<Wanted>,
+    pub(crate) is_blank_zero: bool,
+    pub(crate) view: View,
+    /// What the last scan met.
+    pub(crate) met: Met,
+}
+
+/// Whether a cell that has a value label is taken by its label or by its code.
+#[derive(Default, Clone, Copy, PartialEq)]
+pub(crate) enum View {
+    #[default]
+    Labels,
+    Codes,
+    /// Labels for numbers and codes for text, as releases before 0.3.0 had it.
+    Earlier,
+    /// The texts are numbers as Python spells them, and `1.0` is 1.
+    WholeNumbers,
+}
+
+#[derive(Default)]
+pub(crate) struct Met {
+    /// The cells that a code made missing.
+    pub(crate) blanked: usize,
+    /// The blank cells that became zero.
+    pub(crate) zeroed: usize,
+    /// The first code whose label is not the code itself, and that label.
+    pub(crate) labelled: Option<[String; 2]>,
+    pub(crate) has_labelled_text: bool,
 }
 
 /// The state of one scan.
@@ -21,9 +54,9 @@ pub(super) struct Pass<'a> {
     kept: &'a [bool],
     /// For each slot, the cells seen so far.
     seen: Vec<usize>,
-    /// For each slot, the position of its column's entry in `codes`.
-    code_of_slot: Vec<Option<usize>>,
-    codes: Vec<&'a mut (Vec<Wanted>, usize)>,
+    /// For each slot, the position of its column's entry in `recodings`.
+    recoding_of_slot: Vec<Option<usize>>,
+    recodings: Vec<&'a mut Recoding>,
 }
 
 impl Sieve {
@@ -31,14 +64,18 @@ impl Sieve {
         self.skipped > 0 || self.kept.contains(&false)
     }
 
+    pub(crate) fn recoding(&mut self, column: usize) -> &mut Recoding {
+        self.recodings.entry(column).or_default()
+    }
+
     pub(super) fn pass(&mut self, columns: &[usize]) -> Pass<'_> {
-        let coded_columns: Vec<usize> = self.codes.keys().copied().collect();
-        let code_of_slot: Vec<_> = columns.iter().map(|column| coded_columns.binary_search(column).ok()).collect();
-        let mut codes: Vec<_> = self.codes.values_mut().collect();
-        for &position in code_of_slot.iter().flatten() {
-            codes[position].1 = 0;
+        let recoded: Vec<usize> = self.recodings.keys().copied().collect();
+        let recoding_of_slot: Vec<_> = columns.iter().map(|column| recoded.binary_search(column).ok()).collect();
+        let mut recodings: Vec<_> = self.recodings.values_mut().collect();
+        for &position in recoding_of_slot.iter().flatten() {
+            recodings[position].met = Met::default();
         }
-        Pass { skipped: self.skipped, kept: &self.kept, seen: vec![0; columns.len()], code_of_slot, codes }
+        Pass { skipped: self.skipped, kept: &self.kept, seen: vec![0; columns.len()], recoding_of_slot, recodings }
     }
 
     /// Drops the numbers of the rows that are not units.
@@ -57,13 +94,30 @@ impl Pass<'_> {
         if !is_unit(index, self.skipped, self.kept) {
             return None;
         }
-        let Some(position) = self.code_of_slot[slot] else { return Some(cell) };
-        let (codes, blanked) = &mut *self.codes[position];
-        if codes.iter().any(|code| code.matches(cell)) {
-            *blanked += 1;
-            return Some(Cell::Empty);
+        Some(self.recoding_of_slot[slot].map_or(cell, |position| self.recodings[position].apply(cell)))
+    }
+}
+
+impl Recoding {
+    fn apply<'c>(&mut self, cell: Cell<'c>) -> Cell<'c> {
+        if self.missing_codes.iter().any(|code| code.matches(cell)) {
+            self.met.blanked += 1;
+            return Cell::Empty;
         }
-        Some(cell)
+        if self.is_blank_zero && cell.is_blank() {
+            self.met.zeroed += 1;
+            return Cell::Integer(0);
+        }
+        let has_label = matches!(cell, Cell::Labelled(..) | Cell::LabelledText(..));
+        if has_label && self.met.labelled.is_none() && cell.text() != cell.code().text() {
+            self.met.labelled = Some([cell.code().text().into(), cell.text().into()]);
+            self.met.has_labelled_text = matches!(cell, Cell::LabelledText(..));
+        }
+        match (self.view, cell) {
+            (View::Codes, _) | (View::Earlier, Cell::LabelledText(..)) => cell.code(),
+            (View::WholeNumbers, Cell::Text(text)) => Cell::Text(text.strip_suffix(".0").unwrap_or(text)),
+            _ => cell,
+        }
     }
 }
 

@@ -33,21 +33,15 @@ use crate::{
 const DAYS_FROM_1960_TO_1970: f64 = 3653.0;
 
 fn damaged(file: &str, cause: impl Display) -> Error {
-    Error::file(
-        file,
-        format!(
-            "this is not a readable Stata file ({cause}); save it again, or for garbled text \
-             pass --encoding"
-        ),
-    )
+    Error::file(file, format!("this is not a readable Stata file ({cause}); save it again, or as CSV"))
 }
 
 pub(super) fn open(file: &str, handle: File, options: &ReadOptions) -> Result<Source> {
     let stata = Stata { handle, encoding: options.text_encoding()? };
-    let start = stata.start(file, &stata.handle)?;
+    let start = stata.start(file, &stata.handle).map_err(|error| stata.blame_encoding(error))?;
     let variables = start.schema().variables().iter();
     let names: Vec<_> = variables.map(|variable| stata.decoded(variable.name()).into_owned()).collect();
-    Ok(Source::new(file, &names, stata))
+    Ok(Source { takes_encoding: true, ..Source::new(file, &names, stata) })
 }
 
 /// Since Stata 14 text should be UTF-8, and before that it was in the writer's code page. Real
@@ -139,6 +133,22 @@ impl Meaning<'_> {
 
 impl Format for Stata {
     fn scan(&mut self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Rows> {
+        self.read(file, columns, sink).map_err(|error| self.blame_encoding(error))
+    }
+}
+
+impl Stata {
+    /// The parser refuses text that a stated encoding cannot decode, in any column.
+    fn blame_encoding(&self, error: Error) -> Error {
+        match (self.encoding, error) {
+            (Some(_), Error::File { file, problem }) => {
+                Error::file(&file, problem + ". If its text is the cause, correct --encoding")
+            }
+            (_, error) => error,
+        }
+    }
+
+    fn read(&self, file: &str, columns: &[usize], sink: &mut Sink<'_>) -> Result<Rows> {
         let broken = |cause| damaged(file, cause);
         let start = self.start(file, &self.handle)?;
         let rows = start.header().observation_count();

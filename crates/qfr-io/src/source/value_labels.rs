@@ -1,34 +1,47 @@
-//! The labels that Stata and SPSS attach to numeric codes.
+//! The labels that Stata and SPSS attach to codes.
 
 use std::collections::HashMap;
+use std::fmt::Display;
 
 use crate::cell::Cell;
 
-/// One variable's labels, by the bits of their codes.
+/// One variable's labels.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct ValueLabels(HashMap<u64, String>);
+pub(crate) struct ValueLabels {
+    /// By the bits of their codes.
+    of_numbers: HashMap<u64, String>,
+    of_texts: HashMap<String, String>,
+}
 
 impl ValueLabels {
-    /// Codes that share a label are still different levels, so each gets its code appended.
     pub(crate) fn new(entries: &[(f64, &str)]) -> Self {
-        let mut uses = HashMap::<&str, usize>::new();
-        for (_, label) in entries {
-            *uses.entry(label.trim()).or_default() += 1;
-        }
-        let mut labels = HashMap::new();
-        for &(code, label) in entries {
-            let label = label.trim();
-            if !label.is_empty() {
-                let distinct = if uses[label] > 1 { format!("{label} ({code})") } else { label.to_owned() };
-                labels.insert(key(code), distinct);
-            }
-        }
-        Self(labels)
+        Self { of_numbers: distinct(entries).map(|(code, label)| (key(code), label)).collect(), ..Self::default() }
+    }
+
+    pub(crate) fn of_texts(entries: &[(&str, &str)]) -> Self {
+        let of_texts = distinct(entries).map(|(code, label)| (code.trim().to_owned(), label));
+        // A label on the empty text describes a missing value.
+        Self { of_texts: of_texts.filter(|(code, _)| !code.is_empty()).collect(), ..Self::default() }
     }
 
     pub(crate) fn cell(&self, number: f64) -> Cell<'_> {
-        self.0.get(&key(number)).map_or(Cell::Number(number), |label| Cell::Labelled(number, label))
+        self.of_numbers.get(&key(number)).map_or(Cell::Number(number), |label| Cell::Labelled(number, label))
     }
+
+    pub(crate) fn text_cell<'a>(&'a self, text: &'a str) -> Cell<'a> {
+        self.of_texts.get(text.trim()).map_or(Cell::Text(text), |label| Cell::LabelledText(text, label))
+    }
+}
+
+/// The labels that are not empty. Codes that share one are still different levels, so each gets its code appended.
+fn distinct<Code: Copy + Display>(entries: &[(Code, &str)]) -> impl Iterator<Item = (Code, String)> {
+    let mut uses = HashMap::<&str, usize>::new();
+    for (_, label) in entries {
+        *uses.entry(label.trim()).or_default() += 1;
+    }
+    let filled = entries.iter().map(|&(code, label)| (code, label.trim())).filter(|(_, label)| !label.is_empty());
+    filled
+        .map(move |(code, label)| (code, if uses[label] > 1 { format!("{label} ({code})") } else { label.to_owned() }))
 }
 
 /// Adding zero turns −0 into 0.

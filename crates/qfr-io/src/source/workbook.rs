@@ -6,7 +6,7 @@ use calamine::{CellErrorType, DataRef, ExcelDateTime, Reader, SheetType, SheetVi
 use chrono::NaiveDate;
 
 use super::{
-    Format, Rows, Sink, Source,
+    Format, Rows, SPSS_NULL, Sink, Source,
     layout::{self, Body, SAMPLE_ROWS, SampleRow},
     workbook_archive::{self, damaged},
 };
@@ -141,6 +141,7 @@ fn visit(
             DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => Cell::Text(text),
             DataRef::SharedString(text) => Cell::Text(text),
             DataRef::DateTime(moment) => date_cell(moment),
+            DataRef::Error(CellErrorType::Null) if found.formula.is_none() => Cell::Text(SPSS_NULL),
             DataRef::Error(error) => {
                 shown = error.to_string();
                 Cell::Fault(&shown, SPREADSHEET_ERROR)

@@ -1,8 +1,10 @@
 //! A table, read for one request.
 
 mod non_units;
+mod recoding;
 mod selection;
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use qfr_engine::Note;
@@ -10,14 +12,15 @@ use qfr_engine::Note;
 use crate::{
     ArmColumn, ArmNames, Columns, Covariate, Error, Join, MissingCovariates, ReadOptions, Request, Result, Taken, arms,
     column::{self, Labels, Origin},
-    covariate::NONE,
+    covariate::{Kind, NONE},
     limits,
     names::{fold, rejoin},
     reading::Reading,
     request::Selection,
-    source::Source,
+    source::{Remark, Source},
     wording::{listed, quoted},
 };
+use recoding::Recoded;
 
 /// The requested columns of a file, with one row for each unit, in the file's order.
 #[derive(Debug, Clone)]
@@ -54,7 +57,10 @@ impl Table {
     /// When the file is unreadable or over a limit, lacks a requested column, or has a requested
     /// cell that is wrong or could mean two things.
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions, request: &Request) -> Result<Self> {
-        Self::from_source(Source::open(path.as_ref(), options, &request.plain_names())?, options, request)
+        let source = Source::open(path.as_ref(), options, &request.plain_names());
+        source
+            .and_then(|source| Self::from_source(source, options, request))
+            .map_err(|error| options.qualify_error(error))
     }
 
     /// Reads columns that are in memory. Rows in messages are numbered from 1.
@@ -62,26 +68,43 @@ impl Table {
     /// # Errors
     /// As [`Table::read`], and when the columns differ in length.
     pub fn from_columns(columns: &Columns, options: &ReadOptions, request: &Request) -> Result<Self> {
-        Self::from_source(Source::in_memory(columns)?, options, request)
+        Self::from_source(Source::in_memory(columns)?, options, request).map_err(|error| options.qualify_error(error))
     }
 
     fn from_source(mut source: Source, options: &ReadOptions, request: &Request) -> Result<Self> {
-        let Selection { id, labels, label_names, groups, numbers, covariates, baseline, categorical } =
-            request.select(&source.file, &source.header)?;
+        let selection = request.select(&source.file, &source.header)?;
+        let recoded = Recoded::find(&mut source, &options.reading, request, &selection)?;
+        let Selection { id, labels, label_names, groups, first_subgroup, numbers, covariates, baseline, categorical } =
+            selection;
         limits::ENCODED_COLUMNS.check(&source.file, covariates.len().max(baseline.len()) as u64)?;
-        let is_declared = |column: &&usize| categorical.contains(column) || source.categories.contains(column);
-        let (declared, inferred): (Vec<_>, Vec<_>) = covariates.union(&baseline).partition(is_declared);
+        // A design has settled its covariates' kinds, whatever this table calls them.
+        if request.recorded.is_some() {
+            source.categories.clear();
+        } else {
+            source.declarable = covariates.union(&baseline).chain(&labels[first_subgroup..]).copied().collect();
+        }
+        source.categories.retain(|column| !recoded.numeric.contains(column));
+        source.categories.extend(categorical);
+        let (declared, inferred): (Vec<_>, Vec<_>) =
+            covariates.union(&baseline).partition(|column| source.categories.contains(column));
         let as_text = [id.as_slice(), &labels, &declared].concat();
         let by_content = [&numbers[..], &inferred].concat();
-        selection::choose_rows(&mut source, &options.reading)?;
+        selection::choose_rows(&mut source, options, id)?;
         let values = [&labels[..], &declared, &by_content].concat();
-        selection::declare_missing(&mut source, &options.reading, &values, id);
+        recoding::declare_missing(&mut source, &options.reading, &values, id);
+        recoded.choose_views(&mut source, &options.reading, &labels);
         let read = column::read(&mut source, &as_text, &by_content, options.decimal)?;
 
         let file = source.file.clone();
         let header = source.header.clone();
+        let declarable = source.declarable.clone();
         let rows = read.rows;
-        let origin = |column: usize| Origin { file: &file, name: &header[column], rows: &rows };
+        let origin = |column: usize| Origin {
+            file: &file,
+            name: &header[column],
+            rows: &rows,
+            is_declarable: declarable.contains(&column),
+        };
         let mut texts = read.labels.into_iter();
         let mut contents = read.mixed.into_iter();
         let ids = match id.into_iter().zip(&mut texts).next() {
@@ -91,6 +114,10 @@ impl Table {
         let mut label_columns = Vec::new();
         for ((&column, requested_as), text) in labels.iter().zip(label_names).zip(&mut texts) {
             let labels = text.tidy();
+            let is_declared = source.categories.contains(&column) || !labels.label_codes.is_empty();
+            if label_columns.len() >= first_subgroup && !is_declared {
+                labels.refuse_near_twins(origin(column))?;
+            }
             if let Some((one, other)) = labels.near_twins().filter(|_| label_columns.len() < groups) {
                 let twins = format!(
                     "{} and {} differ only in spelling",
@@ -106,7 +133,18 @@ impl Table {
         let mut events = Vec::new();
         let mut unused_events: Vec<_> = request.events.iter().map(Some).collect();
         for (&column, content) in numbers.iter().zip(&mut contents) {
-            let outcome = column::as_outcome(content, &request.events, origin(column), &mut source.notes)?;
+            let outcome = if recoded.numeric.contains(&column) {
+                column::as_plain_numbers(content, origin(column), &mut source.notes)?.into()
+            } else {
+                column::as_outcome(content, &request.events, origin(column), &mut source.notes)?
+            };
+            if column::is_ticked_or_blank(&outcome.values) {
+                let text = format!(
+                    "every cell is a yes or is blank, so a blank may mean no; if it does, pass --blank-as-zero {}",
+                    quoted(&header[column])
+                );
+                source.notes.push(origin(column).warning("blank-may-mean-no", &text));
+            }
             outcome.asked_event.inspect(|&position| unused_events[position] = None);
             number_columns.push((header[column].clone(), outcome.values));
             events.push(outcome.event);
@@ -124,7 +162,19 @@ impl Table {
         let mut found: Vec<_> = declared.iter().zip(texts).map(category).collect();
         let mut again = Vec::new();
         for (&column, content) in inferred.iter().zip(contents) {
-            match column::as_covariate(content, origin(column), &mut source.notes)? {
+            if recoded.numeric.contains(&column) {
+                let values = column::as_plain_numbers(content, origin(column), &mut source.notes)?;
+                found.push((column, Covariate::number(&header[column], values)?));
+                continue;
+            }
+            let covariate =
+                column::as_covariate(content, options.reading.date_order, origin(column), &mut source.notes)?;
+            let is_number = covariate.as_ref().is_some_and(|covariate| covariate.kind() == Kind::Number);
+            if is_number && declarable.contains(&column) && source.remarks.contains(&(column, Remark::StoredAsText)) {
+                let text = "it is stored as text, but holds only numbers and is read as those; if it is a category, name it in --categorical";
+                source.notes.push(origin(column).notice("text-as-numbers", text));
+            }
+            match covariate {
                 Some(covariate) => found.push((column, covariate)),
                 None => again.push(column),
             }
@@ -137,7 +187,7 @@ impl Table {
             }
         }
         found.sort_by_key(|&(column, _)| column);
-        selection::note_missing_codes(&mut source, &options.reading);
+        let reading = recoded.conclude(&mut source, &options.reading, &values);
 
         let mut table = Self {
             file,
@@ -157,7 +207,7 @@ impl Table {
                 .map(|(_, own)| own)
                 .collect(),
             events,
-            reading: Reading { mean_only: request.missing == MissingCovariates::Mean, ..options.reading.clone() },
+            reading: Reading { mean_only: request.missing == MissingCovariates::Mean, ..reading },
             notes: source.notes,
             notices: Vec::new(),
         };
@@ -165,6 +215,10 @@ impl Table {
         if request.missing == MissingCovariates::Error {
             table.refuse_missing_covariates()?;
         }
+        // A column that --where compares is read twice.
+        let mut seen = HashSet::new();
+        table.notes.retain(|note| seen.insert(note.message.clone()));
+        table.notes.iter_mut().for_each(|note| options.qualify_note(note));
         table.notices = Note::messages(&table.notes);
         Ok(table)
     }
@@ -340,7 +394,7 @@ impl Table {
     }
 
     fn origin<'a>(&'a self, name: &'a str) -> Origin<'a> {
-        Origin { file: &self.file, name, rows: &self.rows }
+        Origin { file: &self.file, name, rows: &self.rows, is_declarable: false }
     }
 
     fn label_column(&self, name: &str) -> Option<&LabelColumn> {

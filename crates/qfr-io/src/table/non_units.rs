@@ -27,10 +27,13 @@ impl Table {
         }
         let odd_ids = self.odd_ids();
         if let Some((index, column)) = self.summary_row(&odd_ids) {
+            let condition =
+                self.id_column.as_ref().map(|id| format!(" {}", quoted(&format!("{id}!={}", self.ids[index]))));
             let problem = format!(
                 "its {} is the sum or the mean of other rows, so it looks like a total and not a unit; delete the \
-                 row, or leave it out with --where. If it is a unit, move it up and give it an ID like the others'",
-                quoted(column)
+                 row, or leave it out with --where{}. If it is a unit, move it up and give it an ID like the others'",
+                quoted(column),
+                condition.unwrap_or_default()
             );
             return Err(Error::row(&self.file, self.rows[index], problem));
         }

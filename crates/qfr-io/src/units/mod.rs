@@ -110,6 +110,7 @@ impl Units {
     /// Drops from the reading what it says of columns that these units do not hold.
     fn forget_other_columns(&mut self) {
         let groups = self.blocks.iter().chain(&self.clusters).flat_map(|grouping| &grouping.columns);
+        let groups = groups.chain(self.reading.filters.iter().map(|filter| &filter.column));
         let held: HashSet<String> =
             self.covariates.iter().map(Covariate::name).chain(groups.map(String::as_str)).map(fold).collect();
         self.reading.numeric.retain(|name| held.contains(&fold(name)));

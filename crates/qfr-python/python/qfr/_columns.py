@@ -26,7 +26,9 @@ def from_series(series: nw.Series[Any]) -> tuple[str, Any]:
     if dtype == nw.Datetime:
         return _dates(_present(series.dt.timestamp("ms")))
     if dtype in (nw.Categorical, nw.Enum):
-        return "categories", _texts(_present(series))
+        levels = _present(series)
+        has_floats = any(isinstance(level, float) for level in levels)
+        return "float categories" if has_floats else "categories", _texts(levels)
     if dtype.is_nested() or dtype in (nw.Duration, nw.Time):
         return "unreadable", range(len(series))
     return from_values(_present(series))

@@ -20,11 +20,13 @@ class Table:
 
     def __init__(self, name: str, given: Any) -> None:
         self._lists: dict[str, list[Any]] = {}
+        self._series: dict[str, nw.Series[Any]] = {}
         self._frame: nw.DataFrame[Any] | None = None
         self.kind = "dict"
         """`pandas`, `polars`, `pyarrow` or `dict`."""
         if isinstance(given, Mapping):
             self._lists = _as_lists(name, given)
+            self._series = _as_series(given)
         else:
             self._frame = _as_frame(name, given)
             self.kind = str(self._frame.implementation)
@@ -32,8 +34,13 @@ class Table:
     def columns(self) -> list[tuple[str, str, Any]]:
         """The name, the kind and the values of each column."""
         if self._frame is None:
-            return [(name, *_columns.from_values(values)) for name, values in self._lists.items()]
+            return [(name, *self._dict_column(name)) for name in self._lists]
         return [(name, *_columns.from_series(self._frame.get_column(name))) for name in self._frame.columns]
+
+    def _dict_column(self, name: str) -> tuple[str, Any]:
+        if name in self._series:
+            return _columns.from_series(self._series[name])
+        return _columns.from_values(self._lists[name])
 
     def take(self, column: str, rows: list[int]) -> Any:
         """A table of this kind with just these rows of one column, exactly as they came in. None if it has none."""
@@ -56,6 +63,23 @@ def _as_lists(name: str, given: Mapping[Any, Any]) -> dict[str, list[Any]]:
     if name in ("weights", "beta") and not any(is_column):
         return {"covariate": list(given), "value": list(given.values())}
     raise refusal("usage", f"`{name}` is a dict, so it must hold a list for each column", name)
+
+
+def _as_series(given: Mapping[Any, Any]) -> dict[str, nw.Series[Any]]:
+    """The columns of a dict that have a type of their own, which a list of their values would lose."""
+    pandas = nw.dependencies.get_pandas()
+    pyarrow = nw.dependencies.get_pyarrow()
+    found = {}
+    for column, values in given.items():
+        native = values
+        if pandas is not None and isinstance(values, (pandas.api.extensions.ExtensionArray, pandas.Index)):
+            native = pandas.Series(values)
+        elif pyarrow is not None and isinstance(values, pyarrow.Array):
+            native = pyarrow.chunked_array([values])
+        series = nw.from_native(native, series_only=True, pass_through=True)
+        if isinstance(series, nw.Series):
+            found[str(column)] = series
+    return found
 
 
 def _as_frame(name: str, given: Any) -> nw.DataFrame[Any]:

@@ -18,6 +18,7 @@ Filter: TypeAlias = Names | Mapping[str, Labels]
 Caliper: TypeAlias = float | Names | Mapping[str, float]
 Seed: TypeAlias = int | str
 Missing: TypeAlias = Literal["impute", "mean", "error"]
+DateOrder: TypeAlias = Literal["dmy", "mdy"]
 Sampler: TypeAlias = Literal["auto", "rejection", "chain"]
 ThresholdMethod: TypeAlias = Literal["auto", "calibrated", "asymptotic", "monte-carlo", "gamma"]
 Criterion: TypeAlias = Literal[
@@ -51,7 +52,7 @@ ARMS = """\
         share_column: A column with each block's share to treat.
         arms: The arms' labels, with the control first.
         factors: The names of two-level factors, which are fully crossed. For a trial randomized elsewhere, their
-            0/1 columns.
+            columns; `"tone=formal"` names the label that is off.
         sizes: The number of units or clusters in each arm.
         shares: The arms' relative sizes, in place of `sizes`.
 """
@@ -90,11 +91,15 @@ RULE = """\
 TABLE = """\
         na: Further codes that mean missing, such as -99. `{"income": -99}` applies to one column.
         skip_rows: The number of rows at the top of the table that are not units.
-        where: Only rows with these values are units, as in `{"site": ["north", "south"]}`.
+        where: Only rows with these values are units, as in `{"site": ["north", "south"]}`. Conditions may also be
+            text, as in `["age>=18", "site!=east"]`.
         sheet: The sheet, if the table is a workbook.
         delimiter: The separator, if the table is a text file.
         decimal: The decimal mark of numbers that are written as text: `"."` or `","`.
-        encoding: The encoding, if the table is a text file.
+        encoding: The encoding, if the table is a text, Stata or SPSS file.
+        numeric: Columns to read as numbers, whatever their labels.
+        blank_as_zero: Columns in which a blank means 0 or no, and not a missing value.
+        date_order: Whether the day (`"dmy"`) or the month (`"mdy"`) comes first in text such as 9/6/2018.
 """
 
 SAMPLER = """\

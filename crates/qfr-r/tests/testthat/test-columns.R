@@ -91,3 +91,53 @@ test_that("coefficients and matrices are read by their names", {
   given <- matrix(c(1, 3, 2, 1), 2, dimnames = list(c("age", "income"), c("income", "age")))
   expect_identical(digest(criterion = "matrix", matrix = given), digest(criterion = "matrix", matrix = path))
 })
+
+test_that("a Surv or matrix column matters only if it is used", {
+  skip_if_not_installed("survival")
+  units <- people
+  units$followed <- survival::Surv(ages, rows %% 2)
+  units$both <- cbind(ages, rows)
+  row.names(units) <- paste0("unit", rows)
+  expect_identical(assign_quietly(units, "age")$digest, assign_quietly(people, "age")$digest)
+  expect_error(assign_quietly(units, "followed"), "followed.*convert the column", class = "qfr_data_error")
+})
+
+test_that("a length of time is in days, whatever its unit", {
+  digest <- function(wait) assign_quietly(data.frame(id = rows, wait = wait), "wait")$digest
+  expect_identical(digest(as.difftime(ages, units = "days")), digest(ages))
+  expect_identical(digest(as.difftime(24 * ages, units = "hours")), digest(ages))
+  expect_identical(digest(as.difftime(ages, units = "weeks")), digest(7 * ages))
+})
+
+test_that("labelled text, labelled IDs and times are read as the SPSS file itself is", {
+  skip_if_not_installed("haven")
+  units <- data.frame(id = rows, y = ages)
+  units$id <- haven::labelled(rows + 0, stats::setNames(rows + 0, paste("Village", rows)))
+  units$region <- haven::labelled(as.character(rows %% 3 + 1), c(north = "1", south = "2", east = "3"))
+  units$arm <- haven::labelled(as.character(rows %% 2), c(Control = "1", Treatment = "0"))
+  units$seen <- as.POSIXct("2024-03-01", tz = "UTC") + rows * 3600.137
+  haven::write_sav(units, spss <- tempfile(fileext = ".sav"))
+  frame <- haven::read_sav(spss)
+  expected <- digest_from_file(list(
+    id = rows, region = c("north", "south", "east")[rows %% 3 + 1],
+    seen = format(units$seen + 0.0004, "%Y-%m-%dT%H:%M:%OS3Z", tz = "UTC")
+  ))
+  expect_identical(assign_quietly(spss, c("region", "seen"))$digest, expected)
+  expect_identical(assign_quietly(frame, c("region", "seen"))$digest, expected)
+
+  analysis <- qfr_infer(frame, treatment = "arm", outcome = "y", accept = 1, draws = 99, quiet = TRUE)
+  expect_equal(as.list(analysis)$outcomes[[1]]$estimate, mean(ages[rows %% 2 == 0]) - mean(ages[rows %% 2 == 1]))
+})
+
+test_that("the table flags are arguments", {
+  units <- data.frame(id = rows, dose = factor(rows %% 4), seen = sprintf("%d/3/2024", rows %% 12 + 1), age = ages)
+  units$ticked <- ifelse(rows %% 3 == 0, 1, NA)
+  where <- list("age>=30", dose = 1:3)
+  design <- assign_quietly(
+    units, c("dose", "seen", "ticked"),
+    numeric = "dose", date_order = "dmy", blank_as_zero = "ticked", where = where
+  )
+  expect_identical(design$assignment$id, rows[ages >= 30 & rows %% 4 > 0])
+  expect_identical(tidy(design)[[1]], c("dose", "seen", "ticked"))
+  expect_true(qfr_verify(design, units, quiet = TRUE)$matches)
+})

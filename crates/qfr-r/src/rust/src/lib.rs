@@ -91,6 +91,11 @@ fn table(columns: ListSexp) -> Result<Columns> {
         table = match <&str>::try_from(part("kind")?)? {
             "numbers" => table.numbers(name, numbers("values")?),
             "dates" => table.dates(name, numbers("values")?),
+            "converted days" => table.converted_days(name, numbers("values")?),
+            "labelled texts" => {
+                let labels: Vec<(&str, &str)> = texts("codes")?.into_iter().zip(texts("labels")?).collect();
+                table.labelled_texts(name, texts("values")?.into_iter().map(present), &labels)
+            }
             "texts" => table.texts(name, texts("values")?.into_iter().map(present)),
             "categories" => table.categories(name, texts("values")?.into_iter().map(present)),
             "integers" => {

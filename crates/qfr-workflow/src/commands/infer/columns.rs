@@ -185,7 +185,8 @@ impl Source<'_> {
         let name = named([name]);
         let unknown = self.lacking(|unit| taken[unit].is_none());
         if let Some(pattern) = self.telling_blanks(&taken, labels) {
-            let message = format!("--received {name} is {pattern}. {as_zero}");
+            let message =
+                format!("--received {name} is missing for ID {}, and is {pattern}. {as_zero}", named(&unknown));
             if settings.missing_outcomes == MissingOutcomes::Error {
                 return Err(Error::Mismatch(message));
             }
