@@ -16,9 +16,9 @@ fn fixture(name: &str) -> String {
 fn every_stored_design_opens_whole_and_redraws() {
     let desk = Desk::new();
     let files = |format: &str| std::fs::read_dir(root().join("tests/records").join(format)).unwrap();
-    let paths = files("v1").chain(files("v2")).map(|entry| entry.unwrap().path());
+    let paths = files("v1").chain(files("v2")).chain(files("v3")).map(|entry| entry.unwrap().path());
     let paths: Vec<_> = paths.filter(|path| path.extension().unwrap() == "json").collect();
-    assert_eq!(paths.len(), 16 + 15);
+    assert_eq!(paths.len(), 16 + 15 + 4);
     for path in &paths {
         std::fs::copy(path.with_file_name("units.csv"), desk.path("units.csv")).unwrap();
         std::fs::copy(path, desk.path("design.json")).unwrap();
@@ -30,6 +30,9 @@ fn every_stored_design_opens_whole_and_redraws() {
         let (record, stored) =
             (Record::read_any(path).unwrap(), serde_json::from_str::<Value>(&desk.read("design.json")).unwrap());
         assert_fits_schema(&stored);
+        let mut written = Vec::new();
+        record.write(&mut written).unwrap();
+        assert_eq!(serde_json::from_slice::<Value>(&written).unwrap(), stored, "{path:?}");
         let design = record.design().unwrap();
         assert_near(&stored["rule"]["accept"], design.acceptance().probability(), 0.0);
         assert_near(
@@ -62,6 +65,53 @@ pub fn assert_fits_schema(record: &Value) {
     let schema =
         serde_json::from_str(&std::fs::read_to_string(root().join("docs/design.schema.json")).unwrap()).unwrap();
     check(record, &schema, &schema);
+}
+
+#[test]
+fn a_released_format_refuses_the_fields_of_a_later_one() {
+    for name in ["matched-sets.json", "matched-waves.json", "table-flags.json"] {
+        let newest = std::fs::read_to_string(root().join("tests/records/v3").join(name)).unwrap();
+        assert!(Record::from_json(newest.as_bytes()).is_ok());
+        assert!(Record::from_json(newest.replace("\"version\": 3", "\"version\": 2").as_bytes()).is_err(), "{name}");
+    }
+}
+
+#[test]
+fn matched_sets_keep_every_arm_and_earlier_records_keep_their_pooling() {
+    let desk = Desk::with_case("matched-sets-pooled");
+    let blocks =
+        |record: &str| Record::read_any(desk.path(record)).unwrap().design().unwrap().experiment().base().clone();
+    let assign =
+        "qfr-design assign units.csv --id id --covariates x --blocks set --accept 1 --seed 1 --force --out trial";
+    for arms in ["--arms control,a,b", "--arms control,a,b --sizes 10,10,11", "--treated 10", "--share 0.333"] {
+        desk.run(&format!("{assign} {arms}"));
+        let base = blocks("trial/design.json");
+        assert!(
+            base.block_sizes().len() == 10 && (0..10).all(|block| !base.block_counts(block).contains(&0)),
+            "{arms}"
+        );
+    }
+    desk.run(assign);
+    assert!(desk.read("trial/design.json").contains("\"version\": 1,"));
+    desk.assert_says(&format!("{assign} --share 0.1"), 0, "these are pooled into one");
+
+    // A wave added to an earlier release's record has its sets kept, and leaves the first wave as it was.
+    assert_eq!(blocks("earlier-design.json").block_sizes(), [27, 4]);
+    let later: Vec<String> = desk.read("units.csv").lines().skip(1).map(|line| format!("n{line}1\n")).collect();
+    desk.write("later.csv", &format!("id,set,x\n{}", later.concat()));
+    desk.run("qfr-design extend earlier-design.json later.csv --seed 2 --out both");
+    assert_eq!(blocks("both/design.json").block_sizes(), [&[27, 4][..], &[3; 9], &[4]].concat());
+    assert_eq!(desk.json("qfr-design verify both/design.json")["matches"], true);
+
+    // A trial randomized elsewhere keeps the blocks that it had.
+    desk.run(&format!("{assign} --arms control,a,b"));
+    let (units, arms) = (desk.read("units.csv"), desk.read("trial/assignment.csv"));
+    let joined =
+        units.lines().zip(arms.lines()).map(|(unit, arm)| format!("{unit},{}\n", arm.split_once(',').unwrap().1));
+    desk.write("trial.csv", &joined.collect::<String>());
+    let stated =
+        "qfr-infer trial.csv --treatment treatment --control control --blocks set --outcome x --accept 1 --draws 99";
+    desk.assert_says(stated, 0, "within 10 blocks");
 }
 
 #[test]

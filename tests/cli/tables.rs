@@ -4,19 +4,19 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-fn assign(file: &str, flags: &str) -> String {
+pub fn assign(file: &str, flags: &str) -> String {
     format!("qfr-design assign {file} --seed 1 --out trial --force {flags}")
 }
 
-fn infer(file: &str, flags: &str) -> String {
+pub fn infer(file: &str, flags: &str) -> String {
     format!("qfr-infer {file} --accept 1 --draws 199 {flags}")
 }
 
-fn record(desk: &Desk) -> Value {
+pub fn record(desk: &Desk) -> Value {
     serde_json::from_str(&desk.read("trial/design.json")).unwrap()
 }
 
-fn estimate(result: &Value) -> &Value {
+pub fn estimate(result: &Value) -> &Value {
     &result["outcomes"][0]["estimate"]
 }
 

@@ -51,15 +51,21 @@ const WORDS: [&str; 24] = [
     "99999999999999999999",
 ];
 
+struct Sample {
+    bytes: Vec<u8>,
+    /// The ways in which the sample is accepted before any damage. Those reach the most code.
+    ways: Vec<usize>,
+}
+
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let [folder, first, count] = &arguments[..] else {
         return Err("expected a folder, a first number and a count".into());
     };
-    let samples = samples_by_format(Path::new(folder))?;
     let formats: Vec<&str> = FORMATS.iter().flat_map(|&(format, share)| vec![format; share]).collect();
     let input = Path::new(folder).with_file_name("input");
     abort_on_own_panics();
+    let samples = samples_by_format(Path::new(folder), &input)?;
     let (progress, watched) = channel();
     std::thread::spawn(move || abort_on_silence(&watched));
 
@@ -70,7 +76,7 @@ fn main() -> Result<()> {
         let mut dice = Dice::new(number);
         let format = dice.pick(&formats);
         let own = samples.get(format).ok_or_else(|| format!("there is no .{format} sample"))?;
-        let sample = &own[dice.between(0, own.len() - 1)];
+        let Sample { bytes: sample, ways } = &own[dice.between(0, own.len() - 1)];
         fs::write(
             &input,
             if format == "xlsx" { damaged_workbook(sample, &mut dice)? } else { damaged(sample, &mut dice) },
@@ -78,6 +84,7 @@ fn main() -> Result<()> {
         let is_accepted = match format {
             "json" => read_record(&input),
             _ if dice.chance(0.05) => read_coefficients(&input),
+            _ if !ways.is_empty() && dice.chance(0.85) => read_table(&input, dice.pick(ways)),
             _ => read_table(&input, dice.between(0, TABLE_WAYS - 1)),
         };
         let tally = tallies.entry(format).or_default();
@@ -104,7 +111,7 @@ fn abort_on_silence(progress: &Receiver<u64>) {
     }
 }
 
-fn samples_by_format(folder: &Path) -> Result<BTreeMap<String, Vec<Vec<u8>>>> {
+fn samples_by_format(folder: &Path, input: &Path) -> Result<BTreeMap<String, Vec<Sample>>> {
     let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<PathBuf>>>()?;
     paths.sort();
     let mut samples = BTreeMap::<_, Vec<_>>::new();
@@ -115,7 +122,9 @@ fn samples_by_format(folder: &Path) -> Result<BTreeMap<String, Vec<Vec<u8>>>> {
             bytes = bytes.split_inclusive(|&byte| byte == b'\n').take(10).flatten().copied().collect();
         }
         if bytes.len() <= LARGEST_SAMPLE {
-            samples.entry(format).or_default().push(bytes);
+            fs::write(input, &bytes)?;
+            let ways = (0..TABLE_WAYS).filter(|&way| read_table(input, way)).collect();
+            samples.entry(format).or_default().push(Sample { bytes, ways });
         }
     }
     Ok(samples)

@@ -34,7 +34,11 @@ pub fn read_vector(
     options: &ReadOptions,
     columns: &[String],
 ) -> Result<(Vec<f64>, Vec<String>)> {
-    vector_from(Source::open(path.as_ref(), options, &BTreeSet::new())?, options, columns)
+    vector_from(open(path.as_ref(), options)?, options, columns)
+}
+
+fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
+    Source::open(path, options, &BTreeSet::new()).map_err(|error| options.qualify_error(error))
 }
 
 fn vector_from(source: Source, options: &ReadOptions, columns: &[String]) -> Result<(Vec<f64>, Vec<String>)> {
@@ -68,7 +72,7 @@ pub fn read_matrix(
     options: &ReadOptions,
     columns: &[String],
 ) -> Result<(Array2<f64>, Vec<String>)> {
-    matrix_from(Source::open(path.as_ref(), options, &BTreeSet::new())?, options, columns)
+    matrix_from(open(path.as_ref(), options)?, options, columns)
 }
 
 fn matrix_from(source: Source, options: &ReadOptions, columns: &[String]) -> Result<(Array2<f64>, Vec<String>)> {
@@ -209,7 +213,7 @@ impl NamedRows {
                 rows: &self.rows,
                 is_declarable: false,
             };
-            for (index, value) in column::as_numbers(content, origin)?.into_iter().enumerate() {
+            for (index, value) in column::as_coefficients(content, origin)?.into_iter().enumerate() {
                 match self.targets[index] {
                     Some(_) if value.is_nan() => {
                         return Err(origin.cell(index, "", "has no value; write 0 if that is meant"));

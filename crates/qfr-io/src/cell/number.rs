@@ -1,5 +1,7 @@
 //! Numbers as people write them.
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::Decimal;
 
 /// From here on a spreadsheet has rounded away the last digits of what was typed.
@@ -19,6 +21,9 @@ pub(crate) enum Spelling {
 
 /// The correctly rounded value of a finite number, an ambiguous one being taken as a fraction.
 pub(crate) fn parse(text: &str) -> Option<(f64, Spelling)> {
+    if let Some(plain) = without_full_width(text) {
+        return parse(&plain);
+    }
     if let Ok(value) = text.parse::<f64>() {
         let digits = text.trim_start_matches(['+', '-']).as_bytes();
         let spelling = match digits.iter().position(|&byte| byte == b'.') {
@@ -46,6 +51,9 @@ pub(crate) fn parse(text: &str) -> Option<(f64, Spelling)> {
 
 /// The correctly rounded value of a finite number whose decimal mark is known.
 pub(crate) fn parse_with(text: &str, mark: Decimal) -> Option<f64> {
+    if let Some(plain) = without_full_width(text) {
+        return parse_with(&plain, mark);
+    }
     let (point, thousands) = match mark {
         Decimal::Point => ('.', ','),
         Decimal::Comma => (',', '.'),
@@ -72,6 +80,13 @@ pub(crate) fn parse_with(text: &str, mark: Decimal) -> Option<f64> {
         plain.push_str(rest);
     }
     plain.parse::<f64>().ok().filter(|value| value.is_finite()).map(|value| sign * value)
+}
+
+/// `text` in ASCII, if it has the full-width digits that Japanese and Chinese keyboards type.
+fn without_full_width(text: &str) -> Option<String> {
+    let is_full_width = |c: char| ('！'..='～').contains(&c);
+    let has_digits = !text.is_ascii() && text.contains(|c| ('０'..='９').contains(&c));
+    (has_digits && text.chars().all(|c| c.is_ascii() || is_full_width(c))).then(|| text.nfkc().collect())
 }
 
 /// Whether digits are grouped as in 1,234,567 or, as in India, 12,34,567.

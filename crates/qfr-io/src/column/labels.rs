@@ -126,7 +126,9 @@ impl Labels {
         // Levels are in order of appearance, so while all are distinct each row's code is its index.
         match self.codes.iter().enumerate().find(|&(index, &code)| code as usize != index) {
             Some((index, &NONE)) => {
-                return Err(origin.cell(index, "", "has no ID; fill it in, or delete the row if it is no unit"));
+                let problem =
+                    format!("has no ID; fill it in, or delete the row if it is no unit{}", super::skip_hint(index));
+                return Err(origin.cell(index, "", problem));
             }
             Some((index, &first)) => return Err(repeated(index, first as usize)),
             None => {}

@@ -10,7 +10,7 @@ pub(crate) use interpret::as_covariate;
 pub(crate) use labels::Labels;
 pub(crate) use mixed::Mixed;
 pub use outcome::is_ticked_or_blank;
-pub(crate) use outcome::{as_numbers, as_outcome, as_plain_numbers};
+pub(crate) use outcome::{as_coefficients, as_outcome, as_plain_numbers};
 use qfr_engine::Note;
 
 use crate::{Decimal, Error, Result, cell::Cell, source::Source, wording::quoted};

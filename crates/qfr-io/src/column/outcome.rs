@@ -209,7 +209,19 @@ pub(crate) fn as_plain_numbers(column: Mixed, origin: Origin<'_>, notes: &mut Ve
 }
 
 /// The column as numbers, with NaN for a missing one. A labelled value gives its code.
-pub(crate) fn as_numbers(mut column: Mixed, origin: Origin<'_>) -> Result<Vec<f64>> {
+fn as_numbers(column: Mixed, origin: Origin<'_>) -> Result<Vec<f64>> {
+    numbers_or(column, origin, |index| {
+        format!(", or if the value is missing, empty the cell or name it in --na{}", skip_hint(index))
+    })
+}
+
+/// The same for a column in which no value may be missing.
+pub(crate) fn as_coefficients(column: Mixed, origin: Origin<'_>) -> Result<Vec<f64>> {
+    numbers_or(column, origin, |_| String::new())
+}
+
+/// `other_remedies` ends the refusal of a word in a given row.
+fn numbers_or(mut column: Mixed, origin: Origin<'_>, other_remedies: fn(usize) -> String) -> Result<Vec<f64>> {
     column.check(origin)?;
     if let Some(cell) = &column.dates.first {
         return Err(origin.cell(cell.index, &cell.text, "is a date, not a number"));
@@ -228,10 +240,7 @@ pub(crate) fn as_numbers(mut column: Mixed, origin: Origin<'_>) -> Result<Vec<f6
     for &(index, word) in &column.word_cells {
         let index = index as usize;
         let Some(answer) = answers[word as usize] else {
-            let problem = format!(
-                "is not a finite number; correct it, or if the value is missing, empty the cell or name it in --na{}",
-                skip_hint(index)
-            );
+            let problem = format!("is not a finite number; correct it{}", other_remedies(index));
             return Err(origin.cell(index, &column.words[word as usize], problem));
         };
         column.values[index] = f64::from(answer);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::cell::{Cell, Wanted};
+use crate::cell::{Cell, Wanted, number};
 
 /// Which rows are units, and how each column's cells are taken.
 #[derive(Default)]
@@ -31,6 +31,8 @@ pub(crate) enum View {
     #[default]
     Labels,
     Codes,
+    /// Codes, unless the label is itself a number. Stata's `encode` turns the ID 10 into the code 2 labelled so.
+    Ids,
     /// Labels for numbers and codes for text, as releases before 0.3.0 had it.
     Earlier,
     /// The texts are numbers as Python spells them, and `1.0` is 1.
@@ -115,6 +117,7 @@ impl Recoding {
         }
         match (self.view, cell) {
             (View::Codes, _) | (View::Earlier, Cell::LabelledText(..)) => cell.code(),
+            (View::Ids, _) if has_label && number::parse(&cell.text()).is_none() => cell.code(),
             (View::WholeNumbers, Cell::Text(text)) => Cell::Text(text.strip_suffix(".0").unwrap_or(text)),
             _ => cell,
         }

@@ -30,6 +30,8 @@ pub struct Table {
     rows: Vec<u32>,
     id_column: Option<String>,
     ids: Vec<String>,
+    /// The IDs' value labels, if they have any.
+    id_labels: Vec<String>,
     labels: Vec<LabelColumn>,
     numbers: Vec<(String, Vec<f64>)>,
     /// For each of `numbers`, the label that counts as 1.
@@ -187,6 +189,7 @@ impl Table {
             }
         }
         found.sort_by_key(|&(column, _)| column);
+        let id_labels = recoded.id_labels(&mut source)?;
         let reading = recoded.conclude(&mut source, &options.reading, &values);
 
         let mut table = Self {
@@ -194,6 +197,7 @@ impl Table {
             rows,
             id_column: id.map(|column| header[column].clone()),
             ids,
+            id_labels,
             labels: label_columns,
             numbers: number_columns,
             baseline: found
@@ -388,9 +392,14 @@ impl Table {
         arms::shares(&column.labels, self.origin(&column.name))
     }
 
-    /// Matches `ids` with this table's rows.
+    /// Matches `ids` with this table's rows. If its IDs are codes and none of them matches, their labels are tried.
     pub fn join(&self, ids: &[String]) -> Join {
-        Join::new(ids, &self.ids)
+        let has_match = |join: &Join| join.rows().iter().any(Option::is_some);
+        let by_code = Join::new(ids, &self.ids);
+        if self.id_labels.is_empty() || has_match(&by_code) {
+            return by_code;
+        }
+        Some(Join::new(ids, &self.id_labels)).filter(has_match).unwrap_or(by_code)
     }
 
     fn origin<'a>(&'a self, name: &'a str) -> Origin<'a> {

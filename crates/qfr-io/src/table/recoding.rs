@@ -6,8 +6,8 @@ use qfr_engine::Note;
 
 use crate::{
     Error, Request, Result,
-    cell::Wanted,
-    column::Origin,
+    cell::{Wanted, number},
+    column::{self, Origin},
     names::NameIndex,
     reading::Reading,
     request::{Header, Selection},
@@ -77,11 +77,22 @@ impl Recoded {
             self.of_design.iter().for_each(|&column| source.sieve.recoding(column).view = View::Earlier);
         } else if let Some(id) = self.id {
             let has_floats = source.remarks.contains(&(id, Remark::FloatLevels));
-            source.sieve.recoding(id).view = if has_floats { View::WholeNumbers } else { View::Codes };
+            source.sieve.recoding(id).view = if has_floats { View::WholeNumbers } else { View::Ids };
         }
         for &column in labels.iter().filter(|column| self.numeric.contains(column)) {
             source.sieve.recoding(column).view = View::Codes;
         }
+    }
+
+    /// Each unit's ID by its value label, if the IDs have labels and were read by their codes.
+    pub(super) fn id_labels(&self, source: &mut Source) -> Result<Vec<String>> {
+        let has_labels = |id: &usize| {
+            source.sieve.recodings.get(id).is_some_and(|own| own.view == View::Ids && own.met.labelled.is_some())
+        };
+        let Some(id) = self.id.filter(has_labels) else { return Ok(Vec::new()) };
+        source.sieve.recoding(id).view = View::Labels;
+        let labels = column::read(source, &[id], &[], None)?.labels.remove(0);
+        Ok(labels.codes.iter().map(|&code| labels.levels.get(code as usize).cloned().unwrap_or_default()).collect())
     }
 
     /// Says what was done once the table has been read, and gives what a record should remember of it.
@@ -118,11 +129,15 @@ impl Recoded {
         if let Some([code, label]) =
             recoding.met.labelled.as_ref().filter(|_| Some(column) == self.id && !reading.earlier_release)
         {
-            let text = format!(
-                "the IDs are its codes and not their labels, such as {} for {}; every table of this trial must use the same codes",
-                quoted(code),
-                quoted(label)
-            );
+            let is_label_number = number::parse(label).is_some();
+            let [code, label] = [code, label].map(|text| quoted(text));
+            let text = if is_label_number {
+                format!("its labels are numbers, so they are the IDs and its codes are not, such as {label} for {code}")
+            } else {
+                format!(
+                    "the IDs are its codes and not their labels, such as {code} for {label}; every table of this trial must use the same codes"
+                )
+            };
             notes.push(origin.notice("id-codes", &text));
         }
         notes
@@ -138,7 +153,9 @@ impl Recoded {
         let met = &source.sieve.recodings[&column].met;
         let is_id = Some(column) == self.id;
         let kept_way = match (is_id, met.labelled.is_some(), met.has_labelled_text) {
-            (true, true, false) => Some("it took the IDs' labels and not their codes"),
+            (true, true, false) if met.labelled.iter().all(|[_, label]| number::parse(label).is_none()) => {
+                Some("it took the IDs' labels and not their codes")
+            }
             (false, _, true) => Some("it took the text codes and not their labels"),
             (true, ..) if source.remarks.contains(&(column, Remark::FloatLevels)) => Some("it spelled the ID 1 as 1.0"),
             _ => None,
