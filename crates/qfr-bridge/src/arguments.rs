@@ -12,7 +12,7 @@ use crate::refusal::Refusal;
 /// A double holds every whole number up to this one exactly.
 const LARGEST_EXACT: f64 = 9_007_199_254_740_992.0;
 /// The arguments that take a mapping from columns to values.
-const MAPPINGS: [&str; 3] = ["where", "na", "caliper"];
+const MAPPINGS: [&str; 5] = ["where", "na", "caliper", "baseline", "index"];
 
 pub(crate) trait Settings: Default + Serialize + DeserializeOwned {}
 impl<S: Default + Serialize + DeserializeOwned> Settings for S {}
@@ -111,6 +111,7 @@ impl<'a, S: Settings> Slot<'a, S> {
         let mut items = as_list(given);
         Ok(match self.name {
             "tier" => items.iter().map(as_list).collect(),
+            "by" if items.len() > 1 => items.iter().map(written).collect::<Vec<_>>().join(",").into(),
             _ if self.is_list || items.len() != 1 => items.into(),
             _ => items.remove(0),
         })
@@ -138,8 +139,10 @@ fn pointer_to(name: &str, settings: &Json) -> Option<String> {
         if value.is_object() {
             return pointer_to(name, value).map(|rest| format!("/{field}{rest}"));
         }
-        // The flag --table sets the field balance_table or results_table.
-        let is_match = field == name || (name == "table" && field.ends_with("_table"));
+        // The flag --table sets the field balance_table or results_table, and --units sets randomized_units.
+        let is_match = field == name
+            || (name == "table" && field.ends_with("_table"))
+            || (name == "units" && field == "randomized_units");
         is_match.then(|| format!("/{field}"))
     })
 }
@@ -158,12 +161,15 @@ fn assignments(name: &str, mapping: &Map<String, Json>) -> Result<Json, Refusal>
     let mut items = Vec::new();
     for (column, values) in mapping {
         let values: Vec<String> = as_list(values).iter().map(written).collect();
-        if name != "where" || column.is_empty() {
+        if !["where", "index"].contains(&name) || column.is_empty() {
             // In c(0.1, age = 0.05), the first number is for every column. A condition with no name stands whole.
             let prefix = if column.is_empty() { String::new() } else { format!("{column}=") };
             items.extend(values.iter().map(|value| format!("{prefix}{value}")));
         } else if values.is_empty() || values.iter().any(|value| value.contains(',')) {
-            return Err(Refusal::usage("--where needs values for each column, and none may hold a comma"));
+            return Err(Refusal::usage(format!(
+                "{} needs values for each name, and none may hold a comma",
+                flag(name)
+            )));
         } else {
             items.push(format!("{column}={}", values.join(",")));
         }

@@ -101,6 +101,7 @@ impl Call {
             }
             "infer" => {
                 let mut settings: InferSettings = arguments.take_all()?;
+                settings.randomized_units = self.table("units").or(settings.randomized_units);
                 let data = self.with_rule(data, &settings.table, &mut settings.rule)?;
                 Reply::inferred(&workflow::infer(data, design, &settings, control)?)
             }

@@ -3,7 +3,7 @@
 //! Python shows the SVG. R draws the same rows on its own graphics device.
 
 use qfr::report::plot::{Axis, Mark, Plot};
-use qfr::report::{results, words};
+use qfr::report::words;
 use qfr::workflow::{Assigned, ColumnBalance, Compared, Inferred, OutcomeResult, Planned};
 
 use crate::Value;
@@ -75,7 +75,8 @@ impl Figure {
 
     pub fn of_effects(inferred: &Inferred) -> Self {
         let title = format!("Estimates with {} intervals", words::percent(inferred.level));
-        Self { reference: inferred.null, ..Self::new(title, inferred.outcomes.iter().map(effects).collect()) }
+        let reference = inferred.outcomes[0].comparisons[0].findings.null;
+        Self { reference, ..Self::new(title, inferred.outcomes.iter().map(effects).collect()) }
     }
 
     fn draw(&self) -> String {
@@ -123,13 +124,13 @@ fn effects(outcome: &OutcomeResult) -> Panel {
     let has_two_arms = outcome.joint.is_none();
     let mut rows = Vec::new();
     for comparison in &outcome.comparisons {
-        for row in results::rows(&comparison.findings).into_iter().filter(|row| row.estimand == "effect") {
-            let label = match (&row.subgroup, has_two_arms) {
-                (None, true) => row.method.to_owned(),
-                _ if row.method != "recommended" => continue,
-                (Some(level), true) => format!("subgroup {level}"),
+        for row in comparison.findings.rows.iter().filter(|row| row.estimand.quantity == "effect") {
+            let label = match (&row.estimand.subgroup, has_two_arms) {
+                (None, true) => row.method.name().to_owned(),
+                _ if !row.is_headline() => continue,
+                (Some(_), true) => row.label.clone(),
                 (None, false) => comparison.name.clone(),
-                (Some(level), false) => format!("{}, {level}", comparison.name),
+                (Some(subgroup), false) => format!("{}, {}", comparison.name, subgroup.label()),
             };
             rows.push(Row { label, dot: row.estimate, range: row.interval });
         }

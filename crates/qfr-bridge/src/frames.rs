@@ -10,7 +10,7 @@ use crate::{Language, Value};
 pub(crate) fn from_table(table: Table) -> Value {
     let (header, rows) = table.rows.split_first().expect("a table has a header");
     let column = |position: usize| {
-        if position < table.names {
+        if !table.holds_numbers(position) {
             Value::Texts(rows.iter().map(|row| Some(row[position].clone()).filter(|cell| !cell.is_empty())).collect())
         } else {
             Value::numbers(rows, |row| row[position].parse::<f64>().ok())

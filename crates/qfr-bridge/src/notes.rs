@@ -32,7 +32,8 @@ fn gather_within(part: &Json, subject: &str, notes: &mut Vec<Raised>) {
         let message = subject.clone() + &text("message");
         notes.push(Raised { code: text("code"), severity: text("severity"), message, is_general: subject.is_empty() });
     }
-    for inner in ["outcomes", "comparisons", "subgroups"].into_iter().flat_map(list) {
+    // The first column's subgroups stand both by themselves and under `by`.
+    for inner in ["outcomes", "comparisons", "subgroups"].into_iter().flat_map(list).chain(list("by").skip(1)) {
         gather_within(inner, &subject, notes);
     }
 }

@@ -14,6 +14,8 @@ use crate::rule::RuleFlags;
 const EXAMPLES: &str = "Examples:
   A trial designed with qfr-design:
     qfr-infer outcomes.csv --design trial/design.json --outcome score
+  Clinics were randomized, and the outcomes are on their patients:
+    qfr-infer patients.csv --design trial/design.json --clusters clinic --outcome score
   A trial rerandomized elsewhere; state the rule that was used:
     qfr-infer data.csv --treatment arm --outcome score --covariates age,educ \\
       --criterion mahalanobis --accept 0.01
@@ -28,10 +30,10 @@ pub struct Command {
     #[arg(required_unless_present = "completions")]
     table: Option<PathBuf>,
     /// The outcome columns: names, or globs such as "y*"
-    #[arg(long, value_name = "LIST", value_delimiter = ',', required_unless_present = "completions")]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', required_unless_present_any = ["completions", "index"])]
     outcome: Vec<String>,
     /// The design.json that qfr-design assign wrote
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["RuleFlags", "covariates", "missing", "blocks", "clusters"])]
+    #[arg(long, value_name = "FILE")]
     design: Option<PathBuf>,
     /// The column of arms; with --design, it is checked against the record
     #[arg(long, value_name = "COL")]
@@ -42,19 +44,55 @@ pub struct Command {
     /// The value of a two-valued outcome that counts as 1; repeat it for several outcomes
     #[arg(long, value_name = "LABEL")]
     event: Vec<String>,
-    /// Baseline covariates for Lin's estimator, whether or not the design balanced them [default: the design's]
+    /// Baseline covariates to adjust for, whether or not the design balanced them [default: the design's]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     adjust: Vec<String>,
-    /// A column of subgroups: give the effect in each, and test whether they differ
-    #[arg(long, value_name = "COL")]
+    /// Each outcome's own baseline, as in income=income_0; it implies --statistic ancova
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    baseline: Vec<String>,
+    /// Columns of subgroups: give the effect in each, and test whether they differ
+    #[arg(long, value_name = "LIST")]
     by: Option<String>,
+    /// How the arms are compared [default: difference]
+    #[arg(long, value_name = "NAME")]
+    measure: Option<Measure>,
+    /// A column of denominators: compare total outcome over total denominator, as for a rate
+    #[arg(long, value_name = "COL")]
+    per: Option<String>,
+    /// For --measure quantile, its probability [default: 0.5]
+    #[arg(long, value_name = "P", value_parser = finite)]
+    quantile: Option<f64>,
+    /// An ordinal outcome's labels, lowest first
+    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_hyphen_values = true)]
+    order: Vec<String>,
+    /// For times: a column with 1 for an event and 0 for censoring
+    #[arg(long, value_name = "COL")]
+    status: Option<String>,
+    /// The time for --measure rmst or survival
+    #[arg(long, value_name = "T", value_parser = finite)]
+    horizon: Option<f64>,
+    /// An outcome made of others, as in wellbeing=sleep,mood,-pain, where a minus reverses one; repeat it for several
+    #[arg(long, value_name = "NAME=LIST")]
+    index: Vec<String>,
+    /// Also give Lee's bounds, for dropout that treatment may have caused
+    #[arg(long)]
+    bounds: bool,
+    /// For a trial randomized elsewhere, the table that was randomized; both tables have the --clusters column
+    #[arg(long = "units", value_name = "FILE")]
+    randomized_units: Option<PathBuf>,
+    /// Whether each row counts once, or each cluster [default: units]
+    #[arg(long, value_name = "OVER")]
+    average: Option<Average>,
+    /// A column of positive weights that treatment cannot change
+    #[arg(long, value_name = "COL")]
+    sampling_weights: Option<String>,
     /// The treatment that each unit took, for the complier effect: 1 and 0, yes and no, or the arms' labels
     #[arg(long, value_name = "COL")]
     received: Option<String>,
     /// Which intervals to compute
     #[arg(long, value_name = "WHICH", default_value = "both")]
     method: Method,
-    /// The randomization test's statistic [default: difference if 45-55% of every block are treated, else studentized]
+    /// The statistic; ancova and lin adjust for covariates [default: difference, or studentized for unequal arms]
     #[arg(long, value_name = "NAME")]
     statistic: Option<Statistic>,
     /// How many acceptable assignments to draw, unless all can be listed [default: 10000]
@@ -72,7 +110,10 @@ pub struct Command {
     /// What to do about units with no outcome
     #[arg(long, value_name = "HOW", default_value = "error")]
     missing_outcomes: MissingOutcomes,
-    /// For clusters of unequal size within blocks; within-blocks is estimatr's, and is biased [default: pooled]
+    /// How blocks are put together; within-blocks is estimatr's, and can have another estimand [default: pooled]
+    #[arg(long, value_name = "HOW")]
+    block_estimator: Option<ClusterEstimator>,
+    /// Another name for --block-estimator
     #[arg(long, value_name = "HOW")]
     cluster_estimator: Option<ClusterEstimator>,
     /// The seed of the draws [default: the record's, or 0]
@@ -108,7 +149,9 @@ pub struct Command {
 
 choices! {
     Method for qfr::Method { Both, Randomization, Asymptotic }
-    Statistic for qfr::Statistic { Difference, Studentized, Lin }
+    Statistic for qfr::Statistic { Difference, Studentized, Ancova, Lin }
+    Measure for qfr::workflow::MeasureName { Difference, Ratio, Quantile, WinOdds, Rmst, Survival, HazardRatio }
+    Average for qfr::Average { Units, Clusters }
     Alternative for qfr::Alternative { TwoSided, Greater, Less }
     MissingOutcomes for qfr::MissingOutcomes { Error, Drop }
     ClusterEstimator for qfr::ClusterEstimator { Pooled, WithinBlocks }
@@ -139,6 +182,20 @@ impl Command {
         settings.seed = self.seed;
         settings.adjust = self.adjust;
         settings.by = self.by;
+        settings.baseline = self.baseline;
+        settings.per = self.per;
+        settings.quantile = self.quantile;
+        settings.order = self.order;
+        settings.status = self.status;
+        settings.horizon = self.horizon;
+        settings.index = self.index;
+        settings.bounds = self.bounds;
+        settings.sampling_weights = self.sampling_weights;
+        settings.measure = self.measure.map(Into::into);
+        settings.average = self.average.map(Into::into);
+        settings.block_estimator = self.block_estimator.map(Into::into);
+        settings.randomized_units = self.randomized_units.map(Into::into);
+
         settings.received = self.received;
         settings.report = self.report;
         settings.results_table = self.results_table;

@@ -57,4 +57,19 @@ pub enum Error {
     )]
     #[non_exhaustive]
     OutsideLimit { limit: String, found: f64, allowed: f64 },
+    /// A sampling weight is not a positive number. `row` counts from zero.
+    #[error("the sampling weight of row {} is {value}, but must be from 1e-50 to 1e50", row + 1)]
+    #[non_exhaustive]
+    Weight { row: usize, value: f64 },
+    /// The outcome does not suit its measure.
+    #[error("outcome '{outcome}' cannot be analysed by its {measure}: {reason}")]
+    #[non_exhaustive]
+    Measure { outcome: String, measure: &'static str, reason: String },
+    /// The regression would leave too little to measure uncertainty by.
+    #[error(
+        "outcome '{outcome}' cannot be adjusted for {columns} covariate columns, since its {clusters} randomized \
+         {what} leave room for only {room}; adjust for fewer"
+    )]
+    #[non_exhaustive]
+    TooManyCovariates { outcome: String, columns: usize, clusters: usize, what: &'static str, room: usize },
 }

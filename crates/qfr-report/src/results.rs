@@ -1,163 +1,87 @@
-//! Findings as rows, one for each estimate.
+//! Results as cells of text, the same on a page as in a terminal.
 
-use qfr_inference::{Complier, Estimate, Findings, Ratio};
+use qfr_engine::wording::visible;
+use qfr_inference::{Findings, ResultRow, RowMethod};
 
-use crate::words::{number_beside, p_value, percent};
+use crate::words::{number_beside, p_value};
 
-/// One estimate or test.
-#[derive(Debug, Clone, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Row {
-    /// The subgroup, unless it is for everyone.
-    pub subgroup: Option<String>,
-    /// What is estimated: `effect`, `risk ratio`, `odds ratio`, `complier effect`, `subgroup difference` or `attrition`.
-    pub estimand: &'static str,
-    /// How: `recommended`, or for an effect also `randomization`, `asymptotic`, `neyman` or `lin`.
-    pub method: &'static str,
-    /// The number of units that an effect uses.
-    pub units: Option<usize>,
-    /// The estimate.
-    pub estimate: Option<f64>,
-    /// Its standard error.
-    pub std_error: Option<f64>,
-    /// Its confidence interval.
-    pub interval: Option<[f64; 2]>,
-    /// The p-value.
-    pub p_value: Option<f64>,
-    /// For a randomization test, Westfall and Young's p-value over the outcomes, or over their subgroups.
-    pub family_p_value: Option<f64>,
+/// A row's figures for a person to read. One that it lacks is empty.
+pub struct Cells {
+    /// Its name, which says so if it is not adjusted as the recommended effect is.
+    pub name: String,
+    pub estimate: String,
+    pub std_error: String,
+    pub interval: String,
+    pub p_value: String,
+    pub adjusted_p_value: String,
 }
 
-/// Every row of `findings`, with the recommended effect first.
-pub fn rows(findings: &Findings) -> Vec<Row> {
-    let mut rows = effects(findings);
-    let further = |estimand| Row { estimand, method: "recommended", ..Row::default() };
-    let of_ratio =
-        |estimand, ratio: &Ratio| Row { estimate: ratio.estimate, interval: Some(ratio.interval), ..further(estimand) };
-    rows.extend(findings.risk_ratio.iter().map(|ratio| of_ratio("risk ratio", ratio)));
-    rows.extend(findings.odds_ratio.iter().map(|ratio| of_ratio("odds ratio", ratio)));
-    rows.extend(findings.complier.iter().map(|complier| Row {
-        estimate: complier.estimate,
-        interval: Some(complier.interval),
-        p_value: Some(complier.p_value),
-        ..further("complier effect")
-    }));
-    for subgroup in &findings.subgroups {
-        let own = subgroup.findings.as_ref().map_or_else(|_| vec![further("effect")], self::rows);
-        rows.extend(own.into_iter().map(|row| Row { subgroup: Some(subgroup.level.clone()), ..row }));
-    }
-    let difference = findings.subgroup_difference.iter();
-    rows.extend(difference.map(|test| Row { p_value: Some(test.p_value), ..further("subgroup difference") }));
-    let attrition = findings.attrition.iter();
-    rows.extend(attrition.map(|test| Row {
-        estimate: Some(test.difference),
-        p_value: Some(test.p_value),
-        ..further("attrition")
-    }));
-    rows
-}
-
-fn effects(findings: &Findings) -> Vec<Row> {
-    let row = |method, estimate, std_error, interval, p_value| Row {
-        subgroup: None,
-        estimand: "effect",
-        method,
-        units: Some(findings.by_arm.iter().map(|arm| arm.units).sum()),
-        estimate: Some(estimate),
-        std_error,
-        interval: Some(interval),
-        p_value: Some(p_value),
-        family_p_value: findings
-            .randomization
-            .as_ref()
-            .filter(|_| method == "randomization")
-            .map(|test| test.adjusted_p_value),
-    };
-    let student = |method, fit: &Estimate| row(method, fit.estimate, Some(fit.std_error), fit.interval, fit.p_value);
-    let best = &findings.recommended;
-    let mut rows = vec![row("recommended", best.estimate, None, best.interval, best.p_value)];
-    rows.extend(
-        findings
-            .randomization
-            .iter()
-            .map(|test| row("randomization", test.estimate, None, test.interval, test.p_value)),
-    );
-    let law = findings.asymptotic.iter();
-    rows.extend(law.map(|law| row("asymptotic", findings.estimate, Some(law.std_error), law.interval, law.p_value)));
-    rows.extend(findings.neyman.iter().map(|fit| student("neyman", fit)));
-    rows.extend(findings.adjusted.iter().map(|fit| student("lin", fit)));
-    rows
-}
-
-impl Row {
-    /// Whether it is the effect on everyone, by any method.
-    pub fn is_main_effect(&self) -> bool {
-        self.subgroup.is_none() && self.estimand == "effect"
-    }
-
-    /// Whether a short table shows it: a recommended result, and of a subgroup only its effect.
-    pub fn is_headline(&self) -> bool {
-        self.method == "recommended" && (self.subgroup.is_none() || self.estimand == "effect")
-    }
-
-    /// Its name, estimate, interval and p-value for a person to read. It is one of the rows of `findings`.
-    pub fn cells(&self, findings: &Findings) -> [String; 4] {
-        let name = match (&self.subgroup, self.estimand, self.method) {
-            (Some(level), ..) => format!("subgroup {level}"),
-            (_, "effect", "lin") => "effect, Lin-adjusted".to_owned(),
-            (_, "subgroup difference", _) => "difference between subgroups".to_owned(),
-            (_, "attrition", _) => "difference in attrition".to_owned(),
-            (_, estimand, _) => estimand.to_owned(),
+impl Cells {
+    pub fn new(row: &ResultRow) -> Self {
+        let name = match row.method {
+            RowMethod::Lin => format!("{}, Lin-adjusted", row.label),
+            _ if row.is_adjusted() => format!("{}, adjusted", row.label),
+            _ => row.label.clone(),
         };
-        let size = match self.estimand {
-            "effect" | "complier effect" => {
-                10.0 * findings.neyman.as_ref().map_or(findings.estimate, |neyman| neyman.std_error)
-            }
-            _ => 1.0,
+        let show = |value: f64| number_beside(value, row.precision);
+        // A test has no estimate to lack.
+        let lacking = if row.interval.is_some() == row.p_value.is_some() || row.estimand.measure == "ratio" {
+            "none"
+        } else {
+            ""
         };
-        let show = |value: f64| number_beside(value, size);
-        let lacking = if self.estimand == "subgroup difference" { "" } else { "none" };
-        [
+        Self {
             name,
-            self.estimate.map_or(lacking.to_owned(), show),
-            self.interval.map(|[low, high]| format!("{} to {}", show(low), show(high))).unwrap_or_default(),
-            self.p_value.map(p_value).unwrap_or_default(),
-        ]
+            estimate: row.estimate.map_or(lacking.to_owned(), show),
+            std_error: row.std_error.map(show).unwrap_or_default(),
+            interval: row.interval.map(|[low, high]| format!("{} to {}", show(low), show(high))).unwrap_or_default(),
+            p_value: row.p_value.map(p_value).unwrap_or_default(),
+            adjusted_p_value: row.adjusted_p_value.map(p_value).unwrap_or_default(),
+        }
     }
 }
 
-/// The cells of the recommended results beyond the effect on everyone.
-pub fn further_cells(findings: &Findings) -> Vec<[String; 4]> {
-    rows(findings)
-        .iter()
-        .filter(|row| row.is_headline() && !row.is_main_effect())
-        .map(|row| row.cells(findings))
-        .collect()
+/// The effect on everyone by each method, with the recommended one first.
+pub fn methods(findings: &Findings) -> impl Iterator<Item = &ResultRow> {
+    findings.rows.iter().filter(|row| row.is_main_effect())
 }
 
-/// Sentences that go with those: take-up and its assumptions, and the subgroups' own warnings.
+/// The recommended results beyond the effect on everyone.
+pub fn further(findings: &Findings) -> impl Iterator<Item = &ResultRow> {
+    findings.rows.iter().filter(|row| row.is_headline() && !row.is_main_effect())
+}
+
+/// Sentences that go with those: what each estimates, and then their assumptions and warnings.
 pub fn further_remarks(findings: &Findings) -> Vec<String> {
-    let mut remarks: Vec<String> = findings.complier.iter().map(take_up_remark).collect();
-    for (level, own) in
-        findings.subgroups.iter().filter_map(|subgroup| Some((&subgroup.level, subgroup.findings.as_ref().ok()?)))
-    {
-        let matters = |note: &&qfr_engine::Note| {
-            note.severity == qfr_engine::Severity::Warning
-                || ["unbounded-interval", "blocks-left-out"].contains(&note.code)
-        };
-        let level = qfr_engine::wording::named([level]);
-        remarks.extend(
-            own.diagnostics.iter().filter(matters).map(|note| format!("In the subgroup {level}: {}", note.message)),
-        );
+    let mut remarks: Vec<String> = Vec::new();
+    let mut subgroups = further(findings).filter(|row| row.estimand.subgroup.is_some());
+    if subgroups.next().is_some() {
+        remarks
+            .push("Each subgroup's row estimates what the main result does, over that subgroup's units alone.".into());
     }
+    let mut stated = "";
+    for row in further(findings).filter(|row| row.estimand.subgroup.is_none()) {
+        if row.estimand.words != stated {
+            stated = &row.estimand.words;
+            remarks.push(format!("{}: {stated}", capitalized(&visible(&row.label))));
+        }
+    }
+    remarks.extend(further(findings).flat_map(|row| row.remarks.iter().cloned()));
     remarks
 }
 
-pub(crate) fn take_up_remark(complier: &Complier) -> String {
-    let [control, treated] = complier.take_up.map(percent);
-    format!(
-        "Take-up was {treated} among the treated and {control} among the controls. The complier effect is for those who take \
-         the treatment only if assigned to it. {}",
-        complier.assumptions
-    )
+/// `text` with its first letter in upper case.
+pub fn capitalized(text: &str) -> String {
+    let mut letters = text.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
+}
+
+/// Whether a `row` of the effect must be marked as unadjusted, since the recommended one is adjusted.
+pub fn is_unadjusted_beside(row: &ResultRow, findings: &Findings) -> bool {
+    !row.is_adjusted() && !findings.estimand.adjusted_for.is_empty()
+}
+
+/// The sentence on the intracluster correlation, if there is one.
+pub fn icc_sentence(icc: Option<f64>) -> Option<String> {
+    icc.map(|icc| format!("The outcome's intracluster correlation is {icc:.3}."))
 }

@@ -103,30 +103,40 @@ pub(crate) fn series(parts: &[String]) -> String {
     }
 }
 
-/// A row for the treated and one for the controls: the arm, its units, their mean and standard
-/// deviation, and for an outcome of 0 or 1 their events.
+/// A header, and then a row for each of the `arms`: its label, its units, their mean and standard deviation, and
+/// whichever it has of events, a value by the measure, and clusters.
 #[doc(hidden)]
-pub fn arm_rows(findings: &Findings) -> [Vec<String>; 2] {
-    let size = largest_sd(&findings.by_arm);
-    [("treated", 1), ("control", 0)].map(|(name, arm)| arm_row(name, &findings.by_arm[arm], size))
+pub fn arm_rows(arms: &[(&str, &ArmSummary)], measure: &str) -> Vec<Vec<String>> {
+    let size = arms.iter().filter_map(|(_, arm)| arm.sd).fold(0.0, f64::max);
+    let compared = match measure {
+        "quantile" | "survival" => measure,
+        "rmst" => "restricted mean",
+        _ => "value compared",
+    };
+    let mut table =
+        crate::Table::new(["arm", "units", "mean", "SD", "events", compared, "clusters", "mean size", "sizes"], 1);
+    for &(label, arm) in arms {
+        let clusters = arm.clusters.as_ref();
+        let cells = [
+            Some(label.to_owned()),
+            Some(count(arm.units as u64)),
+            Some(number_beside(arm.mean, size)),
+            Some(arm.sd.map_or("–".to_owned(), |sd| number_beside(sd, size))),
+            arm.events.map(|events| count(events as u64)),
+            arm.value.map(number),
+            clusters.map(|clusters| count(clusters.count as u64)),
+            clusters.map(|clusters| format!("{:.1}", clusters.mean_cluster_size)),
+            clusters.map(|clusters| clusters.cluster_size_range.map(|size| count(size as u64)).join(" to ")),
+        ];
+        table.rows.push(cells.map(Option::unwrap_or_default).into());
+    }
+    table.without_empty_columns().rows
 }
 
-/// The same rows for any number of arms, in their own order and under their own labels.
+/// The arms of a trial of two, with the treated first.
 #[doc(hidden)]
-pub fn labelled_arm_rows(labels: &[String], by_arm: &[ArmSummary]) -> Vec<Vec<String>> {
-    let size = largest_sd(by_arm);
-    labels.iter().zip(by_arm).map(|(label, arm)| arm_row(label, arm, size)).collect()
-}
-
-fn largest_sd(by_arm: &[ArmSummary]) -> f64 {
-    by_arm.iter().filter_map(|arm| arm.sd).fold(0.0, f64::max)
-}
-
-fn arm_row(name: &str, arm: &ArmSummary, size: f64) -> Vec<String> {
-    let sd = arm.sd.map_or("–".to_owned(), |sd| number_beside(sd, size));
-    let mut cells = vec![name.to_owned(), count(arm.units as u64), number_beside(arm.mean, size), sd];
-    cells.extend(arm.events.map(|events| count(events as u64)));
-    cells
+pub fn two_arms(findings: &Findings) -> [(&str, &ArmSummary); 2] {
+    [("treated", &findings.by_arm[1]), ("control", &findings.by_arm[0])]
 }
 
 /// The name of a comparison, of its treated side and of its control side, given the arms' `labels`
@@ -179,7 +189,9 @@ pub fn joint(joint: &Joint) -> String {
         Some(sampler) => format!("a randomization test of a Wald statistic on {}", reference(sampler, joint.draws)),
         None => "Welch's F, which ignores any rule".to_owned(),
     };
-    format!("The test that no arm differs from any other gives {}, by {method}.", p_equals(joint.p_value))
+    let method = if joint.spans_welch { format!("the larger of Welch's F and {method}") } else { method };
+    let adjusted = if joint.adjusted_for.is_empty() { "" } else { ", adjusted for the covariates," };
+    format!("The test that no arm differs from any other{adjusted} gives {}, by {method}.", p_equals(joint.p_value))
 }
 
 /// As in "p = 0.0312" or "p < 0.0001".

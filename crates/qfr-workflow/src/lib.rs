@@ -27,6 +27,6 @@ pub use output::summary::{CaliperSummary, Notes, RuleSummary};
 pub use qfr_io::Columns;
 pub use settings::{
     ArmSettings, AssignSettings, CompareSettings, Comparisons, CriterionName, DesignSettings, DrawsSettings,
-    ExtendSettings, InferSettings, OutcomeSettings, PlanSettings, RuleSettings, SamplerSettings, TableSettings,
-    UnitSettings, VerifySettings,
+    ExtendSettings, InferSettings, MeasureName, OutcomeSettings, PlanSettings, RuleSettings, SamplerSettings,
+    TableSettings, UnitSettings, VerifySettings,
 };

@@ -15,7 +15,7 @@ use crate::error::{Error, check_length, check_range};
 /// assert!(Covariates::from_columns([("age", vec![31.0, f64::NAN])]).is_err());
 /// # Ok::<(), qfr_engine::Error>(())
 /// ```
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Covariates {
     names: Vec<String>,
     values: Array2<f64>,

@@ -4,10 +4,11 @@ use qfr_engine::bisection::bisect;
 use qfr_engine::{Assignment, Draws, Run};
 use rayon::prelude::*;
 
-use super::draws::Plan;
+use super::draws::{Plan, Redraws};
 use super::inversion::Hull;
 use super::reference::Reference;
 use super::thinned;
+use crate::adjustment::Fit;
 use crate::{Alternative, Analysis, Error, Method, Outcome, Randomization};
 
 /// Grid points on each side of the estimate, each twice as far as the last.
@@ -49,16 +50,27 @@ impl Analysis<'_> {
         run: &Run,
         statistic: impl Fn(&[bool], &[f64]) -> f64 + Sync,
     ) -> Result<Randomization, Error> {
-        let sample = self.sample(outcome)?;
-        let (reference, draws) = self.kept_draws(run)?;
+        let sides = self.two_sides()?;
+        let outcomes = self.checked(std::slice::from_ref(outcome))?;
+        let adjusters = self.usual_adjusters()?;
+        let target = self.target(&sides, &outcomes[0], &adjusters);
+        let sample = Fit::unadjusted(target)?.sample;
+        if self.rows.are_people {
+            return Err(
+                qfr_engine::Error::Unsupported("a statistic of your own cannot be used with rows of people").into()
+            );
+        }
+        let assignment: Vec<bool> = self.arms().iter().map(|&arm| arm > 0).collect();
+        let (reference, draws) = self.redraws.kept(run)?;
+
         let statistics_at = |effect: f64| {
             let values: Vec<f64> =
-                outcome.values.iter().zip(&self.assignment).map(|(y, &w)| y - effect * f64::from(w)).collect();
+                outcome.values.iter().zip(&assignment).map(|(y, &w)| y - effect * f64::from(w)).collect();
             let drawn = match &draws {
-                Kept::Numbers(draws) => self.design.replay(draws, |assignment| statistic(assignment, &values)),
+                Kept::Numbers(draws) => self.design().replay(draws, |assignment| statistic(assignment, &values)),
                 Kept::Assignments(all) => all.par_iter().map(|assignment| statistic(assignment, &values)).collect(),
             };
-            Statistics { observed: statistic(&self.assignment, &values), drawn }
+            Statistics { observed: statistic(&assignment, &values), drawn }
         };
         let marks_of = |statistics: &Statistics| statistics.marks(self.question.alternative, sample.tolerance);
         let count_of = |statistics: &Statistics| marks_of(statistics).iter().sum::<f64>() as usize;
@@ -83,10 +95,12 @@ impl Analysis<'_> {
         test.null_statistics = thinned(at_null.drawn.into_iter(), reference.draws);
         Ok(test)
     }
+}
 
+impl Redraws<'_> {
     /// The test's draws, in a form that can be gone through many times.
-    fn kept_draws(&self, run: &Run) -> Result<(Reference, Kept), Error> {
-        let alone = self.clone().method(Method::Randomization);
+    fn kept(&self, run: &Run) -> Result<(Reference, Kept), Error> {
+        let alone = Self { method: Method::Randomization, ..self.clone() };
         let plan =
             alone.plan_draws(0.0, run, &mut Vec::new())?.expect("only the asymptotic method can stand in for a test");
         let draws = match plan {

@@ -1,10 +1,22 @@
 //! Draws a test's assignments, from the source that the engine chooses.
 
 pub(crate) use qfr_engine::DrawPlan as Plan;
-use qfr_engine::{Assignment, DrawRequest, Draws, Error, Note, Run, USUAL_DRAWS};
+use qfr_engine::{Assignment, Design, DrawRequest, Draws, Error, Note, Run, Sampling, USUAL_DRAWS};
 
 use super::reference::{ChainRuns, Reference};
 use crate::{Analysis, DrawSource, Method};
+
+/// A design with its observed arms, and how a test redraws them.
+#[derive(Debug, Clone)]
+pub(crate) struct Redraws<'a> {
+    pub design: &'a Design,
+    pub unit_arms: Vec<u8>,
+    pub method: Method,
+    pub draws: Option<usize>,
+    pub sampling: Option<Sampling>,
+    pub chain_steps: Option<u64>,
+    pub seed: u64,
+}
 
 /// A summary of each assignment, and how a count of them becomes a p-value.
 pub(crate) struct Drawn<T> {
@@ -42,7 +54,26 @@ impl Analysis<'_> {
         run: &Run,
         summarize: impl Fn(Assignment) -> T + Sync,
     ) -> Result<ReferenceDraws<T>, Error> {
-        let count = self.draws.unwrap_or(USUAL_DRAWS);
+        self.redraws.for_other_tools(run, summarize)
+    }
+}
+
+impl<'a> Redraws<'a> {
+    pub fn new(design: &'a Design, unit_arms: Vec<u8>) -> Self {
+        Self { design, unit_arms, method: Method::default(), draws: None, sampling: None, chain_steps: None, seed: 0 }
+    }
+
+    /// The number of draws that was asked for, or the usual number.
+    pub fn wanted(&self) -> usize {
+        self.draws.unwrap_or(USUAL_DRAWS)
+    }
+
+    fn for_other_tools<T: Send>(
+        &self,
+        run: &Run,
+        summarize: impl Fn(Assignment) -> T + Sync,
+    ) -> Result<ReferenceDraws<T>, Error> {
+        let count = self.wanted();
         let is_whole_pool = self.design.pool().is_some_and(|pool| self.draws.is_none_or(|draws| draws == pool.size()));
         let request = DrawRequest { has_stand_in: false, ..self.draw_request(0.0) };
         let choice = self.design.choose_draws(&DrawRequest { draws: Some(count), ..request }, run)?;
@@ -64,12 +95,7 @@ impl Analysis<'_> {
 
     /// Chooses the draws, given the counted seconds that one draw's statistics take. `None` if no sampler gives a
     /// useful test, and the asymptotic interval can stand in.
-    pub(crate) fn plan_draws(
-        &self,
-        statistic_seconds: f64,
-        run: &Run,
-        notes: &mut Vec<Note>,
-    ) -> Result<Option<Plan>, Error> {
+    pub fn plan_draws(&self, statistic_seconds: f64, run: &Run, notes: &mut Vec<Note>) -> Result<Option<Plan>, Error> {
         let choice = self.design.choose_draws(&self.draw_request(statistic_seconds), run)?;
         notes.extend(choice.notes);
         Ok(choice.plan)
@@ -85,7 +111,7 @@ impl Analysis<'_> {
         }
     }
 
-    pub(crate) fn draw<T: Send>(
+    pub fn draw<T: Send>(
         &self,
         plan: Plan,
         run: &Run,
@@ -103,7 +129,7 @@ impl Analysis<'_> {
         Ok(Drawn { reference: self.reference(&draws), values: draws.into_values() })
     }
 
-    pub(crate) fn reference<T>(&self, draws: &Draws<T>) -> Reference {
+    pub fn reference<T>(&self, draws: &Draws<T>) -> Reference {
         let mut reference = Reference::independent(draws.values().len(), draws.is_enumerated());
         reference.candidates = draws.candidates();
         if self.design.best_of().is_some() {

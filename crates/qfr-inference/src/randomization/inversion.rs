@@ -10,9 +10,9 @@ use smallvec::SmallVec;
 
 use super::Contrasts;
 use crate::Alternative;
-use crate::answer::UNBOUNDED;
-use crate::roots::sign_changes;
-use crate::series::{Contrast, Covariance, Series};
+use crate::interval::answer::UNBOUNDED;
+use crate::math::roots::sign_changes;
+use crate::terms::series::{Contrast, Covariance, Series};
 
 /// The ends of the line, zero, and the four roots of a quartic.
 type Edges = SmallVec<[f64; 7]>;
@@ -41,7 +41,7 @@ impl Comparison {
         let Some(contrast) = contrast else { return true };
         let drawn_error = contrast.std_error_at(effect);
         let observed_error = self.observed.std_error_at(effect);
-        // Take-up is one, except for a complier effect. Where assignment lowers it, both statistics are turned so that
+        // Take-up is one, except for a complier effect or residuals. Where assignment lowers it, both statistics are turned so that
         // they still rise with the true effect.
         let take_up = self.observed.estimate.w;
         let drawn = take_up.signum() * contrast.estimate_at(effect) * observed_error;

@@ -6,22 +6,24 @@
 mod custom;
 mod draws;
 mod inversion;
-mod multiplicity;
 mod reference;
 mod tested;
+mod westfall_young;
+
+use std::collections::BTreeSet;
 
 pub use draws::ReferenceDraws;
-pub(crate) use draws::{Drawn, is_too_rare};
+pub(crate) use draws::{Drawn, Redraws, is_too_rare};
 use qfr_engine::{Note, Run};
 use rayon::prelude::*;
 use smallvec::SmallVec;
-pub(crate) use tested::{Role, Tested};
+pub(crate) use tested::{Form, Role, Tested};
 
-use crate::answer::widened_to;
-use crate::options::Question;
-use crate::sample::without_rounding;
-use crate::series::Contrast;
-use crate::{Analysis, Randomization, Statistic};
+use crate::Randomization;
+use crate::interval::answer::widened_to;
+use crate::request::question::Question;
+use crate::terms::series::Contrast;
+use crate::terms::standardization::without_rounding;
 use inversion::{Comparison, ExtremeCounts, Hull};
 
 const MOST_KEPT_STATISTICS: usize = 20_000;
@@ -31,18 +33,18 @@ const CURVE_POINTS: usize = 200;
 type Contrasts = SmallVec<[Option<Contrast>; 1]>;
 
 /// One outcome's test, unless none could be run, and the notes on it.
+#[derive(Default)]
 pub(crate) struct TestResult {
     pub test: Option<Randomization>,
     pub notes: Vec<Note>,
 }
 
 /// Tests every outcome on one set of draws.
-pub(crate) fn test(analysis: &Analysis, tested: &[&Tested], run: &Run) -> Result<Vec<TestResult>, qfr_engine::Error> {
+pub(crate) fn test(redraws: &Redraws, tested: &[Tested], run: &Run) -> Result<Vec<TestResult>, qfr_engine::Error> {
     let mut plan_notes = Vec::new();
-    // The test of attrition is not asked for, so it may not change how the others draw.
-    let asked_for = tested.iter().filter(|outcome| outcome.role != Role::Attrition);
+    let asked_for = tested.iter().filter(|outcome| outcome.role != Role::Check);
     let statistic_seconds = asked_for.map(|outcome| outcome.seconds_per_draw()).sum();
-    let plan = analysis.plan_draws(statistic_seconds, run, &mut plan_notes)?;
+    let plan = redraws.plan_draws(statistic_seconds, run, &mut plan_notes)?;
     let mut results = Vec::new();
     for outcome in tested {
         let notes = if outcome.role == Role::Outcome { plan_notes.clone() } else { Vec::new() };
@@ -50,9 +52,9 @@ pub(crate) fn test(analysis: &Analysis, tested: &[&Tested], run: &Run) -> Result
     }
     let Some(plan) = plan else { return Ok(results) };
     let drawn =
-        analysis.draw(plan, run, |drawn| -> Contrasts { tested.iter().map(|outcome| outcome.of(drawn)).collect() })?;
+        redraws.draw(plan, run, |drawn| -> Contrasts { tested.iter().map(|outcome| outcome.of(drawn)).collect() })?;
 
-    let draws_of = |index: usize| OutcomeDraws::new(tested[index], &drawn, index, analysis.question);
+    let draws_of = |index: usize| OutcomeDraws::new(&tested[index], &drawn, index);
     for (index, result) in results.iter_mut().enumerate() {
         let draws = draws_of(index);
         let test = draws.test();
@@ -60,21 +62,23 @@ pub(crate) fn test(analysis: &Analysis, tested: &[&Tested], run: &Run) -> Result
         result.notes.extend(notes(&test, draws.question, draws.outcome.role));
         result.test = Some(test);
     }
-    for role in [Role::Outcome, Role::Subgroup] {
-        if tested.iter().filter(|outcome| outcome.role == role).count() < 2 {
+    let is_adjusted = |outcome: &&Tested| matches!(outcome.role, Role::Outcome | Role::Subgroup);
+    let families: BTreeSet<(Role, &str)> = tested.iter().filter(is_adjusted).map(Tested::family).collect();
+    for family in families {
+        if tested.iter().filter(|outcome| outcome.family() == family).count() < 2 {
             continue;
         }
-        let mut family = Vec::new();
+        let mut members = Vec::new();
         let mut rankings = Vec::new();
         for (index, result) in results.iter_mut().enumerate() {
-            if tested[index].role == role
+            if tested[index].family() == family
                 && let Some(test) = &mut result.test
             {
-                family.push(test);
+                members.push(test);
                 rankings.push(draws_of(index).ranking());
             }
         }
-        multiplicity::adjust(&mut family, &rankings);
+        westfall_young::adjust(&mut members, &rankings);
     }
     Ok(results)
 }
@@ -91,8 +95,8 @@ struct OutcomeDraws<'d> {
 }
 
 impl<'d> OutcomeDraws<'d> {
-    fn new(outcome: &'d Tested, drawn: &'d Drawn<Contrasts>, index: usize, asked: Question) -> Self {
-        let question = if outcome.role == Role::Attrition { asked.of_no_difference() } else { asked };
+    fn new(outcome: &'d Tested, drawn: &'d Drawn<Contrasts>, index: usize) -> Self {
+        let question = outcome.question;
         let comparison = outcome.comparison(question.alternative);
         let shifted_null = outcome.sample.shifted_effect(question.null);
         Self { outcome, drawn, index, question, comparison, shifted_null }
@@ -116,13 +120,21 @@ impl<'d> OutcomeDraws<'d> {
         }
 
         // A difference in means is reported in the outcome's own units. A studentized statistic has none.
-        let unit = if self.outcome.statistic == Statistic::Difference { sample.scale } else { 1.0 };
+        let unit = if matches!(self.outcome.form, Form::Difference) { sample.scale } else { 1.0 };
         test.statistic = Some(self.outcome.statistic);
         test.estimate = sample.shift;
+        test.std_error = self.std_error();
         test.observed_statistic = self.observed_statistic() * unit;
         test.null_statistics = thinned(self.null_statistics().map(|statistic| statistic * unit), reference.draws);
         test.p_value_curve = self.p_value_curve(test.interval, &counts);
         test
+    }
+
+    /// The spread of the estimate over the draws, if the effect were constant and equal to it.
+    fn std_error(&self) -> f64 {
+        let errors = || self.drawn.values.iter().filter_map(|draw| Some(draw[self.index]?.estimate.y));
+        let mean_square = errors().map(|error| error * error).sum::<f64>() / errors().count().max(1) as f64;
+        self.outcome.sample.scale * mean_square.sqrt() / self.outcome.observed().estimate.w.abs()
     }
 
     fn are_extreme(&self, shifted: f64) -> impl ParallelIterator<Item = bool> {
@@ -139,7 +151,7 @@ impl<'d> OutcomeDraws<'d> {
 
     /// The observed assignment's statistic under the null.
     fn observed_statistic(&self) -> f64 {
-        if self.shifted_null == 0.0 { 0.0 } else { -self.shifted_null / self.outcome.observed_error() }
+        if self.shifted_null == 0.0 { 0.0 } else { self.outcome.observed().statistic_at(self.shifted_null) }
     }
 
     /// Each draw's statistic under the null; NaN where it is undefined.
@@ -173,7 +185,7 @@ impl<'d> OutcomeDraws<'d> {
         let scores = self.null_statistics().chain(observed).map(score).collect();
         let tolerance =
             self.outcome.sample.tolerance * (1.0 + self.shifted_null.abs()) / self.outcome.observed_error().max(1e-6);
-        multiplicity::extreme_counts(scores, tolerance)
+        westfall_young::extreme_counts(scores, tolerance)
     }
 }
 

@@ -118,6 +118,7 @@ impl Reference {
             candidates: self.candidates,
             p_value_error: self.count_error(p_value, inflation.at_null) / self.draws as f64,
             interval_error,
+            std_error: 0.0,
             observed_statistic: 0.0,
             null_statistics: Vec::new(),
             p_value_curve: Vec::new(),

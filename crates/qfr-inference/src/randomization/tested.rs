@@ -5,9 +5,10 @@ use qfr_engine::{Assignment, ClusterSums, Design};
 
 use super::inversion::Comparison;
 use super::reference::Reference;
-use crate::lin::Lin;
-use crate::sample::Sample;
-use crate::series::{Contrast, Covariance, Series};
+use crate::adjustment::lin::Lin;
+use crate::request::question::Question;
+use crate::terms::sample::Sample;
+use crate::terms::series::{Contrast, Covariance, Series};
 use crate::{Alternative, Statistic};
 
 /// Why an outcome is tested. Each of the first two is a family whose p-values are adjusted together.
@@ -15,16 +16,29 @@ use crate::{Alternative, Statistic};
 pub(crate) enum Role {
     Outcome,
     Subgroup,
-    Complier,
-    Attrition,
+    Other,
+    /// A check that was not asked for, and so may not change how the others draw.
+    Check,
+}
+
+/// How a statistic is made from a sample.
+#[derive(Debug)]
+pub(crate) enum Form {
+    Difference,
+    Studentized,
+    Lin(Lin),
 }
 
 /// An outcome whose sample is shifted by the statistic's own estimate.
 pub(crate) struct Tested<'a> {
     pub sample: Sample<'a>,
+    pub form: Form,
+    /// The name under which the statistic is reported.
     pub statistic: Statistic,
     pub role: Role,
-    lin: Option<Lin>,
+    /// Tests are adjusted together only within a family.
+    pub family: String,
+    pub question: Question,
     observed: Contrast,
     linear: Option<Linear>,
 }
@@ -36,13 +50,27 @@ struct Linear {
 }
 
 impl<'a> Tested<'a> {
-    /// `None` if the statistic is undefined on the observed `arms`.
-    pub fn new(sample: Sample<'a>, statistic: Statistic, role: Role, lin: Option<Lin>, arms: &[bool]) -> Option<Self> {
-        let mut tested = Self { sample, statistic, role, lin, observed: Contrast::default(), linear: None };
-        let found = tested.contrast(arms)?;
-        // What is known exactly is set exactly. The estimate has been taken off y, so its contrast is zero. Except for
-        // a complier effect, w is the assignment itself, whose contrast is one with no variance.
-        tested.observed = if role == Role::Complier {
+    /// `None` if the statistic is undefined on the observed arms.
+    pub fn new(sample: Sample<'a>, form: Form, role: Role, question: Question) -> Option<Self> {
+        let statistic = match form {
+            Form::Difference => Statistic::Difference,
+            Form::Studentized => Statistic::Studentized,
+            Form::Lin(_) => Statistic::Lin,
+        };
+        let mut tested = Self {
+            sample,
+            form,
+            statistic,
+            role,
+            family: String::new(),
+            question,
+            observed: Contrast::default(),
+            linear: None,
+        };
+        let found = tested.contrast(tested.sample.arms())?;
+        // What is known exactly is set exactly. The estimate has been taken off y, so its contrast is zero. Usually w
+        // is the assignment itself, whose contrast is one with no variance.
+        tested.observed = if tested.sample.is_instrumented {
             Contrast { estimate: Series { y: 0.0, w: found.estimate.w }, variance: found.variance }
         } else {
             let variance = Covariance { yy: found.variance.yy, ..Covariance::ZERO };
@@ -56,10 +84,20 @@ impl<'a> Tested<'a> {
         self.observed.variance.yy.sqrt()
     }
 
+    /// What it shares with the tests that it is adjusted for.
+    pub fn family(&self) -> (Role, &str) {
+        (self.role, &self.family)
+    }
+
+    /// The observed assignment's own estimate and variance.
+    pub fn observed(&self) -> Contrast {
+        self.observed
+    }
+
     /// Readies the quick way to the statistic, if it has one, for the assignments of `design`.
-    pub fn prepare_for(&mut self, design: &Design, arms: &[bool]) {
-        if self.statistic == Statistic::Difference
-            && let Some(linear) = self.sample.linear_terms(arms)
+    pub fn prepare_for(&mut self, design: &Design) {
+        if matches!(self.form, Form::Difference)
+            && let Some(linear) = self.sample.linear_terms(self.sample.arms())
         {
             let terms: Vec<[f64; 2]> = linear.terms.iter().map(|term| [term.y, term.w]).collect();
             self.linear = Some(Linear { terms: design.cluster_sums(&terms), constant: linear.constant });
@@ -75,12 +113,13 @@ impl<'a> Tested<'a> {
 
     /// A count of the work that one draw takes, in rough seconds of one recent core.
     pub fn seconds_per_draw(&self) -> f64 {
-        let units = self.sample.values.len() as f64;
-        let nanoseconds = match (&self.lin, self.statistic) {
-            (Some(lin), _) => 8000.0 + 4.0 * units * (lin.rank() as f64 + 8.0).powi(2),
-            (None, Statistic::Studentized) => 2500.0 + 20.0 * units,
-            (None, _) if self.linear.is_some() => 500.0 + 2.0 * units,
-            (None, _) => 500.0 + 10.0 * units,
+        let units = self.sample.base.units() as f64;
+        let rows = self.sample.sides.cluster_of_row.iter().flatten().count() as f64;
+        let nanoseconds = match &self.form {
+            Form::Lin(lin) => 8000.0 + 4.0 * rows * (lin.rank() as f64 + 8.0).powi(2),
+            Form::Studentized => 2500.0 + 20.0 * units,
+            Form::Difference if self.linear.is_some() => 500.0 + 2.0 * units,
+            Form::Difference => 500.0 + 10.0 * units,
         };
         1e-9 * nanoseconds
     }
@@ -118,9 +157,10 @@ impl<'a> Tested<'a> {
     }
 
     fn contrast(&self, arms: &[bool]) -> Option<Contrast> {
-        let mut contrast = match self.statistic {
-            Statistic::Lin => self.lin.as_ref()?.fit(&self.sample, arms)?.contrast,
-            statistic => self.sample.contrast(arms, statistic == Statistic::Studentized)?,
+        let mut contrast = match &self.form {
+            Form::Lin(lin) => lin.fit(&self.sample, arms)?.contrast,
+            Form::Studentized => self.sample.contrast(arms, true)?,
+            Form::Difference => self.sample.contrast(arms, false)?,
         };
         // The observed assignment and its mirror image leave w no variance but rounding.
         if contrast.variance.ww < 1e-20 {

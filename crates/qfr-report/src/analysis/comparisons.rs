@@ -4,7 +4,8 @@ use maud::{Markup, html};
 use qfr_engine::Design;
 use qfr_inference::{ArmFindings, Comparison, Estimand};
 
-use super::intervals::{Intervals, arms_table};
+use super::arms;
+use super::intervals::Intervals;
 use super::prose::uncertainty;
 use super::randomization::{reference, statistic};
 use crate::page::{self, VERSION};
@@ -18,7 +19,13 @@ struct Named<'a> {
     intervals: Intervals<'a>,
 }
 
-pub(super) fn section(design: &Design, findings: &ArmFindings, labels: &[String], factors: &[String]) -> Markup {
+pub(super) fn section(
+    design: &Design,
+    findings: &ArmFindings,
+    labels: &[String],
+    factors: &[String],
+    levels: &[String],
+) -> Markup {
     let mut all = Vec::new();
     for comparison in &findings.comparisons {
         let [name, ..] = words::comparison(comparison.estimand, labels, factors);
@@ -29,11 +36,13 @@ pub(super) fn section(design: &Design, findings: &ArmFindings, labels: &[String]
         });
     }
     let all_labels: Vec<String> = (0..findings.by_arm.len()).map(|arm| words::arm_label(labels, arm)).collect();
+    let labelled: Vec<_> = all_labels.iter().map(String::as_str).zip(&findings.by_arm).collect();
+    let measure = all.first().map_or("difference", |one| one.comparison.findings.estimand.measure);
     let notes: Vec<String> = findings.diagnostics.iter().map(|note| note.message.clone()).collect();
     html! {
         p { (words::joint(&findings.joint)) }
         (page::notes(&notes))
-        (arms_table(&words::labelled_arm_rows(&all_labels, &findings.by_arm)))
+        (arms::section(&labelled, measure, findings.icc, levels))
         @if !all.is_empty() {
             (table(&all))
             (forest(&all))
@@ -52,7 +61,7 @@ fn table(all: &[Named]) -> Markup {
             td.number { (intervals.effect(best.estimate)) }
             td { (intervals.span(best.interval)) }
             td.number { (words::p_value(best.p_value)) }
-            td.number { (words::p_value(comparison.adjusted_p_value)) }
+            td.number { (words::p_value(best.adjusted_p_value)) }
         }
     };
     let first = &all[0].intervals;
@@ -64,7 +73,7 @@ fn forest(all: &[Named]) -> Markup {
     let mut rows = Vec::new();
     for Named { name, comparison, .. } in all {
         let best = &comparison.findings.recommended;
-        rows.push((name.as_str(), best.estimate, best.interval));
+        rows.push((name.clone(), best.estimate, best.interval));
     }
     let caption =
         "Each comparison's recommended interval. The intervals are not widened for the number of comparisons.";
@@ -86,7 +95,7 @@ fn detail(Named { name, comparison, intervals }: &Named) -> Markup {
     html! {
         h3 { "In detail: " (name) }
         p {
-            (findings.recommended.basis)
+            (findings.estimand.words) " " (findings.recommended.basis)
             @if let Some(test) = &findings.randomization {
                 " The test redraws only the arms that are compared, under the whole rule. It compares the "
                 (statistic(test)) " with its values under " (reference(test)) "."
@@ -112,7 +121,7 @@ fn results(findings: &ArmFindings, all: &[Named]) -> String {
             "The estimate for {name} was {} ({}; Holm-adjusted {}).",
             intervals.effect(comparison.findings.recommended.estimate),
             uncertainty(intervals),
-            p_equals(comparison.adjusted_p_value)
+            p_equals(comparison.findings.recommended.adjusted_p_value)
         ));
     }
     let is_untested = |one: &&Named| one.comparison.findings.randomization.is_none();

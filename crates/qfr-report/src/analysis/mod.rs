@@ -1,17 +1,19 @@
 //! The page that reports what an experiment found.
 
+mod arms;
 mod comparisons;
 mod further;
 mod intervals;
 mod prose;
 mod randomization;
+mod summary;
 
 use maud::{Markup, html};
 use qfr_engine::Design;
 use qfr_inference::{ArmFindings, Findings};
 
 use crate::{names, page, words};
-use intervals::{Intervals, arms_table};
+use intervals::Intervals;
 
 /// A report on the outcomes of an experiment.
 #[derive(Debug, Clone, Copy)]
@@ -24,12 +26,24 @@ pub struct AnalysisReport<'a> {
     factors: &'a [String],
     digest: Option<&'a str>,
     notes: &'a [String],
+    levels: &'a [Vec<String>],
+    is_on_trust: bool,
 }
 
 impl<'a> AnalysisReport<'a> {
     /// Starts a report on `findings`, which came from one analysis under `design`.
     pub fn new(design: &'a Design, findings: &'a [Findings]) -> Self {
-        Self { design, findings, arm_findings: &[], labels: &[], factors: &[], digest: None, notes: &[] }
+        Self {
+            design,
+            findings,
+            arm_findings: &[],
+            labels: &[],
+            factors: &[],
+            digest: None,
+            notes: &[],
+            levels: &[],
+            is_on_trust: false,
+        }
     }
 
     /// Starts a report on the comparisons among more than two arms.
@@ -55,16 +69,36 @@ impl<'a> AnalysisReport<'a> {
         self
     }
 
+    /// For each outcome, the labels of its values from 1 up, if it is ordinal.
+    pub fn levels(mut self, levels: &'a [Vec<String>]) -> Self {
+        self.levels = levels;
+        self
+    }
+
+    /// Says that the rule was stated by the user, and not read from a record.
+    pub fn on_trust(mut self) -> Self {
+        self.is_on_trust = true;
+        self
+    }
+
     /// The whole HTML page.
     pub fn render(&self) -> String {
-        let two_arms = self.findings.iter().map(|findings| (&findings.name, self.outcome(findings)));
-        let more_arms = self
-            .arm_findings
+        let levels = |index: usize| self.levels.get(index).map_or(&[][..], Vec::as_slice);
+        let two_arms = self
+            .findings
             .iter()
-            .map(|findings| (&findings.name, comparisons::section(self.design, findings, self.labels, self.factors)));
+            .enumerate()
+            .map(|(index, findings)| (&findings.name, self.outcome(findings, levels(index))));
+        let more_arms = self.arm_findings.iter().enumerate().map(|(index, findings)| {
+            (&findings.name, comparisons::section(self.design, findings, self.labels, self.factors, levels(index)))
+        });
         let outcomes: Vec<(&String, Markup)> = two_arms.chain(more_arms).collect();
         let contents = html! {
             (page::arm_facts(self.labels))
+            @if self.is_on_trust {
+                dt { "Source" }
+                dd { "The rule is taken on trust, as stated. The results hold only if the trial used it." }
+            }
             @if outcomes.len() > 1 {
                 dt { "Outcomes" }
                 dd {
@@ -79,6 +113,7 @@ impl<'a> AnalysisReport<'a> {
             (page::design_facts(self.design, self.digest, contents))
             (page::notes(self.notes))
             @if outcomes.is_empty() { p { "No outcome was analysed." } }
+            @if outcomes.len() > 1 { (summary::section(self.design, &self.effects())) }
             @for (index, (name, section)) in outcomes.iter().enumerate() {
                 section.outcome id={ "outcome-" (index + 1) } { h2 { "Outcome: " (names::readable(name)) } (section) }
             }
@@ -86,21 +121,31 @@ impl<'a> AnalysisReport<'a> {
         page::document("Analysis report", body)
     }
 
-    fn outcome(&self, findings: &Findings) -> Markup {
+    /// Every outcome's comparisons, each with its name.
+    fn effects(&self) -> Vec<(String, &Findings)> {
+        let mut effects: Vec<_> = self.findings.iter().map(|findings| (findings.name.clone(), findings)).collect();
+        for comparison in self.arm_findings.iter().flat_map(|findings| &findings.comparisons) {
+            let [name, ..] = words::comparison(comparison.estimand, self.labels, self.factors);
+            effects.push((format!("{}: {name}", comparison.findings.name), &comparison.findings));
+        }
+        effects
+    }
+
+    fn outcome(&self, findings: &Findings, levels: &[String]) -> Markup {
         let intervals = Intervals::new(self.design, findings);
         html! {
             p { (prose::headline(&intervals)) }
             (page::notes(&findings.notes))
-            (arms_table(&words::arm_rows(findings)))
+            (arms::section(&words::two_arms(findings), findings.estimand.measure, findings.icc, levels))
             (intervals.table())
             (intervals.figure())
             (further::section(&intervals))
             @if let Some(test) = &findings.randomization {
                 h3 { "Randomization test" }
-                (randomization::section(&intervals, test, self.findings.len()))
+                (randomization::section(&intervals, test))
             }
             h3 { "Results paragraph" }
-            blockquote { p { (prose::results(&intervals, self.findings.len())) } }
+            blockquote { p { (prose::results(&intervals)) } }
         }
     }
 }

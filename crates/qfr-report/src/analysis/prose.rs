@@ -1,40 +1,50 @@
 //! One outcome's result in sentences.
 
 use maud::{Markup, html};
-use qfr_inference::{Findings, Randomization, Statistic};
+use qfr_inference::{Findings, Randomization, RowMethod};
 
 use super::intervals::Intervals;
 use super::randomization::{reference, statistic};
 use crate::page::{VERSION, counted};
+use crate::results::{self, Cells};
 use crate::words::p_equals;
 use crate::{names, words};
 
 pub(super) fn headline(intervals: &Intervals) -> Markup {
     let best = &intervals.findings.recommended;
     html! {
-        "The estimated effect is " strong { (intervals.effect(best.estimate)) } " (" (uncertainty(intervals)) ")"
+        "The estimated " (intervals.findings.rows[0].label) " is " strong { (intervals.effect(best.estimate)) } " (" (uncertainty(intervals)) ")"
         ", from " (sample(intervals)) "."
-        @if intervals.findings.null != 0.0 { " The test is of " (intervals.hypothesis()) "." }
-        " " (best.basis)
+        @if intervals.findings.null != f64::from(intervals.is_ratio()) { " The test is of " (intervals.hypothesis()) "." }
+        " " (intervals.findings.estimand.words) " " (best.basis)
     }
 }
 
-pub(super) fn results(intervals: &Intervals, outcomes: usize) -> String {
+pub(super) fn results(intervals: &Intervals) -> String {
     let findings = intervals.findings;
-    let is_adjusted = findings.randomization.as_ref().is_some_and(|test| test.statistic == Some(Statistic::Lin));
+    let is_adjusted = !findings.estimand.adjusted_for.is_empty();
+    let has_ancova = findings.rows.iter().any(|row| row.method == RowMethod::Ancova);
     let estimator = match (is_adjusted, intervals.design.experiment().base().is_blocked()) {
+        (true, _) if has_ancova => "analysis of covariance",
         (true, _) => "Lin's covariate-adjusted regression",
+        _ if findings.estimand.measure != "difference" => "comparing the arms with the design's weights",
         _ if findings.is_pooled => "the difference in means, with units weighted by the inverse chance of their arm",
         (false, true) => "the difference in means, with blocks weighted by their size",
         (false, false) => "the difference in means",
     };
     let mut sentences = vec![format!(
-        "Among {}, the estimated effect of treatment on {} was {} ({}), by {estimator}.",
+        "Among {}, the estimated {} on {} was {} ({}), by {estimator}.",
         sample(intervals),
+        if findings.estimand.measure == "difference" {
+            "effect of treatment".to_owned()
+        } else {
+            format!("effect ({})", findings.rows[0].label)
+        },
         names::readable(&findings.name),
         intervals.effect(findings.recommended.estimate),
         uncertainty(intervals),
     )];
+    sentences.push(findings.estimand.words.replacen("The ", "We estimated the ", 1));
     sentences.push(findings.recommended.basis.clone());
     sentences.push(arm_figures(findings));
     if findings.missing != [0; 2] {
@@ -46,13 +56,10 @@ pub(super) fn results(intervals: &Intervals, outcomes: usize) -> String {
     }
     sentences.extend(findings.randomization.as_ref().map(|test| source(intervals, test)));
     sentences.push(format!("The test was of {}.", intervals.hypothesis()));
-    if let Some(test) = findings.randomization.as_ref().filter(|_| outcomes > 1) {
-        let adjusted = p_equals(test.adjusted_p_value);
-        sentences.push(format!(
-            "Adjusted for {outcomes} outcomes by Westfall and Young's method, {adjusted} in the randomization test."
-        ));
+    if let Some(adjusted) = findings.rows[0].adjusted_p_value {
+        sentences.push(format!("Adjusted for the number of outcomes, {}.", p_equals(adjusted)));
     }
-    if let Some(law) = findings.asymptotic.as_ref().filter(|_| findings.randomization.is_some()) {
+    if let Some(law) = findings.asymptotic.as_ref().filter(|_| findings.randomization.is_some() && !is_adjusted) {
         sentences.push(format!("The asymptotic interval was {}.", intervals.span(law.interval)));
     }
     sentences.extend(further(intervals));
@@ -62,7 +69,7 @@ pub(super) fn results(intervals: &Intervals, outcomes: usize) -> String {
 
 /// A sentence for each ratio, complier effect, subgroup and further test.
 fn further(intervals: &Intervals) -> Vec<String> {
-    let sentence = |[name, estimate, interval, p_value]: [String; 4]| {
+    let sentence = |Cells { name, estimate, interval, p_value, .. }| {
         let p_value = if p_value.is_empty() { p_value } else { words::p_clause(&p_value) };
         let estimate = if estimate.is_empty() { estimate } else { format!("the estimate was {estimate}") };
         let interval = if interval.is_empty() {
@@ -73,10 +80,9 @@ fn further(intervals: &Intervals) -> Vec<String> {
         let parts: Vec<String> = [estimate, interval, p_value].into_iter().filter(|part| !part.is_empty()).collect();
         format!("For the {}, {}.", names::readable(&name), parts.join("; "))
     };
-    let mut sentences: Vec<String> =
-        crate::results::further_cells(intervals.findings).into_iter().map(sentence).collect();
-    sentences.extend(intervals.findings.complier.as_ref().map(crate::results::take_up_remark));
-    sentences
+    let rows = || results::further(intervals.findings);
+    let assumptions = rows().filter(|row| row.estimand.subgroup.is_none()).flat_map(|row| row.remarks.iter().cloned());
+    rows().map(Cells::new).map(sentence).chain(assumptions).collect()
 }
 
 pub(super) fn uncertainty(intervals: &Intervals) -> String {
@@ -87,7 +93,7 @@ pub(super) fn uncertainty(intervals: &Intervals) -> String {
 fn sample(intervals: &Intervals) -> String {
     let base = intervals.design.experiment().base();
     let units = arms(intervals.findings.by_arm.each_ref().map(|arm| arm.units));
-    if base.is_clustered() {
+    if intervals.findings.by_arm[0].clusters.is_some() {
         format!("{units} in a trial of {} clusters", words::count(base.clusters() as u64))
     } else {
         units
@@ -99,9 +105,10 @@ fn arms([control, treated]: [usize; 2]) -> String {
 }
 
 fn arm_figures(findings: &Findings) -> String {
-    let [treated, control] = words::arm_rows(findings).map(|cells| match cells.get(4) {
-        Some(events) => format!("{events} of {}", cells[1]),
-        None => format!("{} (SD {})", cells[2], cells[3]),
+    let rows = words::arm_rows(&words::two_arms(findings), findings.estimand.measure);
+    let [treated, control] = [1, 2].map(|row| match (findings.by_arm[0].events, &rows[row]) {
+        (Some(_), cells) => format!("{} of {}", cells[4], cells[1]),
+        (None, cells) => format!("{} (SD {})", cells[2], cells[3]),
     });
     let subject = if findings.by_arm[0].events.is_some() { "The event occurred in" } else { "The mean was" };
     format!("{subject} {treated} among the treated, and {control} among the controls.")

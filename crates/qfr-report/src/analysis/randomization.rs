@@ -8,20 +8,18 @@ use crate::page;
 use crate::plot::{Axis, Mark, Plot, trimmed};
 use crate::words::{self, p_equals};
 
-pub(super) fn section(intervals: &Intervals, test: &Randomization, outcomes: usize) -> Markup {
+pub(super) fn section(intervals: &Intervals, test: &Randomization) -> Markup {
     let end_errors = [("lower", 0), ("upper", 1)].into_iter().filter(|&(_, end)| test.interval[end].is_finite());
     html! {
         p {
-            "The test compares the " (statistic(test)) " with its values under " (reference(test)) ": "
+            "The test compares the " (statistic(test))
+            @if let Some(exact) = &intervals.findings.exact_test { ", applied to the " (exact.scores) "," }
+            " with its values under " (reference(test)) ": "
             (p_equals(test.p_value)) "."
-            @if outcomes > 1 {
-                " Adjusted across the " (outcomes) " outcomes by Westfall and Young's step-down method, "
-                (p_equals(test.adjusted_p_value)) "."
-            }
             @if test.enumerated {
                 " There is no Monte Carlo error."
             } @else {
-                " The Monte Carlo standard error is " (words::p_value(test.p_value_error)) " for the unadjusted p-value"
+                " The Monte Carlo standard error is " (words::p_value(test.p_value_error)) " for the p-value"
                 @for (side, end) in end_errors {
                     @let error = test.interval_error[end];
                     "; " @if error.is_finite() { (intervals.effect(error)) } @else { "unknown" }
@@ -40,6 +38,7 @@ pub(super) fn statistic(test: &Randomization) -> &'static str {
         Some(Statistic::Difference) => "difference in means",
         Some(Statistic::Studentized) => "studentized difference in means",
         Some(Statistic::Lin) => "studentized Lin estimate",
+        Some(Statistic::Ancova) => "difference in residuals on the covariates",
         _ => "chosen statistic",
     }
 }
@@ -80,7 +79,7 @@ fn distribution(intervals: &Intervals, test: &Randomization) -> Markup {
         Alternative::Less => "at or below the observed value",
         _ => "at least as far from zero as the observed value",
     };
-    let null = intervals.findings.null;
+    let null = if intervals.is_ratio() && intervals.findings.null == 1.0 { 0.0 } else { intervals.findings.null };
     let mut caption = format!(
         "What the statistic would have been under other assignments, if every unit's effect were {}{}. The p-value is \
          the share {extreme}{}.",

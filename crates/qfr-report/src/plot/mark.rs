@@ -6,8 +6,10 @@ pub(super) const INK: &str = "#1c2430";
 const BLUE: &str = "#14558f";
 const RUST: &str = "#a84300";
 
+/// The number of series that can be told apart.
+pub(crate) const SERIES_COUNT: usize = 6;
 /// For each series: a colour of Okabe and Ito's palette, a dash pattern, and a marker's path about the origin.
-const SERIES: [[&str; 3]; 6] = [
+const SERIES: [[&str; 3]; SERIES_COUNT] = [
     ["#d55e00", "none", "M-3.2 0a3.2 3.2 0 1 0 6.4 0a3.2 3.2 0 1 0-6.4 0"],
     ["#0072b2", "7 3", "M-3-3h6v6h-6z"],
     ["#cc79a7", "2 2", "M0-4L3.8 3H-3.8z"],
@@ -38,6 +40,8 @@ pub enum Mark {
     SeriesMarker(usize),
     /// A solid line in its colour.
     SeriesBar(usize),
+    /// One part of a stacked bar, from the palest at 0 to the darkest at 1.
+    Shade(f64),
 }
 
 impl Mark {
@@ -51,6 +55,10 @@ impl Mark {
             (Self::PaleBar | Self::DarkBar, &[[left, top], [right, bottom]]) => html! {
                 path d=(format!("M{left:.1} {top:.1}H{right:.1}V{bottom:.1}H{left:.1}z"))
                     fill=(if self == Self::PaleBar { "#cdd4de" } else { "#5b93c7" }) {}
+            },
+            (Self::Shade(depth), &[[left, top], [right, bottom]]) => html! {
+                path d=(format!("M{left:.1} {top:.1}H{right:.1}V{bottom:.1}H{left:.1}z")) fill=(BLUE)
+                    fill-opacity=(format!("{:.2}", 0.12 + 0.88 * depth)) stroke="#fff" stroke-width="1" {}
             },
             (Self::Dot, _) => html! {
                 @for &[x, y] in points {
@@ -74,7 +82,7 @@ impl Mark {
     /// The sample for a legend, 18 wide and starting at the point given.
     pub(super) fn key(self, [x, y]: Point) -> Markup {
         match self {
-            Self::PaleBar => self.draw(&[[x, y - 6.0], [x + 18.0, y + 6.0]]),
+            Self::PaleBar | Self::Shade(_) => self.draw(&[[x, y - 6.0], [x + 18.0, y + 6.0]]),
             Self::DarkBar => self.draw(&[[x, y - 3.5], [x + 18.0, y + 3.5]]),
             Self::Dot | Self::SeriesMarker(_) => self.draw(&[[x + 9.0, y]]),
             _ => self.draw(&[[x, y], [x + 18.0, y]]),

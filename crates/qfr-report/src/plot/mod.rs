@@ -12,6 +12,7 @@ use crate::names;
 pub use axis::Axis;
 pub(crate) use axis::trimmed;
 pub use mark::Mark;
+pub(crate) use mark::SERIES_COUNT;
 use mark::{INK, Point, length};
 
 /// Narrow enough that the text can still be read when a phone shrinks it.

@@ -55,7 +55,7 @@ impl TableFile {
 
     pub fn write(&self, table: &Table, job: &Job) -> Result<()> {
         let content = |file: &mut dyn Write| match self.format {
-            Format::Csv => write_rows(job.cancellable(file), &table.rows, |column| column >= table.names),
+            Format::Csv => write_rows(job.cancellable(file), &table.rows, |column| table.holds_numbers(column)),
             Format::Markdown => job.cancellable(file).write_all(table.markdown().as_bytes()),
             Format::Latex => job.cancellable(file).write_all(table.latex().as_bytes()),
         };

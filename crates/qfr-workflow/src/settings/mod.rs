@@ -1,6 +1,7 @@
 //! What each command is asked to do. A field has the name of its flag, and `None` takes the default.
 
 mod infer;
+mod infer_checks;
 mod loosening;
 pub(crate) mod ranges;
 mod rule_checks;
@@ -13,7 +14,7 @@ use qfr_engine::{Components, Sampling, ThresholdMethod};
 use qfr_io::MissingCovariates;
 use serde::{Deserialize, Serialize};
 
-pub use self::infer::InferSettings;
+pub use self::infer::{InferSettings, MeasureName};
 pub use self::table::TableSettings;
 use crate::Data;
 

@@ -58,6 +58,8 @@ impl OutcomeSettings {
 impl InferSettings {
     pub(crate) fn check_ranges(&self) -> Result<()> {
         FRACTION.check("--level", &self.level)?;
+        FRACTION.check("--quantile", &self.quantile)?;
+        POSITIVE.check("--horizon", &self.horizon)?;
         check_count("--draws", self.draws)
     }
 }

@@ -42,6 +42,18 @@ impl TableSettings {
         Ok(self.filters.iter().try_fold(options, |options, condition| options.condition(condition))?)
     }
 
+    /// For the table that was randomized, which is saved alike but has its own rows, sheet and columns.
+    pub(crate) fn for_table_of_units(&self) -> Self {
+        Self {
+            delimiter: self.delimiter.clone(),
+            decimal: self.decimal,
+            encoding: self.encoding.clone(),
+            na: self.na.iter().filter(|code| !code.contains('=')).cloned().collect(),
+            date_order: self.date_order,
+            ..Self::default()
+        }
+    }
+
     /// For another table, which may be saved alike but has its own rows and sheet.
     pub(crate) fn for_other_table(&self, sheet: Option<&String>) -> Result<ReadOptions> {
         let mut options = ReadOptions::default().for_side_table(true);

@@ -1,89 +1,150 @@
-//! The columns behind `--adjust`, `--by` and `--received`, in design order.
+//! The columns of an analysis beside its outcomes: covariates, subgroups, weights and the treatment received.
 
-use qfr_engine::Covariates;
-use qfr_engine::wording::{counted, named, quoted};
-use qfr_inference::{Analysis, MissingOutcomes};
-use qfr_io::{ArmNames, Covariate, Encoding, Request, Table, Taken, Units};
+use qfr_engine::wording::{counted, named};
+use qfr_engine::{BaseDesign, Covariates};
+use qfr_inference::Analysis;
+use qfr_io::{ArmNames, Covariate, Encoding, Request};
 
+use super::outcomes::{self, ReadOutcome};
+use super::rows::{Rows, same_name};
 use crate::InferSettings;
 use crate::control::Job;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, usage};
+use crate::input::units::TREATMENT_COLUMN;
 
 const MOST_SUBGROUPS: usize = 50;
 
-#[derive(Default)]
-pub(crate) struct Further {
-    baseline: Option<Covariates>,
-    subgroups: Option<(Vec<String>, Vec<Option<usize>>)>,
+/// Everything that is read about the rows. Each list has an entry for each of them.
+pub(crate) struct Columns {
+    pub outcomes: Vec<ReadOutcome>,
+    pub ids: Vec<String>,
+    pub arms: Vec<u8>,
+    /// Why some IDs may not have matched.
+    pub id_hint: Option<String>,
+    unit_of_person: Option<Vec<usize>>,
+    adjusters: Option<Covariates>,
+    subgroups: Vec<Subgroups>,
     received: Option<Vec<Option<u8>>>,
+    sampling_weights: Option<Vec<f64>>,
 }
 
-/// The analysis's table, and how it lines up with the design.
-pub(crate) struct Source<'a> {
-    pub table: &'a Table,
-    /// The units of a record, which supply the columns that they hold.
-    pub recorded: Option<&'a Units>,
-    /// For each unit in design order: its row of the table if it has one, its ID and its arm.
-    pub rows: &'a [Option<usize>],
-    pub ids: &'a [String],
-    pub arms: &'a [u8],
-    /// The columns that gave the arms of a factorial.
-    pub factors: &'a [String],
+struct Subgroups {
+    column: String,
+    levels: Vec<String>,
+    level_of_unit: Vec<Option<usize>>,
 }
 
-/// `request`, with those of the three settings' columns that the `recorded` units do not hold.
-pub(crate) fn request(request: Request, settings: &InferSettings, recorded: Option<&Units>) -> Request {
-    let is_new = |name: &&String| recorded.is_none_or(|units| units.column(name).is_none());
-    let request = request.baseline(settings.adjust.iter().filter(is_new));
-    settings.received.iter().fold(settings.by.iter().filter(is_new).fold(request, Request::subgroups), Request::arms)
+/// The rows, with what is needed to read a further column for them.
+pub(super) struct Source<'a> {
+    pub rows: &'a Rows,
+    pub settings: &'a InferSettings,
+    outcomes: &'a [ReadOutcome],
+    /// The columns that give the arms of a factorial.
+    factors: &'a [String],
 }
 
-impl Further {
-    pub fn read(
-        source: &Source,
+/// The columns of `--by`. A part that opens with a space is the rest of a name such as "Age, in years".
+fn subgroup_names(settings: &InferSettings) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for part in settings.by.iter().flat_map(|list| list.split(',')) {
+        let is_repeated = names.iter().any(|name| same_name(name, part));
+        match names.last_mut() {
+            Some(last) if part.starts_with(' ') => *last += &format!(",{part}"),
+            _ if is_repeated => {}
+            _ => names.push(part.to_owned()),
+        }
+    }
+    names
+}
+
+/// Each outcome that `--baseline` names, with its column.
+fn baselines(settings: &InferSettings) -> Result<Vec<(&str, &str)>> {
+    let split = |item| match (str::split_once(item, '='), &settings.outcome[..]) {
+        (Some((outcome, column)), _) if !outcome.is_empty() && !column.is_empty() => Ok((outcome, column)),
+        (None, [only]) if settings.index.is_empty() && !only.contains(['*', '?']) => Ok((&only[..], item)),
+        _ => Err(usage(format!(
+            "--baseline {item} needs an outcome and the column of its baseline, as in income=income_0"
+        ))),
+    };
+    settings.baseline.iter().map(String::as_str).map(split).collect()
+}
+
+/// The columns that were measured before treatment, and so may be in the design's own table.
+pub(super) fn baseline_names(settings: &InferSettings) -> Result<Vec<String>> {
+    let own = baselines(settings)?.into_iter().map(|(_, column)| column.to_owned());
+    Ok(settings.adjust.iter().cloned().chain(own).chain(subgroup_names(settings)).collect())
+}
+
+/// The request for every column of the analysis that the design's table has not `supplied`.
+pub(super) fn request(settings: &InferSettings, supplied: &[Covariate]) -> Request {
+    let is_new = |name: &str| supplied.iter().all(|column| !same_name(column.name(), name));
+    let own = baselines(settings).unwrap_or_default().into_iter().map(|(_, column)| column);
+    let adjusters = settings.adjust.iter().map(String::as_str).chain(own).filter(|name| is_new(name));
+    let request = outcomes::request(settings).baseline(adjusters);
+    let request = subgroup_names(settings).into_iter().filter(|name| is_new(name)).fold(request, Request::subgroups);
+    settings.received.iter().fold(request, Request::arms)
+}
+
+impl Columns {
+    pub(super) fn read(
+        rows: Rows,
         settings: &InferSettings,
         arms: (&ArmNames, &[String]),
         job: &mut Job,
     ) -> Result<Self> {
-        Ok(Self {
-            baseline: (!settings.adjust.is_empty()).then(|| source.baseline(settings, job)).transpose()?,
-            subgroups: settings.by.as_ref().map(|column| source.subgroups(column, settings, job)).transpose()?,
-            received: settings
-                .received
-                .as_ref()
-                .map(|column| source.received(column, settings, arms, job))
-                .transpose()?,
-        })
+        let mut outcomes = outcomes::read(&rows, settings, job)?;
+        let source = Source { rows: &rows, settings, outcomes: &outcomes, factors: arms.0.factors() };
+        let (adjusters, own_adjusters) = source.adjusters(job)?;
+        let subgroups =
+            subgroup_names(settings).iter().map(|name| source.subgroups(name, job)).collect::<Result<_>>()?;
+        let received = settings.received.as_ref().map(|column| source.received(column, arms, job)).transpose()?;
+        let sampling_weights =
+            settings.sampling_weights.as_ref().map(|column| source.sampling_weights(column)).transpose()?;
+        for (outcome, covariates) in outcomes.iter_mut().zip(own_adjusters) {
+            outcome.values = covariates.into_iter().fold(outcome.values.clone(), qfr_inference::Outcome::adjusted_for);
+        }
+        let Rows { ids, arms, id_hint, unit_of_person, .. } = rows;
+        Ok(Self { outcomes, ids, arms, id_hint, unit_of_person, adjusters, subgroups, received, sampling_weights })
     }
 
-    pub fn apply<'a>(&'a self, mut analysis: Analysis<'a>) -> Analysis<'a> {
-        analysis = self.baseline.iter().fold(analysis, Analysis::adjust_for);
-        if let Some((levels, level_of_unit)) = self.subgroups.clone() {
-            analysis = analysis.subgroups(levels, level_of_unit);
+    pub fn are_people(&self) -> bool {
+        self.unit_of_person.is_some()
+    }
+
+    /// `analysis`, which is under `base`, with these columns.
+    pub fn apply<'a>(&'a self, mut analysis: Analysis<'a>, base: &BaseDesign) -> Analysis<'a> {
+        if let Some(units) = &self.unit_of_person {
+            analysis = analysis.people(units.iter().map(|&unit| base.cluster_of_unit()[unit]).collect());
         }
+        for Subgroups { column, levels, level_of_unit } in &self.subgroups {
+            analysis = analysis.by(column, levels.clone(), level_of_unit.clone());
+        }
+        analysis = self.adjusters.iter().fold(analysis, Analysis::adjust_for);
+        analysis = self.sampling_weights.clone().into_iter().fold(analysis, Analysis::sampling_weights);
         self.received.clone().into_iter().fold(analysis, Analysis::received)
     }
 }
 
 impl Source<'_> {
-    fn recorded_column(&self, name: &str) -> Option<Covariate> {
-        let units = self.recorded?;
-        Some(units.column(name)?.selected(&units.order().into_iter().map(Some).collect::<Vec<_>>()))
-    }
-
-    /// The units that have an outcome and for which `is_missing`.
-    fn lacking(&self, is_missing: impl Fn(usize) -> bool) -> Vec<&String> {
-        let has_outcome = |row: usize| self.table.numbers().iter().any(|(_, values)| !values[row].is_nan());
-        let units = (0..self.rows.len()).filter(|&unit| self.rows[unit].is_some_and(has_outcome) && is_missing(unit));
-        units.map(|unit| &self.ids[unit]).collect()
+    /// The IDs of the rows that have an outcome and for which `is_missing`.
+    pub fn lacking(&self, is_missing: impl Fn(usize) -> bool) -> Vec<&String> {
+        let has_outcome = |row: usize| self.outcomes.iter().any(|outcome| outcome.is_observed[row]);
+        (0..self.rows.ids.len())
+            .filter(|&row| has_outcome(row) && is_missing(row))
+            .map(|row| &self.rows.ids[row])
+            .collect()
     }
 
     /// Refuses a column that treatment could have changed.
-    fn check_is_baseline(&self, flag: &str, name: &str, settings: &InferSettings) -> Result<()> {
-        let is_it = |other: &String| other.to_lowercase() == name.to_lowercase();
-        let role = if self.table.numbers().iter().any(|(outcome, _)| is_it(outcome)) {
+    fn check_is_baseline(&self, flag: &str, name: &str) -> Result<()> {
+        let settings = self.settings;
+        let is_it = |other: &str| same_name(other, name);
+        let arm_columns = settings.treatment.iter().chain(&settings.received).chain(self.factors);
+        let is_recorded_arm =
+            settings.treatment.is_none() && settings.arms.factors.is_empty() && is_it(TREATMENT_COLUMN);
+        let role = if self.outcomes.iter().flat_map(|outcome| &outcome.columns).any(|column| is_it(column)) {
             "an outcome"
-        } else if settings.treatment.iter().chain(&settings.received).chain(self.factors).any(is_it) {
+        } else if arm_columns.map(String::as_str).any(is_it) || is_recorded_arm {
             "the treatment"
         } else {
             return Ok(());
@@ -94,41 +155,104 @@ impl Source<'_> {
         )))
     }
 
-    fn baseline(&self, settings: &InferSettings, job: &mut Job) -> Result<Covariates> {
-        let mut columns: Vec<Covariate> =
-            settings.adjust.iter().filter_map(|name| self.recorded_column(name)).collect();
-        columns.extend(self.table.baseline().iter().map(|column| column.selected(self.rows)));
+    /// The covariates of `--adjust`, and those of each outcome that has a baseline of its own.
+    fn adjusters(&self, job: &mut Job) -> Result<(Option<Covariates>, Vec<Option<Covariates>>)> {
+        let Self { rows, settings, .. } = self;
+        let baselines = baselines(settings)?;
+        let is_baseline = |column: &Covariate| baselines.iter().any(|(_, name)| same_name(name, column.name()));
+        let is_named =
+            |column: &Covariate| settings.adjust.iter().any(|pattern| outcomes::matches(pattern, column.name()));
+
+        let from_design = rows.from_design.iter().filter(|column| is_named(column) || is_baseline(column)).cloned();
+        let mut columns: Vec<Covariate> = from_design.collect();
+        columns.extend(rows.table.baseline().iter().map(|column| column.selected(&rows.in_table)));
         columns.sort_by(|a, b| a.name().cmp(b.name()));
         columns.dedup_by(|a, b| a.name() == b.name());
         for column in &columns {
-            self.check_is_baseline("--adjust", column.name(), settings)?;
+            self.check_is_baseline(if is_baseline(column) { "--baseline" } else { "--adjust" }, column.name())?;
         }
-        let incomplete = columns.iter().filter(|column| !self.lacking(|unit| column.is_missing(unit)).is_empty());
+        let incomplete = columns.iter().filter(|column| !self.lacking(|row| column.is_missing(row)).is_empty());
         let incomplete = named(incomplete.map(Covariate::name));
         if !incomplete.is_empty() {
             let message = format!(
-                "for --adjust, missing values of {incomplete} get an indicator column, and numbers are imputed as the mean"
+                "for the adjustment, missing values of {incomplete} get an indicator column, and numbers are imputed as the mean"
             );
             job.notice("adjusters-imputed", message);
         }
-        let order: Vec<usize> = (0..self.rows.len()).collect();
-        let encoding = Encoding::fit(&columns, &order)?;
-        Ok(Covariates::new(encoding.columns().to_vec(), encoding.apply(&columns, &order)?)?)
+
+        let names = || self.outcomes.iter().map(|outcome| outcome.values.name());
+        if let Some((stranger, _)) = baselines.iter().find(|(outcome, _)| !names().any(|name| same_name(name, outcome)))
+        {
+            return Err(usage(format!(
+                "--baseline names {}, but the outcomes are {}",
+                named([stranger]),
+                named(names())
+            )));
+        }
+        let shared: Vec<Covariate> =
+            columns.iter().filter(|column| is_named(column) || !is_baseline(column)).cloned().collect();
+        let mut own_adjusters = Vec::new();
+        for name in names() {
+            let is_own = |column: &&Covariate| {
+                baselines.iter().any(|(outcome, own)| same_name(outcome, name) && same_name(own, column.name()))
+            };
+            // The baseline comes first, so that it is the last to be left out of a small subgroup.
+            let own: Vec<Covariate> = columns.iter().filter(is_own).cloned().collect();
+            let all = own.iter().chain(shared.iter().filter(|column| !is_own(column))).cloned().collect::<Vec<_>>();
+            own_adjusters.push((!own.is_empty()).then(|| self.encode(&all, job)).transpose()?);
+        }
+        Ok(((!settings.adjust.is_empty()).then(|| self.encode(&shared, job)).transpose()?, own_adjusters))
     }
 
-    fn subgroups(
-        &self,
-        name: &str,
-        settings: &InferSettings,
-        job: &mut Job,
-    ) -> Result<(Vec<String>, Vec<Option<usize>>)> {
-        let column = self
-            .recorded_column(name)
-            .map_or_else(|| self.table.category(name).map(|column| column.selected(self.rows)), Ok)?;
-        self.check_is_baseline("--by", column.name(), settings)?;
+    fn encode(&self, columns: &[Covariate], job: &mut Job) -> Result<Covariates> {
+        let order: Vec<usize> = (0..self.rows.ids.len()).collect();
+        let encoding = Encoding::fit(columns, &order)?;
+        let is_encoded = |name: &str| {
+            encoding
+                .columns()
+                .iter()
+                .any(|own| own.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with(['=', ':'])))
+        };
+        let dropped = named(columns.iter().map(Covariate::name).filter(|name| !is_encoded(name)));
+        if !dropped.is_empty() {
+            job.notice(
+                "covariates-left-out",
+                format!("the adjustment leaves out {dropped}, which is constant or repeats another column"),
+            );
+        }
+        Ok(Covariates::new(encoding.columns().to_vec(), encoding.apply(columns, &order)?)?)
+    }
+
+    fn sampling_weights(&self, name: &str) -> Result<Vec<f64>> {
+        let mut weights = outcomes::amounts(self.rows, "--sampling-weights", name)?;
+        let faults: [(&str, fn(f64) -> bool); 3] =
+            [("missing", f64::is_nan), ("zero", |weight| weight == 0.0), ("negative", |weight| weight < 0.0)];
+        for (fault, has_fault) in faults {
+            let ids = self.lacking(|row| has_fault(weights[row]));
+            if !ids.is_empty() {
+                return Err(Error::Mismatch(format!(
+                    "--sampling-weights {} is {fault} for ID {}, but every row with an outcome needs a weight above zero",
+                    named([name]),
+                    named(ids)
+                )));
+            }
+        }
+        // A row with no outcome counts only in the test of attrition and in bounds, where it takes the mean weight.
+        let known = || weights.iter().filter(|&&weight| weight > 0.0);
+        let mean = known().sum::<f64>() / known().count() as f64;
+        weights.iter_mut().filter(|weight| weight.is_nan() || **weight <= 0.0).for_each(|weight| *weight = mean);
+        Ok(weights)
+    }
+
+    fn subgroups(&self, name: &str, job: &mut Job) -> Result<Subgroups> {
+        let column = match self.rows.design_column(name) {
+            Some(column) => column.clone(),
+            None => self.rows.table.category(name)?.selected(&self.rows.in_table),
+        };
+        self.check_is_baseline("--by", column.name())?;
         let ((levels, level_of_unit), name) = (column.groups(), named([name]));
         // The reader refuses these in a table, unless they were declared to differ. A record cannot be respelled.
-        if let Some(twins) = column.near_twins().filter(|_| self.recorded_column(column.name()).is_some()) {
+        if let Some(twins) = column.near_twins().filter(|_| self.rows.design_column(column.name()).is_some()) {
             let message = format!(
                 "the design's {name} has {}, which differ only in spelling but are two subgroups",
                 named(twins)
@@ -150,74 +274,6 @@ impl Source<'_> {
             );
             job.warn("subgroup-unknown", message);
         }
-        Ok((levels, level_of_unit))
-    }
-
-    /// How the blanks in what was `taken` lie, if dropping them would leave no complier effect to estimate.
-    fn telling_blanks(&self, taken: &[Option<Taken>], labels: &[String]) -> Option<String> {
-        let blanks = self.lacking(|unit| taken[unit].is_none()).len();
-        if blanks == 0 {
-            return None;
-        }
-        let is_known_in =
-            |arm: usize| taken.iter().zip(self.arms).any(|(taken, &own)| usize::from(own) == arm && taken.is_some());
-        match (0..labels.len()).find(|&arm| !is_known_in(arm)) {
-            Some(arm) => {
-                let is_only_there = blanks == self.lacking(|unit| usize::from(self.arms[unit]) == arm).len();
-                let extent = if is_only_there { "exactly" } else { "all of" };
-                let kind = if arm == 0 { "control arm" } else { "arm" };
-                Some(format!("blank for {extent} the {kind}, {}", named([&labels[arm]])))
-            }
-            None => (!taken.contains(&Some(Taken::Arm(0)))).then(|| "a treatment or a blank for every unit".into()),
-        }
-    }
-
-    fn received(
-        &self,
-        name: &str,
-        settings: &InferSettings,
-        (names, labels): (&ArmNames, &[String]),
-        job: &mut Job,
-    ) -> Result<Vec<Option<u8>>> {
-        let taken = self.table.taken(name, labels)?;
-        let taken: Vec<Option<Taken>> = self.rows.iter().map(|row| taken[(*row)?]).collect();
-        let as_zero = format!("If a blank means that no treatment was taken, pass --blank-as-zero {}", quoted(name));
-        let name = named([name]);
-        let unknown = self.lacking(|unit| taken[unit].is_none());
-        if let Some(pattern) = self.telling_blanks(&taken, labels) {
-            let message =
-                format!("--received {name} is missing for ID {}, and is {pattern}. {as_zero}", named(&unknown));
-            if settings.missing_outcomes == MissingOutcomes::Error {
-                return Err(Error::Mismatch(message));
-            }
-            job.warn("received-blank", message);
-        } else if !unknown.is_empty() && settings.missing_outcomes == MissingOutcomes::Error {
-            return Err(Error::Mismatch(format!(
-                "--received {name} is missing for ID {}. Fill it in, or pass --missing-outcomes drop to leave them out of the complier effect",
-                named(unknown)
-            )));
-        }
-        // A plain yes can only mean the unit's own arm, which says nothing for a control or in a factorial.
-        let is_vague = |(taken, &arm): (&Option<Taken>, &u8)| {
-            *taken == Some(Taken::Treatment) && (arm == 0 || !names.factors().is_empty())
-        };
-        if labels.len() > 2 && taken.iter().zip(self.arms).any(is_vague) {
-            return Err(Error::Mismatch(format!(
-                "--received {name} does not say which arm's treatment each unit took; fill it with the arms' labels, {}",
-                named(labels)
-            )));
-        } else if labels.len() > 2 && taken.contains(&Some(Taken::Treatment)) {
-            job.notice(
-                "received-own-arm",
-                format!("a yes in {name} is read as taking the treatment of the unit's own arm"),
-            );
-        }
-        let arm_of = |(taken, &own): (&Option<Taken>, &u8)| {
-            taken.map(|taken| match taken {
-                Taken::Arm(arm) => arm,
-                Taken::Treatment => own.max(1),
-            })
-        };
-        Ok(taken.iter().zip(self.arms).map(arm_of).collect())
+        Ok(Subgroups { column: column.name().to_owned(), levels, level_of_unit })
     }
 }

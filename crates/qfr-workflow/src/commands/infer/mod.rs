@@ -2,7 +2,12 @@
 
 mod columns;
 mod json;
+mod observed_arms;
+mod outcomes;
+mod people;
+mod received;
 pub(crate) mod result;
+mod rows;
 mod stated_design;
 mod table;
 mod text;
@@ -13,14 +18,14 @@ use std::path::PathBuf;
 
 use qfr_engine::Stage;
 use qfr_engine::wording::{named, quoted};
-use qfr_inference::{Analysis, Error as InferenceError, Method};
-use qfr_io::{check_file, write_file};
+use qfr_inference::{Analysis, Average, Error as InferenceError, Outcome};
+use qfr_io::{ArmNames, check_file, write_file};
 
 use crate::checks::chances;
 use crate::commands::infer::result::Found;
-use crate::commands::infer::trial::{Trial, check_nothing_stated};
+use crate::commands::infer::trial::Trial;
 use crate::control::Job;
-use crate::error::{Error, Result, check_exclusive, check_needs, usage};
+use crate::error::{Error, Result, check_needs, usage};
 use crate::input::arms;
 use crate::input::data::check_not_input;
 use crate::output::table_file::TableFile;
@@ -44,18 +49,10 @@ pub fn infer(
 }
 
 fn run(data: &Data, design: Option<StoredDesign>, settings: &InferSettings, job: &mut Job) -> Result<Inferred> {
-    if settings.outcome.is_empty() {
-        return Err(usage("name the outcome columns with --outcome"));
-    }
-    check_needs(("--control", settings.control.is_some()), ("--treatment", settings.treatment.is_some()))?;
-    settings.check_ranges()?;
-    settings.sampler.check()?;
-    check_exclusive(
-        ("--sampler or --chain-steps", settings.sampler.is_chosen()),
-        ("--method asymptotic, which draws no assignments", settings.method == Method::Asymptotic),
-    )?;
+    settings.check(design.is_some())?;
+    let tables = [data].into_iter().chain(&settings.randomized_units).filter_map(Data::path);
     let inputs: Vec<&PathBuf> =
-        settings.rule.files().chain(design.as_ref().and_then(StoredDesign::path)).chain(data.path()).collect();
+        settings.rule.files().chain(design.as_ref().and_then(StoredDesign::path)).chain(tables).collect();
     if let Some(path) = &settings.report {
         check_not_input(path, inputs.iter().copied())?;
         check_file(path, settings.force)?;
@@ -73,11 +70,9 @@ fn run(data: &Data, design: Option<StoredDesign>, settings: &InferSettings, job:
         );
     }
 
+    settings.note_limits(job);
     let trial = match design {
-        Some(design) => {
-            check_nothing_stated(settings)?;
-            Trial::recorded(data, design.open(job)?, settings, job)?
-        }
+        Some(design) => Trial::recorded(data, design.open(job)?, settings, job)?,
         None => Trial::stated(data, settings, job)?,
     };
     let seed = settings.seed.unwrap_or(trial.seed);
@@ -95,51 +90,81 @@ fn run(data: &Data, design: Option<StoredDesign>, settings: &InferSettings, job:
         })?;
     }
     if let Some(file) = table_file {
-        let table =
-            if file.is_rounded() { inferred.table_for_paper(!settings.adjust.is_empty()) } else { inferred.tidy() };
+        let table = if file.is_rounded() {
+            inferred.table_for_paper(!settings.adjust.is_empty() && !settings.is_adjusted())
+        } else {
+            inferred.tidy()
+        };
         file.write(&table, job)?;
     }
     Ok(inferred)
 }
 
 fn analyse(trial: &Trial, settings: &InferSettings, level: f64, seed: u64, job: &Job) -> Result<Found> {
+    check_fits(trial, settings)?;
     let estimands = arms::estimands(&trial.names, settings.compare)?;
+    let is_labelled = trial.arm_labels != ArmNames::default().labels() && trial.arm_labels != ["0", "1"];
     let mut analysis = Analysis::of_arms(&trial.design, &trial.arms)?
+        .labels(if is_labelled { &trial.arm_labels } else { &[] }, trial.names.factors())
         .method(settings.method)
         .level(level)
         .null(settings.null)
         .alternative(settings.alternative)
         .missing_outcomes(settings.missing_outcomes)
+        .block_estimator(settings.over_blocks().unwrap_or_default())
+        .average(settings.average.unwrap_or_default())
+        .bounds(settings.bounds)
         .seed(seed);
-    analysis = settings.sampler.for_test(trial.further.apply(analysis), trial.is_from_first_release);
+    analysis = trial.columns.apply(analysis, trial.design.experiment().base());
+    analysis = settings.sampler.for_test(analysis, trial.is_from_first_release);
     if let Some(draws) = settings.draws {
         analysis = analysis.draws(usize::try_from(draws).unwrap_or(usize::MAX));
     }
-    if let Some(statistic) = settings.statistic {
-        analysis = analysis.statistic(statistic);
-    }
-    if let Some(estimator) = settings.cluster_estimator {
-        let base = trial.design.experiment().base();
-        check_needs(
-            ("--cluster-estimator", true),
-            ("clusters within blocks", base.is_clustered() && base.is_blocked()),
-        )?;
-        analysis = analysis.cluster_estimator(estimator);
-    }
+    analysis = settings.chosen_statistic().into_iter().fold(analysis, Analysis::statistic);
+
+    let outcomes: Vec<Outcome> = trial.columns.outcomes.iter().map(|outcome| outcome.values.clone()).collect();
     let found = if estimands.is_empty() {
-        analysis.run(&trial.outcomes, job.run).map(Found::TwoArms)
+        analysis.run(&outcomes, job.run).map(Found::TwoArms)
     } else {
-        analysis.compare(&trial.outcomes, &estimands, job.run).map(Found::MoreArms)
+        analysis.compare(&outcomes, &estimands, job.run).map(Found::MoreArms)
     };
-    found.map_err(|error| match &error {
+    found.map_err(|error| with_advice(error, trial))
+}
+
+/// Refuses a setting that would do nothing in this trial.
+fn check_fits(trial: &Trial, settings: &InferSettings) -> Result<()> {
+    let experiment = trial.design.experiment();
+    let base = experiment.base();
+    let flag = if settings.cluster_estimator.is_some() { "--cluster-estimator" } else { "--block-estimator" };
+    check_needs((flag, settings.over_blocks().is_some()), ("a design with blocks", base.is_blocked()))?;
+    check_needs(
+        ("--average clusters", settings.average == Some(Average::Clusters)),
+        ("--clusters, or a design with clusters", base.is_clustered() || trial.columns.are_people()),
+    )?;
+    let has_covariates =
+        !(settings.adjust.is_empty() && settings.baseline.is_empty() && experiment.covariates().names().is_empty());
+    match settings.chosen_statistic().filter(|statistic| statistic.is_adjusted() && !has_covariates) {
+        Some(statistic) => Err(usage(format!(
+            "--statistic {} needs covariates, and the design has none; name them with --adjust or --baseline",
+            statistic.name()
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Names the units and the flags that an error from the analysis cannot know of.
+fn with_advice(error: InferenceError, trial: &Trial) -> Error {
+    let columns = &trial.columns;
+    match &error {
+        InferenceError::TooManyCovariates { .. } => Error::Mismatch(format!("{error}, by naming them with --adjust")),
         InferenceError::MissingOutcomes { outcome, units, .. } => {
-            let missing_in = |arm: u8| units.iter().filter(|&&unit| trial.arms[unit] == arm).count();
-            let size_of = |arm: u8| trial.arms.iter().filter(|&&own| own == arm).count();
+            let missing_in = |arm: u8| units.iter().filter(|&&unit| columns.arms[unit] == arm).count();
+            let size_of = |arm: u8| columns.arms.iter().filter(|&&own| own == arm).count();
             let empty_arm = (0..trial.arm_labels.len() as u8).find(|&arm| missing_in(arm) == size_of(arm));
             let as_zero = format!("--blank-as-zero {}", quoted(outcome));
-            let advice = match (&trial.id_hint, empty_arm) {
+            let advice = match (&columns.id_hint, empty_arm) {
                 (Some(hint), _) => format!("It seems that {hint}"),
-                _ if trial.ticked_outcomes.contains(outcome) => {
+                _ if columns.outcomes.iter().any(|own| own.is_ticked && own.values.name() == outcome) => {
                     format!("Every other unit has a yes, so a blank may mean no. If it does, pass {as_zero}")
                 }
                 (None, Some(arm)) => format!(
@@ -148,7 +173,7 @@ fn analyse(trial: &Trial, settings: &InferSettings, level: f64, seed: u64, job: 
                 ),
                 (None, None) => "Fill it in, or pass --missing-outcomes drop to analyse the observed units".into(),
             };
-            Error::Mismatch(format!("{error}: ID {}. {advice}", named(units.iter().map(|&unit| &trial.ids[unit]))))
+            Error::Mismatch(format!("{error}: ID {}. {advice}", named(units.iter().map(|&unit| &columns.ids[unit]))))
         }
         InferenceError::UnobservedArm { outcome, arm, .. } => {
             let [outcome, arm] = [outcome, &trial.arm_labels[*arm]].map(|name| named([name]));
@@ -157,5 +182,5 @@ fn analyse(trial: &Trial, settings: &InferSettings, level: f64, seed: u64, job: 
             ))
         }
         _ => error.into(),
-    })
+    }
 }

@@ -6,6 +6,7 @@ use qfr_io::ArmNames;
 use qfr_report::{AnalysisReport, words};
 use serde::Serialize;
 
+use crate::commands::infer::outcomes::ReadOutcome;
 use crate::commands::infer::trial::Trial;
 use crate::output::summary::seed_as_text;
 use crate::{InferSettings, Notes, RuleSummary};
@@ -50,6 +51,9 @@ pub struct Inferred {
     names: ArmNames,
     #[serde(skip)]
     found: Found,
+    /// For each outcome, its labels if it is ordinal.
+    #[serde(skip)]
+    levels: Vec<Vec<String>>,
 }
 
 /// The findings on each outcome, as the analysis gave them.
@@ -65,12 +69,16 @@ pub(crate) enum Found {
 pub struct OutcomeResult {
     /// The outcome's name.
     pub name: String,
+    /// Its name for a reader, from an analysis file or from the table's variable labels.
+    pub label: Option<String>,
     /// The label that counts as 1, if one does.
     pub event: Option<String>,
     /// The arms' labels, with the control first.
     pub arm_labels: Vec<String>,
     /// The outcome in each of them.
     pub by_arm: Vec<ArmSummary>,
+    /// Its correlation within clusters, if units share any.
+    pub icc: Option<f64>,
     /// The comparisons. Two arms have just one.
     pub comparisons: Vec<ComparisonResult>,
     /// The test that no arm differs from any other, if there are more than two.
@@ -95,24 +103,35 @@ pub struct ComparisonResult {
     pub findings: Findings,
 }
 
+impl OutcomeResult {
+    /// Its label, or else its name.
+    pub(crate) fn title(&self) -> &str {
+        self.label.as_deref().unwrap_or(&self.name)
+    }
+}
+
 impl Found {
     fn labelled(&self, trial: &Trial) -> Vec<OutcomeResult> {
         let comparison = |estimand: Estimand, adjusted_p_value: f64, findings: &Findings| {
             let [name, treatment, control] = words::comparison(estimand, &trial.arm_labels, trial.names.factors());
             ComparisonResult { name, treatment, control, adjusted_p_value, findings: findings.clone() }
         };
-        let of_two_arms = |(findings, event): (&Findings, &Option<String>)| OutcomeResult {
+        let of_two_arms = |(findings, read): (&Findings, &ReadOutcome)| OutcomeResult {
             name: findings.name.clone(),
-            event: event.clone(),
+            label: read.label.clone(),
+            event: read.event.clone(),
+            icc: findings.icc,
             arm_labels: trial.arm_labels.clone(),
             by_arm: findings.by_arm.to_vec(),
             comparisons: vec![comparison(Estimand::against_control(2)[0], findings.recommended.p_value, findings)],
             joint: None,
             diagnostics: Vec::new(),
         };
-        let of_more_arms = |(findings, event): (&ArmFindings, &Option<String>)| OutcomeResult {
+        let of_more_arms = |(findings, read): (&ArmFindings, &ReadOutcome)| OutcomeResult {
             name: findings.name.clone(),
-            event: event.clone(),
+            label: read.label.clone(),
+            event: read.event.clone(),
+            icc: findings.icc,
             arm_labels: trial.arm_labels.clone(),
             by_arm: findings.by_arm.clone(),
             comparisons: findings
@@ -124,8 +143,8 @@ impl Found {
             diagnostics: findings.diagnostics.clone(),
         };
         match self {
-            Self::TwoArms(outcomes) => outcomes.iter().zip(&trial.events).map(of_two_arms).collect(),
-            Self::MoreArms(outcomes) => outcomes.iter().zip(&trial.events).map(of_more_arms).collect(),
+            Self::TwoArms(outcomes) => outcomes.iter().zip(&trial.columns.outcomes).map(of_two_arms).collect(),
+            Self::MoreArms(outcomes) => outcomes.iter().zip(&trial.columns.outcomes).map(of_more_arms).collect(),
         }
     }
 }
@@ -158,6 +177,7 @@ impl Inferred {
             design: trial.design,
             names: trial.names,
             found,
+            levels: trial.columns.outcomes.into_iter().map(|outcome| outcome.levels).collect(),
         }
     }
 
@@ -171,10 +191,10 @@ impl Inferred {
         if labels != ArmNames::default().labels() {
             report = report.arms(labels, self.names.factors());
         }
-        report = report.notes(&self.notes.notes);
+        report = report.notes(&self.notes.notes).levels(&self.levels);
         match &self.digest {
             Some(digest) => report.digest(digest).render(),
-            None => report.render(),
+            None => report.on_trust().render(),
         }
     }
 }

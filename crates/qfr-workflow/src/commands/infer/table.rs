@@ -1,10 +1,10 @@
-//! An analysis as one table.
+//! An analysis as one table: in full for a program, or rounded for a reader.
 
-use qfr_inference::Alternative;
-use qfr_report::results::{self, Row};
+use qfr_inference::{Alternative, ArmSummary, Findings, ResultRow, RowMethod};
+use qfr_report::results::Cells;
 use qfr_report::{Table, words};
 
-use crate::{ComparisonResult, Inferred};
+use crate::Inferred;
 
 const JOINT: &str = "any arm differs";
 
@@ -13,13 +13,18 @@ impl Inferred {
     pub fn tidy(&self) -> Table {
         let names = ["outcome", "comparison", "subgroup", "estimand", "method"];
         let numbers = ["units", "estimate", "std_error", "conf_low", "conf_high", "p_value", "adjusted_p_value"];
-        let mut table = Table::new(names.into_iter().chain(numbers), names.len());
+        let of_arms = ["treated_units", "control_units", "treated_clusters", "control_clusters", "control_mean", "icc"];
+        let last_names = ["by", "measure", "adjusted_for"];
+        let mut table = Table::new([&names[..], &numbers, &of_arms, &last_names].concat(), names.len());
+        table.last_names = last_names.len();
         let show = |value: Option<f64>| value.map(|value| value.to_string().replace("inf", "Inf")).unwrap_or_default();
         for outcome in &self.outcomes {
             for comparison in &outcome.comparisons {
-                for row in results::rows(&comparison.findings) {
+                for row in &comparison.findings.rows {
+                    let stated = &row.estimand;
+                    let level = stated.subgroup.as_ref().map_or("", |subgroup| &subgroup.level);
+                    let names = [&outcome.name, &comparison.name, level, stated.quantity, row.method.name()];
                     let [low, high] = [0, 1].map(|end| row.interval.map(|interval| interval[end]));
-                    let adjusted = self.adjusted_p_value(comparison, &row);
                     let numbers = [
                         row.units.map(|units| units as f64),
                         row.estimate,
@@ -27,75 +32,164 @@ impl Inferred {
                         low,
                         high,
                         row.p_value,
-                        adjusted,
+                        row.adjusted_p_value,
                     ];
-                    let names = [
-                        &outcome.name,
-                        &comparison.name,
-                        row.subgroup.as_deref().unwrap_or(""),
-                        row.estimand,
-                        row.method,
-                    ];
-                    table.rows.push(names.map(str::to_owned).into_iter().chain(numbers.map(show)).collect());
+                    let [control, treated] = [0, 1].map(|arm| row.by_arm.as_ref().map(|by_arm| &by_arm[arm]));
+                    let units = [treated, control].map(|arm| Some(arm?.units as f64));
+                    let clusters = [treated, control].map(|arm| Some(arm?.clusters.as_ref()?.count as f64));
+                    let icc = comparison.findings.icc.filter(|_| row.is_main_effect() && control.is_some());
+                    let numbers =
+                        [&numbers[..], &units, &clusters, &[control.and_then(|arm| control_value(arm, row)), icc]]
+                            .concat();
+                    let last_names =
+                        [row.column.clone().unwrap_or_default(), stated.measure.into(), stated.adjusted_for.join(", ")];
+                    table.rows.push(
+                        names
+                            .map(str::to_owned)
+                            .into_iter()
+                            .chain(numbers.into_iter().map(show))
+                            .chain(last_names)
+                            .collect(),
+                    );
                 }
             }
             if let Some(joint) = &outcome.joint {
-                let names = [&outcome.name, "", "", JOINT, "recommended"].map(str::to_owned);
-                table.rows.push(
-                    names
-                        .into_iter()
-                        .chain([None, None, None, None, None, Some(joint.p_value), None].map(show))
-                        .collect(),
-                );
+                let adjusted_for = joint.adjusted_for.join(", ");
+                let cells = [
+                    ("outcome", &outcome.name[..]),
+                    ("estimand", JOINT),
+                    ("method", "recommended"),
+                    ("p_value", &show(Some(joint.p_value))),
+                    ("adjusted_for", &adjusted_for),
+                ];
+                push_sparse(&mut table, &cells);
             }
         }
         table
     }
 
-    /// The recommended results, rounded for a paper. Lin's estimate is among them if `shows_lin`.
+    /// The recommended results as a journal prints them, with notes. Lin's estimate is among them if `shows_lin`.
     pub(crate) fn table_for_paper(&self, shows_lin: bool) -> Table {
+        let is_shown =
+            |row: &ResultRow| row.is_headline() || (shows_lin && row.is_main_effect() && row.method == RowMethod::Lin);
+        let mut table = self.rounded_table(is_shown, true);
+        table.notes = self.table_notes();
+        table
+    }
+
+    /// The rows that `is_shown`, rounded. Only a table `with_arms` describes those, and gives standard errors.
+    pub(super) fn rounded_table(&self, is_shown: impl Fn(&ResultRow) -> bool, with_arms: bool) -> Table {
         let interval = format!("{} interval", words::percent(self.level));
         let is_usual_test = self.null == 0.0 && self.alternative == Alternative::TwoSided;
         let tested = if is_usual_test { "p".to_owned() } else { words::tested(self.alternative, self.null) };
-        let mut table =
-            Table::new(["Outcome", "Comparison", "Result", "Units", "Estimate", &interval, &tested, "Holm's p"], 3);
+        let header = [
+            "Outcome",
+            "Comparison",
+            "Result",
+            "Units",
+            "Treated",
+            "Control",
+            "Control mean",
+            "Estimate",
+            "Std. error",
+            &interval,
+            &tested,
+            "Adjusted p",
+        ];
+        let mut table = Table::new(header, 3);
         for outcome in &self.outcomes {
             for comparison in &outcome.comparisons {
-                let is_shown =
-                    |row: &Row| row.is_headline() || (shows_lin && row.is_main_effect() && row.method == "lin");
-                for row in results::rows(&comparison.findings).into_iter().filter(is_shown) {
-                    let [name, estimate, interval, p_value] = row.cells(&comparison.findings);
+                for row in comparison.findings.rows.iter().filter(|row| is_shown(row)) {
+                    let Cells { name, estimate, std_error, interval, p_value, adjusted_p_value } = Cells::new(row);
                     let sides = if outcome.joint.is_some() { comparison.name.clone() } else { String::new() };
-                    let units = row.units.map(|units| words::count(units as u64)).unwrap_or_default();
-                    let adjusted = self.adjusted_p_value(comparison, &row).map(words::p_value).unwrap_or_default();
+                    let units =
+                        row.units.filter(|_| !with_arms).map(|units| words::count(units as u64)).unwrap_or_default();
+                    let [treated, control, mean] = row
+                        .by_arm
+                        .as_ref()
+                        .filter(|_| with_arms)
+                        .map(|by_arm| arm_cells(by_arm, row))
+                        .unwrap_or_default();
+                    let std_error = if with_arms { std_error } else { String::new() };
                     table.rows.push(vec![
-                        outcome.name.clone(),
+                        outcome.title().into(),
                         sides,
                         name,
                         units,
+                        treated,
+                        control,
+                        mean,
                         estimate,
+                        std_error,
                         interval,
                         p_value,
-                        adjusted,
+                        adjusted_p_value,
                     ]);
                 }
             }
-            let joint = outcome.joint.iter().map(|joint| words::p_value(joint.p_value));
-            table.rows.extend(
-                joint.map(|p_value| [&outcome.name, "", JOINT, "", "", "", &p_value, ""].map(str::to_owned).into()),
-            );
+            if let Some(joint) = &outcome.joint {
+                push_sparse(
+                    &mut table,
+                    &[("Outcome", outcome.title()), ("Result", JOINT), (&tested, &words::p_value(joint.p_value))],
+                );
+            }
         }
         table.without_empty_columns()
     }
 
-    /// Holm's, on the recommended row of one of several comparisons, or Westfall and Young's, on the
-    /// randomization row of one of several outcomes or subgroups.
-    fn adjusted_p_value(&self, comparison: &ComparisonResult, row: &Row) -> Option<f64> {
-        match row.method {
-            "recommended" if row.is_main_effect() && self.outcomes[0].joint.is_some() => {
-                Some(comparison.adjusted_p_value)
+    /// What each outcome's result estimates, how, and what the columns hold.
+    fn table_notes(&self) -> Vec<String> {
+        let all: Vec<&Findings> = self
+            .outcomes
+            .iter()
+            .flat_map(|outcome| &outcome.comparisons)
+            .map(|comparison| &comparison.findings)
+            .collect();
+        let mut notes: Vec<String> = all.iter().map(|findings| findings.estimand.words.clone()).collect();
+        for (outcome, comparison) in self
+            .outcomes
+            .iter()
+            .flat_map(|outcome| outcome.comparisons.iter().map(move |comparison| (outcome, comparison)))
+        {
+            let basis = &comparison.findings.recommended.basis;
+            let is_shared = all.iter().all(|other| other.recommended.basis == *basis);
+            let note = if is_shared { basis.clone() } else { format!("{}: {basis}", outcome.title()) };
+            if !notes.contains(&note) {
+                notes.push(note);
             }
-            _ => row.family_p_value.filter(|_| row.subgroup.is_some() || self.outcomes.len() > 1),
         }
+        let clusters = if all[0].by_arm[0].clusters.is_some() { ", with their clusters in brackets" } else { "" };
+        notes.push(format!("Treated and Control are the numbers of units{clusters}. The standard error is a large-sample one that allows for the design."));
+        if all.iter().any(|findings| findings.by_arm[0].value.is_some()) {
+            notes.push("Where the arms are compared by a weighted mean or another measure, the control mean is that arm's value by it.".into());
+        }
+        if all
+            .iter()
+            .flat_map(|findings| &findings.rows)
+            .any(|row| row.method == RowMethod::Recommended && row.adjusted_p_value.is_some())
+        {
+            notes.push("The adjusted p-value allows for the number of outcomes and comparisons in its family, or for the number of their subgroups.".into());
+        }
+        notes
     }
+}
+
+/// Adds a row that has only these `cells`, each under its heading.
+fn push_sparse(table: &mut Table, cells: &[(&str, &str)]) {
+    let cell = |heading: &String| cells.iter().find(|(own, _)| own == heading).map_or("", |(_, cell)| cell).to_owned();
+    table.rows.push(table.rows[0].iter().map(cell).collect());
+}
+
+/// What the effect of `row` is measured from. The mean of censored times is no such thing.
+fn control_value(control: &ArmSummary, row: &ResultRow) -> Option<f64> {
+    control.value.or((row.estimand.measure != "hazard-ratio").then_some(control.mean))
+}
+
+/// The sizes of the treated and the control arm, and the control mean.
+fn arm_cells([control, treated]: &[ArmSummary; 2], row: &ResultRow) -> [String; 3] {
+    let size = |arm: &ArmSummary| match &arm.clusters {
+        Some(clusters) => format!("{} ({})", words::count(arm.units as u64), words::count(clusters.count as u64)),
+        None => words::count(arm.units as u64),
+    };
+    [size(treated), size(control), control_value(control, row).map(words::number).unwrap_or_default()]
 }

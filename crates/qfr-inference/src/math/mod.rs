@@ -1,0 +1,4 @@
+//! Laws and root-finding.
+
+pub(crate) mod distributions;
+pub(crate) mod roots;

@@ -1,0 +1,4 @@
+//! Precision and power, before the trial.
+
+pub(crate) mod outlook;
+pub(crate) mod power;
