@@ -54,7 +54,10 @@ qfr_compare(
   encoding = NULL,
   threads = NULL,
   max_candidates = NULL,
-  quiet = NULL
+  quiet = NULL,
+  numeric = NULL,
+  blank_as_zero = NULL,
+  date_order = NULL
 )
 }
 \arguments{
@@ -82,7 +85,7 @@ column, use the \code{"mean"} alone, or stop with an \code{"error"}.}
 \item{arms}{The arms' labels, with the control first.}
 
 \item{factors}{The names of two-level factors, which are fully crossed. For a trial randomized
-elsewhere, their 0/1 columns.}
+elsewhere, their columns; \code{"tone=formal"} names the label that is off.}
 
 \item{sizes}{The number of units or clusters in each arm.}
 
@@ -157,7 +160,8 @@ column.}
 
 \item{skip_rows}{The number of rows at the top of the table that are not units.}
 
-\item{where}{Only rows with these values are units, as in \code{list(site = c("north", "south"))}.}
+\item{where}{Only rows with these values are units, as in \code{list(site = c("north", "south"))}.
+Conditions may also be text, as in \code{c("age>=18", "site!=east")}.}
 
 \item{sheet}{The sheet, if the table is a workbook.}
 
@@ -165,13 +169,20 @@ column.}
 
 \item{decimal}{The decimal mark of numbers that are written as text: \code{"."} or \code{","}.}
 
-\item{encoding}{The encoding, if the table is a text file.}
+\item{encoding}{The encoding, if the table is a text, Stata or SPSS file.}
 
 \item{threads}{The number of threads, which changes no result.}
 
 \item{max_candidates}{Give up after this many candidate assignments.}
 
 \item{quiet}{Whether to leave out notices and progress. Warnings are still given.}
+
+\item{numeric}{Columns to read as numbers, whatever their labels.}
+
+\item{blank_as_zero}{Columns in which a blank means 0 or no, and not a missing value.}
+
+\item{date_order}{Whether the day (\code{"dmy"}) or the month (\code{"mdy"}) comes first in text such as
+9/6/2018.}
 }
 \value{
 A \code{qfr_comparison}, whose \link[=qfr_result]{tidy()} table has a row for each criterion.

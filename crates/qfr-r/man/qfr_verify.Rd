@@ -19,7 +19,10 @@ qfr_verify(
   encoding = NULL,
   threads = NULL,
   max_candidates = NULL,
-  quiet = NULL
+  quiet = NULL,
+  numeric = NULL,
+  blank_as_zero = NULL,
+  date_order = NULL
 )
 }
 \arguments{
@@ -38,7 +41,8 @@ column.}
 
 \item{skip_rows}{The number of rows at the top of the table that are not units.}
 
-\item{where}{Only rows with these values are units, as in \code{list(site = c("north", "south"))}.}
+\item{where}{Only rows with these values are units, as in \code{list(site = c("north", "south"))}.
+Conditions may also be text, as in \code{c("age>=18", "site!=east")}.}
 
 \item{sheet}{The sheet, if the table is a workbook.}
 
@@ -46,13 +50,20 @@ column.}
 
 \item{decimal}{The decimal mark of numbers that are written as text: \code{"."} or \code{","}.}
 
-\item{encoding}{The encoding, if the table is a text file.}
+\item{encoding}{The encoding, if the table is a text, Stata or SPSS file.}
 
 \item{threads}{The number of threads, which changes no result.}
 
 \item{max_candidates}{Give up after this many candidate assignments.}
 
 \item{quiet}{Whether to leave out notices and progress. Warnings are still given.}
+
+\item{numeric}{Columns to read as numbers, whatever their labels.}
+
+\item{blank_as_zero}{Columns in which a blank means 0 or no, and not a missing value.}
+
+\item{date_order}{Whether the day (\code{"dmy"}) or the month (\code{"mdy"}) comes first in text such as
+9/6/2018.}
 }
 \value{
 A \code{qfr_verification}, whose \code{matches} is \code{TRUE} if nothing differs. Any difference also
