@@ -181,6 +181,9 @@ pub enum Taken {
     Treatment,
 }
 
+/// One way to tell from a label what was taken.
+type Meaning<'a> = &'a dyn Fn(&String) -> Option<Taken>;
+
 /// What each row took. The labels are all `known` arms, or else all say whether a treatment was taken.
 pub(crate) fn taken(labels: &Labels, known: &[String], origin: Origin<'_>) -> Result<Vec<Option<Taken>>> {
     let as_arm = |level: &String| known.iter().position(|arm| key(arm) == key(level)).map(|arm| Taken::Arm(arm as u8));
@@ -196,7 +199,7 @@ pub(crate) fn taken(labels: &Labels, known: &[String], origin: Origin<'_>) -> Re
         Some(taken).filter(|&taken| if taken == Taken::Treatment { likeness <= 0 } else { likeness >= 0 })
     };
     let as_arm_or_zero = |level: &String| as_arm(level).or((level == "0").then_some(Taken::Arm(0)));
-    let readings: [&dyn Fn(&String) -> Option<Taken>; 4] = [&as_arm, &as_answer, &by_code, &as_arm_or_zero];
+    let readings: [Meaning<'_>; 4] = [&as_arm, &as_answer, &by_code, &as_arm_or_zero];
     let read_all = |read| labels.levels.iter().map(read).collect::<Option<Vec<Taken>>>();
     let Some(meanings) = readings.into_iter().find_map(read_all) else {
         let is_strange = |level: &String| as_arm(level).or(as_answer(level)).is_none();

@@ -87,7 +87,7 @@ fn rows_among(source: &mut Source, filter: &Filter) -> Result<Vec<bool>> {
     let name = &source.header[column];
     let origin = Origin { file: &source.file, name, rows: &[], is_declarable: false };
     let is_absent =
-        |(value, is_found): &(&String, &bool)| !**is_found && !(leaves_blanks_out && Cell::Text(value).is_blank());
+        |(value, is_found): &(&String, &bool)| !(**is_found || (leaves_blanks_out && Cell::Text(value).is_blank()));
     let absent = listed(filter.values.iter().zip(&is_found).filter(is_absent).map(|(value, _)| value));
     let verb = if is_wanted { "asks for" } else { "leaves out" };
     let problem = format!("no row has {absent}, which --where {verb}; its values include {}", listed(examples));
