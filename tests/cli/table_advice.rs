@@ -144,7 +144,7 @@ fn advice_on_real_exports_works() {
         ("flag-y-or-blank", infer("trial.csv", "--treatment z --outcome stopped"), "a blank may mean no", "--blank-as-zero stopped", (ESTIMATE, json!(0.4))),
         ("received-blank", infer("trial.csv", "--treatment z --outcome y --received attended"), "exactly the control arm", "--blank-as-zero attended", ("/outcomes/0/complier/estimate", json!(2.9545))),
         ("long-format", infer("trial.csv", "--id id --treatment z --outcome y"), "--clusters", "--where visit=end", (ESTIMATE, json!(-2.3333))),
-        ("by-spelling", infer("u.csv", "--treatment arm --control control --outcome score --by sex"), "\"female\" is almost the same", "--categorical sex", ("/outcomes/0/subgroups/1/level", json!("female"))),
+        ("by-spelling", infer("u.csv", "--treatment arm --control control --outcome score --by sex"), "\"female\" is almost the same", "--categorical sex", ("/outcomes/0/comparisons/0/subgroups/1/level", json!("female"))),
         ("stata-refused-code", infer("trial.dta", "--treatment arm --outcome saves --missing-outcomes drop"), "pass --na -99", "--na -99", (ESTIMATE, json!(0.2222))),
         ("sav-encoding", assign("cp1251old.sav", "--covariates city"), "pass --encoding", "--encoding windows-1251", ("/record/units/covariates/0/levels/1", json!("Москва"))),
         ("labelled-id", assign("u.dta", "--covariates id"), "name it in --numeric", "--numeric id", ("/record/units/covariates/0/values/11", json!(12))),

@@ -189,7 +189,7 @@ fn as_dates(
                 return Err(refuse(
                     index,
                     text,
-                    "is in a column that has the day first in some dates, and the month first in others",
+                    "is in a column whose dates disagree on whether the day or the month comes first",
                 ));
             }
         };
