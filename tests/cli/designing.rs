@@ -112,8 +112,12 @@ fn plan_follows_the_closed_form_for_mahalanobis() {
     assert_near(&rows[0]["std_error"][1], plain, 1e-12);
     assert_near(&rows[1]["threshold"], threshold, 1e-12);
     assert_near(&rows[1]["std_error"][0], plain * (0.4 + 0.6 * (1.0 - 4.5 * threshold)).sqrt(), 1e-10);
-    assert!(rows[1]["power"][0].as_f64() > rows[0]["power"][0].as_f64());
-    assert!(rows[1]["treatment_chance"][0].as_f64() < Some(0.2) && rows[1]["inference_seconds"].as_f64() > Some(0.0));
+    let number = |value: &Value| value.as_f64().unwrap();
+    assert!(number(&rows[1]["power"][0]) > number(&rows[0]["power"][0]));
+    // The chances average 100 in 445, and the rule spreads them.
+    let [least, greatest] = [0, 1].map(|end| number(&rows[1]["treatment_chance"][end]));
+    assert!(least < 0.2 && greatest > 100.0 / 445.0, "{least} to {greatest}");
+    assert!(number(&rows[1]["inference_seconds"]) > 0.0);
 }
 
 #[test]

@@ -2,12 +2,15 @@
 
 mod analysis;
 mod arms;
+mod design_advice;
+mod design_warnings;
 mod designing;
 mod generated;
 mod intervals;
 mod manual;
 mod records;
 mod refusals;
+mod replacing;
 mod resources;
 mod results;
 mod rules;
@@ -15,3 +18,4 @@ mod snapshots;
 mod strict;
 mod support;
 mod tables;
+mod threads;

@@ -57,7 +57,7 @@ fn a_rule_beyond_rejection_gets_a_pool_that_every_command_understands() {
     let declaration = format!("nsw.csv --id id --covariates x* {rule}");
     let assigned = desk.json(&format!("qfr-design assign {declaration} --seed 5 --out trial"));
     assert_eq!((&assigned["sampler"], &assigned["treatment_chance"].is_array()), (&"pool".into(), &true));
-    assert!(assigned["imbalance"].as_f64() <= assigned["threshold"].as_f64());
+    assert!(assigned["imbalance"].as_f64().unwrap() <= assigned["threshold"].as_f64().unwrap());
     assert!(desk.read("trial/report.html").contains("picked uniformly from this pool"));
     desk.run("qfr-design verify trial/design.json --data nsw.csv --assignment trial/assignment.csv");
 
@@ -87,4 +87,27 @@ fn samplers_that_cannot_apply_are_refused() {
         "joint-test criterion cannot be used with a chain",
     );
     desk.assert_says(&format!("{line} --accept 1"), 1, "every assignment is accepted");
+}
+
+const STUCK: &str = "u.csv --id id --covariates age,income,score --threshold-method asymptotic";
+
+#[test]
+fn plan_foresees_that_a_stuck_chain_gives_way_to_independent_draws() {
+    let planned = Desk::with_case("stuck-chain").json(&format!("qfr-design plan {STUCK} --accept 1e-5,1e-6,1e-7"));
+    let [all, fewer, none] = [0, 1, 2].map(|row| &planned["rows"][row]["test"]);
+    assert_eq!((&all["sampler"], &all["draws"]), (&"rejection".into(), &10_000.into()));
+    assert!(fewer["sampler"] == "rejection" && (399..10_000).contains(&fewer["draws"].as_u64().unwrap()));
+    assert!(none.is_null() && has_note(&planned, "only the large-sample interval"));
+}
+
+#[test]
+fn with_no_useful_sampler_assign_warns_and_the_large_sample_interval_is_recommended() {
+    let desk = Desk::with_case("stuck-chain");
+    let assigned = desk.json(&format!("qfr-design assign {STUCK} --accept 1e-7 --seed 1 --out trial"));
+    assert!(has_note(&assigned, "a chain of swaps can hardly move"));
+    let analysis = "qfr-infer u.csv --design trial/design.json --outcome y";
+    let outcome = &desk.json(analysis)["outcomes"][0];
+    assert!(outcome["randomization"].is_null() && has_note(outcome, "a chain of swaps can hardly move"));
+    assert!(outcome["recommended"]["interval"].as_array().unwrap().iter().all(Value::is_f64));
+    desk.assert_says(&format!("{analysis} --sampler chain --draws 99"), 0, "little or no power");
 }

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use anyhow::{Context, Result, ensure};
-use qfr::Severity;
 use qfr::workflow::{self, AssignSettings, Control, InferSettings};
+use qfr::{Run, Severity, ThresholdMethod};
+use qfr_engine::{DrawPlan, DrawRequest};
 use qfr_trials::Dice;
 use serde_json::Value;
 
@@ -23,9 +24,9 @@ pub struct Options {
     /// The seed of the first
     #[arg(long, default_value_t = 0)]
     first: u64,
-    /// Refuse any search of more candidates or swaps than this, which leaves out the slowest settings
+    /// Analyse only the designs whose test would use the chain, and skip calibration. That is far quicker
     #[arg(long)]
-    max_candidates: Option<u64>,
+    chains_only: bool,
 }
 
 /// One trial. Any ten seeds in a row have every acceptance, with pairs and without.
@@ -45,7 +46,7 @@ enum Verdict {
     /// `assign` refused the design, or gave the warning with this code.
     Refused,
     Warned(&'static str),
-    /// The limit of `--max-candidates` stopped a search.
+    /// Only chains were wanted, and the test would use none.
     LeftOut,
     /// Every test, drawn by this sampler, has a bounded interval and finds the effect.
     Bounded(String),
@@ -53,11 +54,10 @@ enum Verdict {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let control = options.max_candidates.into_iter().fold(Control::default(), Control::max_candidates);
     let mut counts = BTreeMap::new();
     for seed in options.first..options.first + options.count {
         let setting = Setting::new(seed);
-        let (verdict, intervals) = setting.judge(&control)?;
+        let (verdict, intervals) = setting.judge(options.chains_only)?;
         println!("{setting:?}: {verdict:?} {intervals:.2?}");
         *counts.entry(verdict).or_insert(0) += 1;
     }
@@ -99,21 +99,27 @@ impl Setting {
     }
 
     /// The verdict, and the randomization intervals behind it.
-    fn judge(&self, control: &Control) -> Result<(Verdict, Vec<[f64; 2]>)> {
+    fn judge(&self, chains_only: bool) -> Result<(Verdict, Vec<[f64; 2]>)> {
+        let control = &Control::default();
+        if chains_only && self.accept > 1e-5 {
+            return Ok((Verdict::LeftOut, Vec::new()));
+        }
         let folder = tempfile::tempdir()?;
         let [units_file, outcomes_file] = ["units.csv", "outcomes.csv"].map(|name| folder.path().join(name));
         let (table, outcomes) = self.population()?;
         std::fs::write(&units_file, table)?;
-        let assigned = match workflow::assign(units_file, &self.assign_settings(), control) {
-            Ok(assigned) => assigned,
-            Err(error) if error.to_string().contains("--max-candidates") => return Ok((Verdict::LeftOut, Vec::new())),
-            Err(_) => return Ok((Verdict::Refused, Vec::new())),
+        let Ok(assigned) = workflow::assign(units_file, &self.assign_settings(chains_only), control) else {
+            return Ok((Verdict::Refused, Vec::new()));
         };
         // Only a warning about the test excuses it.
         let excuses = ["few-assignments", "no-randomization-test"];
         let mut warnings = assigned.notes.diagnostics.iter().filter(|note| note.severity == Severity::Warning);
         if let Some(warning) = warnings.find(|note| excuses.contains(&note.code)) {
             return Ok((Verdict::Warned(warning.code), Vec::new()));
+        }
+        let plan = assigned.design.choose_draws(&DrawRequest::usual(&assigned.design), &Run::default())?.plan;
+        if chains_only && !matches!(plan, Some(DrawPlan::Chain { .. })) {
+            return Ok((Verdict::LeftOut, Vec::new()));
         }
 
         let mut table = String::from("id,y");
@@ -127,12 +133,13 @@ impl Setting {
         verdict(&serde_json::to_value(inferred)?["outcomes"][0])
     }
 
-    fn assign_settings(&self) -> AssignSettings {
+    fn assign_settings(&self, chains_only: bool) -> AssignSettings {
         let mut settings = AssignSettings::default();
         settings.seed = Some(self.seed);
         settings.design.units.id = Some("id".into());
         settings.design.units.covariates = vec!["x*".into()];
         settings.design.rule.accept = vec![self.accept];
+        settings.design.rule.threshold_method = chains_only.then_some(ThresholdMethod::Asymptotic);
         if self.is_paired {
             settings.design.units.blocks = vec!["pair".into()];
         }
@@ -149,9 +156,6 @@ fn verdict(outcome: &Value) -> Result<(Verdict, Vec<[f64; 2]>)> {
     let mut intervals = Vec::new();
     for result in results {
         let test = &result["randomization"];
-        if test.is_null() && result["notes"].to_string().contains("and the limit is") {
-            return Ok((Verdict::LeftOut, intervals));
-        }
         let end = |side: usize| test["interval"][side].as_f64().unwrap_or(f64::NAN);
         intervals.push([end(0), end(1)]);
     }
@@ -160,5 +164,18 @@ fn verdict(outcome: &Value) -> Result<(Verdict, Vec<[f64; 2]>)> {
         Ok((Verdict::Bounded(sampler.into()), intervals))
     } else {
         Ok((Verdict::Failed, intervals))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Setting, Verdict};
+
+    #[test]
+    fn a_share_of_the_study_finds_no_failure() {
+        let verdicts = [2, 3, 9, 12, 18].map(|seed| Setting::new(seed).judge(true).unwrap().0);
+        assert!(verdicts.contains(&Verdict::Bounded("chain".into())), "{verdicts:?}");
+        assert!(verdicts.contains(&Verdict::Warned("no-randomization-test")), "{verdicts:?}");
+        assert!(!verdicts.contains(&Verdict::Failed), "{verdicts:?}");
     }
 }

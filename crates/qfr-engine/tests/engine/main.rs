@@ -7,5 +7,6 @@ mod realistic;
 mod strict;
 mod support;
 mod theorems;
+mod threads;
 mod thresholds;
 mod uniformity;

@@ -23,7 +23,7 @@ test_that("every released function keeps its arguments", {
 test_that("every released method keeps its arguments", {
   expect_length(released("method"), 10)
   for (row in released("method")) {
-    method <- utils::getS3method(row[1], row[2], envir = asNamespace("qfr"))
+    method <- getS3method(row[1], row[2], envir = asNamespace("qfr"))
     expect_keeps(method, row[-(1:2)], paste(row[1:2], collapse = "."))
   }
 })

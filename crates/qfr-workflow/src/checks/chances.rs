@@ -62,8 +62,10 @@ pub(crate) fn warn_if_uneven(design: &Design, diagnostics: Option<&Diagnostics>,
         (_, 1.0) => " Some were treated in all of the assignments examined.",
         _ => "",
     };
+    let has_one_share = design.threshold_method().is_some() && design.constraints().len() == 1;
+    let looser = if has_one_share { "a larger --accept" } else { "a looser rule" };
     job.warn("uneven-chances", format!(
         "with {cause} the rule moves units' chances of treatment, here from {low:.2} to {high:.2}, which can bias the \
-         difference in means.{never} A design with {remedy}, a looser rule or tamer covariates has a narrower range"
+         difference in means.{never} A design with {remedy}, {looser} or tamer covariates has a narrower range"
     ));
 }

@@ -181,7 +181,7 @@ fn recommend(rows: &[ComparedCriterion], rule: &Rule) -> Result<Recommendation> 
     let best = figures.iter().position(|&figure| figure <= least * (1.0 + TIE)).ok_or(DesignError::NothingToBalance)?;
     let row = &rows[best];
     let name = row.label();
-    let reason = match (&rule.beta, &rule.prior) {
+    let mut reason = match (&rule.beta, &rule.prior) {
         (Some(_), Some(_)) => {
             let source = if rule.pilot.is_some() { "the pilot's" } else { "the given" };
             format!(
@@ -203,6 +203,11 @@ fn recommend(rows: &[ComparedCriterion], rule: &Rule) -> Result<Recommendation> 
             )
         }
     };
+    if row.components_rule == Some("weighted") {
+        reason += " Ask for it with --criterion pca and --components weighted.";
+    } else if rule.beta.is_some() && !matches!(row.design.criterion(), Criterion::Oracle(_) | Criterion::Bayesian(..)) {
+        reason += " Leave out --beta or --pilot when you assign, unless --components needs it.";
+    }
     Ok(Recommendation { name: row.name, components: row.components, components_rule: row.components_rule, reason })
 }
 
