@@ -24,7 +24,7 @@ pub struct Options {
     /// The seed of the first
     #[arg(long, default_value_t = 0)]
     first: u64,
-    /// Analyse only the designs whose test would use the chain, and skip calibration. That is far quicker
+    /// Analyse only the small trials of two arms whose test would use the chain, and skip calibration. That is far quicker
     #[arg(long)]
     chains_only: bool,
 }
@@ -101,7 +101,7 @@ impl Setting {
     /// The verdict, and the randomization intervals behind it.
     fn judge(&self, chains_only: bool) -> Result<(Verdict, Vec<[f64; 2]>)> {
         let control = &Control::default();
-        if chains_only && self.accept > 1e-5 {
+        if chains_only && (self.accept > 1e-5 || self.units > 150 || self.has_three_arms) {
             return Ok((Verdict::LeftOut, Vec::new()));
         }
         let folder = tempfile::tempdir()?;

@@ -73,7 +73,9 @@ impl Sampler {
         // Unless a limit was set, a search with no hit is given up once it has had both a counted second and a
         // thousand times the candidates that one hit should take.
         let fruitless_candidates = (1e3 / rate).max(1.0 / self.seconds(1.0)) as u64;
-        let patience = run.max_candidates.unwrap_or(most_candidates.min(fruitless_candidates));
+        // After 40 candidates for each assignment that there is, a given one has been missed with the chance e⁻⁴⁰.
+        let exhaustive = (40.0 * libm::exp10(self.experiment.base().log10_assignments())).ceil() as u64;
+        let patience = run.max_candidates.unwrap_or(most_candidates.min(fruitless_candidates).min(exhaustive));
 
         let expected_candidates = wanted as f64 / rate;
         let sweep = self.sweep(source, self.with_ties(threshold), expected_candidates);
