@@ -173,7 +173,9 @@ mod tests {
 
     #[test]
     fn a_share_of_the_study_finds_no_failure() {
-        let verdicts = [2, 3, 9, 12, 18].map(|seed| Setting::new(seed).judge(true).unwrap().0);
+        let mut settings = Vec::from([2, 3, 9, 12, 18].map(Setting::new));
+        settings.push(Setting { units: 100, ..Setting::new(2) });
+        let verdicts: Vec<Verdict> = settings.iter().map(|setting| setting.judge(true).unwrap().0).collect();
         assert!(verdicts.contains(&Verdict::Bounded("chain".into())), "{verdicts:?}");
         assert!(verdicts.contains(&Verdict::Warned("no-randomization-test")), "{verdicts:?}");
         assert!(!verdicts.contains(&Verdict::Failed), "{verdicts:?}");

@@ -1,11 +1,11 @@
 """Programs that were written for an earlier release can still make every call."""
 
 import inspect
+from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
 
 import pytest
-
 import qfr
 
 LINES = Path(__file__).with_name("released.txt").read_text(encoding="utf-8").splitlines()
@@ -37,4 +37,4 @@ def test_a_class_keeps_its_bases(name, bases):
 
 @pytest.mark.parametrize("name", [line.split()[1] for line in LINES if line.startswith("property ")])
 def test_a_property_stays_one(name):
-    assert inspect.isdatadescriptor(attrgetter(name)(qfr))
+    assert isinstance(attrgetter(name)(qfr), (property, cached_property))
