@@ -2,6 +2,8 @@
 
 mod analysis;
 mod arms;
+mod design_advice;
+mod design_warnings;
 mod designing;
 mod generated;
 mod intervals;
@@ -9,6 +11,7 @@ mod manual;
 mod misreads;
 mod records;
 mod refusals;
+mod replacing;
 mod resources;
 mod results;
 mod rules;
@@ -18,3 +21,4 @@ mod support;
 mod table_advice;
 mod table_flags;
 mod tables;
+mod threads;
