@@ -37,7 +37,7 @@ fn clusters_within_blocks_are_pooled_unless_asked_otherwise() {
         assert_near(&found["recommended"]["estimate"], expected, 1e-12);
     }
     let line = "qfr-infer nsw.csv --treatment treat --outcome re78 --accept 1 --cluster-estimator pooled";
-    Desk::new().assert_says(line, 2, "clusters within blocks");
+    Desk::new().assert_says(line, 2, "a design with blocks");
 }
 
 #[test]
@@ -56,10 +56,14 @@ fn a_rare_outcome_gets_a_score_interval_and_a_warning() {
 #[test]
 fn the_paragraph_counts_the_units_that_were_used() {
     let desk = Desk::with_case("paragraph-counts");
-    let flags = "--treatment z --outcome y --accept 1 --blocks pair --missing-outcomes drop --report page.html";
-    let found = &desk.json(&format!("qfr-infer data.csv {flags}"))["outcomes"][0];
+    let flags = "--treatment z --outcome y --accept 1 --blocks pair --missing-outcomes drop --report page.html --force";
+    let found = &desk.json(&format!("qfr-infer data.csv {flags} --block-estimator within-blocks"))["outcomes"][0];
     assert!(desk.read("page.html").contains("Among 6 treated units and 6 controls"));
     assert_eq!((&found["by_arm"][0]["units"], &found["observed"]["control"]), (&json!(6), &json!(8)));
+    // By default, a unit whose partner was lost counts too.
+    let found = &desk.json(&format!("qfr-infer data.csv {flags}"))["outcomes"][0];
+    assert!(desk.read("page.html").contains("treated units and 8 controls"));
+    assert_eq!(found["by_arm"][0]["units"], 8);
 }
 
 #[test]

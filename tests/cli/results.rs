@@ -66,7 +66,7 @@ fn what_cannot_be_estimated_is_explained() {
         ("--outcome event --by group", 0, "An arm has no events"),
         ("--outcome re78,re75 --adjust age,re75", 1, "'re75' is an outcome"),
         ("--outcome re78 --adjust treat", 1, "'treat' is the treatment"),
-        ("--outcome re78 --adjust age,weak --statistic lin", 1, "cannot be fitted in one of the arms"),
+        ("--outcome re78 --adjust age,weak --statistic lin", 0, "leaves out 'weak', which cannot be fitted"),
         ("--outcome re78 --by re74", 1, "needs from 2 to 50"),
         ("--outcome re78 --received group", 1, "does not say what was taken"),
         ("--outcome re78 --received gap", 1, "is missing for ID '5'"),

@@ -22,10 +22,22 @@ const EVERYDAY: [(&str, &[&str]); 7] = [
     ),
     ("extend", &["out", "best-of", "seed", "json"]),
     ("verify", &["data", "assignment", "json"]),
-    ("draws", &["count", "out", "seed", "json"]),
+    ("draws", &["count", "all", "out", "seed", "json"]),
     (
         "qfr-infer",
-        &["design", "outcome", "report", "table", "missing-outcomes", "adjust", "by", "level", "treatment", "json"],
+        &[
+            "design",
+            "outcome",
+            "report",
+            "table",
+            "missing-outcomes",
+            "statistic",
+            "baseline",
+            "by",
+            "measure",
+            "treatment",
+            "json",
+        ],
     ),
 ];
 

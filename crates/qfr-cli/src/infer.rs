@@ -9,6 +9,7 @@ use qfr::workflow::{InferSettings, infer};
 use crate::arms::{ArmFlags, ComparisonFlag};
 use crate::console::to_stderr;
 use crate::flags::{FormatFlags, RunFlags, SamplerFlags, UnitFlags, choices, finite, whole_number};
+use crate::help::{VERSION, print_completions};
 use crate::rule::RuleFlags;
 
 const EXAMPLES: &str = "Examples:
@@ -24,7 +25,7 @@ const EXAMPLES: &str = "Examples:
 
 /// Analyse a rerandomized experiment, with intervals that account for its rule
 #[derive(Debug, Parser)]
-#[command(name = "qfr-infer", version = crate::VERSION.as_str(), after_help = EXAMPLES, allow_negative_numbers = true, arg_required_else_help = true)]
+#[command(name = "qfr-infer", version = VERSION.as_str(), after_help = EXAMPLES, allow_negative_numbers = true, arg_required_else_help = true)]
 pub struct Command {
     /// The outcomes, one unit per row: CSV, TSV, .xlsx, .dta, .sav, .parquet, or - for standard input
     #[arg(required_unless_present = "completions")]
@@ -159,7 +160,7 @@ choices! {
 
 impl Command {
     pub fn run(self) -> Result<()> {
-        let Some(table) = self.table else { return self.completions.map_or(Ok(()), crate::print_completions::<Self>) };
+        let Some(table) = self.table else { return self.completions.map_or(Ok(()), print_completions::<Self>) };
         let mut settings = InferSettings::default();
         settings.table = self.format.into();
         settings.units = self.units.into();

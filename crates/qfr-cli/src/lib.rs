@@ -18,7 +18,6 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 pub use allocator::ExplainingAllocator;
-use help::{VERSION, print_completions};
 
 #[doc(hidden)]
 pub fn design_main() -> ExitCode {

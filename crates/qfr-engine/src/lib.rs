@@ -30,7 +30,7 @@ pub use experiment::{Covariates, Experiment, Pilot};
 pub use mechanism::{Draw, Draws, Pool, PoolRecipe};
 pub use ndarray;
 pub use note::{Note, Severity};
-pub use prediction::{Diagnostics, LinkedPair, Precision, Prediction};
+pub use prediction::{Diagnostics, LinkedPair, Precision, Prediction, SameArm};
 pub use qfr_threshold::Law;
 pub use rule::{Components, Constraint, Criterion, Effects};
 pub use run::{Progress, Run, Stage};

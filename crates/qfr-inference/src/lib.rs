@@ -25,6 +25,8 @@ pub use kinds::subgroup_difference::SubgroupDifference;
 pub use kinds::subgroups::{Grouping, Subgroup};
 pub use measure::Measure;
 pub use planning::outlook::Outlook;
+#[doc(hidden)]
+pub use planning::people::PeopleOutlook;
 pub use planning::power::Power;
 pub use qfr_engine as engine;
 pub use randomization::ReferenceDraws;

@@ -43,7 +43,15 @@ impl Cells {
 
 /// The effect on everyone by each method, with the recommended one first.
 pub fn methods(findings: &Findings) -> impl Iterator<Item = &ResultRow> {
-    findings.rows.iter().filter(|row| row.is_main_effect())
+    // A caller may have taken a method's view out, to keep it off the page.
+    let has_view = |method| match method {
+        RowMethod::Randomization => findings.randomization.is_some(),
+        RowMethod::Asymptotic => findings.asymptotic.is_some(),
+        RowMethod::Neyman => findings.neyman.is_some(),
+        RowMethod::Lin => findings.adjusted.is_some(),
+        _ => true,
+    };
+    findings.rows.iter().filter(move |row| row.is_main_effect() && has_view(row.method))
 }
 
 /// The recommended results beyond the effect on everyone.

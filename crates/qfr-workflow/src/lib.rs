@@ -9,6 +9,7 @@ mod output;
 mod settings;
 
 pub use commands::assign::balance::{ArmDifference, ColumnBalance};
+pub use commands::assign::same_arm::{FlaggedPair, SameArmTable};
 pub use commands::assign::{ArmSize, Assigned, PoolSummary, TierSummary, assign, load};
 pub use commands::compare::{Compared, ComparedCriterion, Recommendation, compare};
 pub use commands::draws::{Drawn, draws};

@@ -4,7 +4,7 @@ pub use ndarray;
 pub use qfr_engine::{
     Acceptance, Assignment, BaseDesign, BaseDesignBuilder, ClusterSums, Components, Constraint, Covariates, Criterion,
     Design, DesignBuilder, Diagnostics, Draw, Draws, Effects, Error as DesignError, Experiment, LinkedPair, Note,
-    Pilot, Pool, PoolRecipe, Precision, Prediction, Progress, Run, SAMPLER_VERSION, Sampling, Severity, Stage,
+    Pilot, Pool, PoolRecipe, Precision, Prediction, Progress, Run, SAMPLER_VERSION, SameArm, Sampling, Severity, Stage,
     ThresholdMethod, Walk,
 };
 pub use qfr_inference::{

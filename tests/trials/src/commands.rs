@@ -12,7 +12,8 @@ const IMPOSSIBLE: [&str; 3] = ["all that this design allows", "there is nothing 
 
 /// Fields that may hold `null`: an unbounded end, or something that does not apply. JSON has no
 /// NaN, so a `null` anywhere else is one.
-const NULLABLE: [&str; 13] = [
+const NULLABLE: [&str; 14] = [
+    "is_prespecified",
     "components",
     "components_rule",
     "detectable_effect",
@@ -156,7 +157,11 @@ fn stray_null<'a>(name: &'a str, value: &'a Value) -> Option<&'a str> {
         Value::Object(fields) => {
             // Only a ratio or a complier effect may lack its estimate.
             let may_lack = |field: &str| field == "estimate" && (name.ends_with("_ratio") || name == "complier");
-            fields.iter().filter(|(field, _)| !may_lack(field)).find_map(|(name, field)| stray_null(name, field))
+            // A row of results has only the figures of its kind, and the other fields repeat them.
+            fields
+                .iter()
+                .filter(|(field, _)| !may_lack(field) && *field != "results")
+                .find_map(|(name, field)| stray_null(name, field))
         }
         _ => None,
     }

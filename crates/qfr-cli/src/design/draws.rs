@@ -23,6 +23,9 @@ pub struct Options {
     /// How many acceptable assignments to draw [default: 10000, or the whole of a pool]
     #[arg(long, value_name = "M", value_parser = whole_number)]
     count: Option<u64>,
+    /// Write every acceptable assignment once, for a design that is small enough
+    #[arg(long)]
+    all: bool,
     /// The CSV file to write [default: standard output]
     #[arg(long, value_name = "FILE", required_if_eq("json", "true"))]
     out: Option<PathBuf>,
@@ -41,6 +44,7 @@ pub struct Options {
 pub fn run(options: Options) -> Result<()> {
     let mut settings = DrawsSettings::default();
     settings.count = options.count;
+    settings.all = options.all;
     settings.sampler = options.sampler.into();
     settings.seed = options.seed;
     settings.out = options.out;

@@ -12,7 +12,7 @@ use qfr_threshold::Law;
 use crate::error::check_length;
 use crate::{Constraint, Design, Effects, Error};
 pub use precision::Precision;
-pub use randomness::{Diagnostics, LinkedPair};
+pub use randomness::{Diagnostics, LinkedPair, SameArm};
 use simulation::FIRST_PAIR;
 
 /// What a design does to the covariance of v in large samples, at the threshold in use.

@@ -11,6 +11,7 @@ const MOST_LISTED: u64 = 50_000;
 /// Counted seconds of work.
 const BUDGET: f64 = 1.5;
 const MOST_PAIRED: usize = 1500;
+const MOST_TABULATED: usize = 50;
 /// Where independent draws are costly, islands of chains make them. An island's draws fill one word.
 const ISLAND_SIZE: usize = 64;
 const MOST_ISLANDS: f64 = 64.0;
@@ -52,6 +53,30 @@ pub struct LinkedPair {
     pub units: [usize; 2],
     /// The share of acceptable assignments in which they are in the same arm.
     pub together: f64,
+}
+
+/// How often each two clusters share an arm, among a design's acceptable assignments.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SameArm {
+    /// The first unit of each cluster.
+    pub units: Vec<usize>,
+    /// A row and a column for each of them.
+    pub shares: Vec<Vec<f64>>,
+}
+
+impl SameArm {
+    /// Whether a pair's `share` is outside 25% to 75%.
+    pub fn is_flagged(share: f64) -> bool {
+        (share - 0.5).abs() > 0.25 + 1e-12
+    }
+
+    /// The places of the two clusters of each such pair.
+    pub fn flagged(&self) -> Vec<[usize; 2]> {
+        let count = self.units.len();
+        let pairs = (0..count).flat_map(|first| (first + 1..count).map(move |second| [first, second]));
+        pairs.filter(|&[first, second]| Self::is_flagged(self.shares[first][second])).collect()
+    }
 }
 
 impl Design {
@@ -217,6 +242,21 @@ impl Diagnostics {
         let extremity = |pair: &LinkedPair| (pair.together - 0.5).abs();
         pairs.sort_by(|one, other| extremity(other).total_cmp(&extremity(one)));
         pairs
+    }
+
+    /// How often each two clusters share an arm, for a design of two arms with at most 50 clusters.
+    pub fn same_arm(&self) -> Option<SameArm> {
+        let base = self.design.experiment().base();
+        if base.arms() > 2 || base.clusters() > MOST_TABULATED {
+            return None;
+        }
+        let first_unit = |cluster: usize| base.cluster_of_unit().iter().position(|&own| own == cluster).unwrap_or(0);
+        let clusters = || 0..base.clusters();
+        let share = |first: usize, second: usize| 1.0 - f64::from(self.draws_apart(first, second)) / self.draws as f64;
+        Some(SameArm {
+            units: clusters().map(first_unit).collect(),
+            shares: clusters().map(|first| clusters().map(|second| share(first, second)).collect()).collect(),
+        })
     }
 
     /// The number of draws in which two clusters are in different arms.

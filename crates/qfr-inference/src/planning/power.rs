@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use crate::adjustment::Fit;
 use crate::math::distributions::{normal_deviate, student_deviate};
-use crate::planning::outlook::Model;
+use crate::planning::outlook::{Model, residual_freedom};
 use crate::randomization::Role;
 use crate::route::Route;
 use crate::terms::arm::are_equal;
@@ -28,6 +28,8 @@ const REPEATS_PER_TASK: usize = 50;
 const DRAWS: usize = 400;
 /// A design with no more acceptable assignments than this is listed, and not drawn from.
 const MOST_LISTED: f64 = 1000.0;
+/// An adjusted analysis is simulated only if one fit takes under about this many multiplications.
+const MOST_FITTING_WORK: f64 = 1e6;
 /// Under this acceptance, the draws would take too long.
 const LEAST_ACCEPTANCE: f64 = 5e-6;
 
@@ -64,8 +66,13 @@ impl Power {
     /// As [`Outlook::precision`], or if the assignments to simulate with pass the limit of `run`.
     pub fn range(design: &Design, outlook: &Outlook, run: &Run) -> Result<[Self; 2], Error> {
         let [best, worst] = outlook.precision(design)?;
-        let Some(assignments) = Assignments::for_small_trial(design, run)? else {
-            return Ok([best, worst].map(|precision| Self { precision, widening: 1.0, detected_from: Vec::new() }));
+        let base = design.experiment().base();
+        let fitting_work = base.units() as f64 * (design.experiment().rank() as f64 + 4.0).powi(2);
+        let is_costly = outlook.fitted().is_some() && fitting_work > MOST_FITTING_WORK;
+        let assignments = if is_costly { None } else { Assignments::for_small_trial(design, run)? };
+        let Some(assignments) = assignments else {
+            let widening = outlook.fitted().map_or(1.0, |fitted| widening(residual_freedom(base, fitted)));
+            return Ok([best, worst].map(|precision| Self { precision, widening, detected_from: Vec::new() }));
         };
         let simulated = |precision, is_worst| -> Result<Self, Error> {
             let detected_from = assignments.simulate(design, &outlook.model(design, is_worst), run)?;
@@ -73,8 +80,20 @@ impl Power {
         };
         let worst_case = simulated(worst, true)?;
         let cases_agree = worst.std_error() <= best.std_error() * (1.0 + 1e-9);
-        let best_case =
-            if cases_agree { Self { precision: best, ..worst_case.clone() } } else { simulated(best, false)? };
+        let best_case = if cases_agree {
+            Self { precision: best, ..worst_case.clone() }
+        } else if outlook.fitted().is_some() {
+            // After adjustment, the two cases differ only in the size of the residuals.
+            let ratio = best.std_error() / worst.std_error();
+            let scaled = |least: &f64| if least.is_finite() { least * ratio } else { *least };
+            Self {
+                precision: best,
+                widening: 1.0,
+                detected_from: worst_case.detected_from.iter().map(scaled).collect(),
+            }
+        } else {
+            simulated(best, false)?
+        };
         Ok([best_case, worst_case])
     }
 
@@ -96,14 +115,8 @@ impl Power {
         let compared: usize = pairs.as_flattened().iter().map(|&arm| sizes[usize::from(arm)]).sum();
         // Each pair of arms uses one degree of freedom for each block's mean, and one for its difference.
         let fitted = pairs.len() * (base.block_sizes().len() + 1);
-        let freedom = (compared as f64 - fitted as f64).max(1.0);
-        // The detectable effect, in standard errors, is the critical value plus the deviate of the wanted power
-        // (Bloom 1995).
-        let test_tail = 0.5 * (1.0 - LEVEL);
-        let power_tail = 1.0 - WANTED_POWER;
-        let by_student = student_deviate(test_tail, freedom) + student_deviate(power_tail, freedom);
-        let by_normal = normal_deviate(test_tail) + normal_deviate(power_tail);
-        let widening = by_student / by_normal;
+        let widening = widening(compared as f64 - fitted as f64 - outlook.fitted().unwrap_or(0.0));
+
         Ok(cases.map(|case| Self {
             precision: case.scaled(estimand.relative_error(base)),
             widening,
@@ -140,6 +153,14 @@ impl Power {
         let position = (WANTED_POWER * self.detected_from.len() as f64) as usize;
         self.detected_from[position]
     }
+}
+
+/// How much larger an effect Student's test needs than the normal one. The detectable effect, in standard errors, is
+/// the critical value plus the deviate of the wanted power (Bloom 1995).
+fn widening(freedom: f64) -> f64 {
+    let tails = [0.5 * (1.0 - LEVEL), 1.0 - WANTED_POWER];
+    let by_student: f64 = tails.iter().map(|&tail| student_deviate(tail, freedom.max(1.0))).sum();
+    by_student / tails.iter().map(|&tail| normal_deviate(tail)).sum::<f64>()
 }
 
 /// The acceptable assignments that the simulated trials are given, and are tested against.
@@ -212,7 +233,8 @@ impl Assignments {
             qfr_threshold::fill_standard_normal(&mut rng, &mut normals);
             let outcome = Outcome::new("simulated", model.outcome(base, &normals));
             let observed = repeat * self.assignments.len() / REPEATS;
-            let analysis = Analysis::new(design, &self.assignments[observed].units)?.draws(DRAWS).level(LEVEL);
+            let analysis =
+                model.analysis(Analysis::new(design, &self.assignments[observed].units)?.draws(DRAWS).level(LEVEL));
             let sides = analysis.two_sides()?;
             let mut route = Route::new(&analysis, &sides, run);
             route.theory = theory.take();

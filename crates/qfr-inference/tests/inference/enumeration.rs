@@ -156,7 +156,11 @@ fn dropped_outcomes_are_redrawn_over_every_unit() {
     assert!(matches!(refusal, Err(qfr_inference::Error::MissingOutcomes { units, .. }) if units == [0, 6, 7, 13]));
 
     let findings = analyse(
-        &trial.analysis().statistic(Statistic::Difference).missing_outcomes(MissingOutcomes::Drop),
+        &trial
+            .analysis()
+            .statistic(Statistic::Difference)
+            .missing_outcomes(MissingOutcomes::Drop)
+            .block_estimator(ClusterEstimator::WithinBlocks),
         &trial.outcome,
     );
     let statistic = |assignment: &[bool]| blocked_difference(&blocks, assignment, &trial.outcome).abs();

@@ -148,6 +148,18 @@ impl Units {
         self.clusters.as_ref().map(|clusters| &clusters.labels[..])
     }
 
+    /// The columns that name what was randomized: those of the clusters, or else that of the IDs.
+    #[doc(hidden)]
+    pub fn cluster_columns(&self) -> Vec<String> {
+        self.clusters.as_ref().map_or(Vec::from_iter(self.id_column.clone()), |clusters| clusters.columns.clone())
+    }
+
+    /// The covariates, in the file's order.
+    #[doc(hidden)]
+    pub fn covariates(&self) -> &[Covariate] {
+        &self.covariates
+    }
+
     /// The covariate called `name`, or else the blocks if that one column gave them, in the file's order.
     pub fn column(&self, name: &str) -> Option<Covariate> {
         let blocks = self.blocks.as_ref().filter(|blocks| blocks.columns.len() == 1 && blocks.columns[0] == name);

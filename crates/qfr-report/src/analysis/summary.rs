@@ -14,8 +14,7 @@ pub(super) fn section(design: &Design, effects: &[(String, &Findings)]) -> Marku
     let cells = |(name, findings): &(String, &Findings)| {
         let row = Cells::new(&findings.rows[0]);
         html! {
-            th.name scope="row" { (names::readable(name)) }
-            td { (row.name) }
+            th.name scope="row" { (names::readable(name)) @if row.name != "effect" { " (" (row.name) ")" } }
             td.number { (row.estimate) }
             td { (row.interval) }
             td.number { (row.p_value) }
@@ -26,7 +25,7 @@ pub(super) fn section(design: &Design, effects: &[(String, &Findings)]) -> Marku
         format!("The recommended results, with {} confidence intervals", Intervals::new(design, effects[0].1).level());
     html! {
         h2 { "Summary" }
-        (page::table(&caption, &["Outcome", "Result", "Estimate", "Interval", "p", "Adjusted p"], effects.iter().map(cells)))
+        (page::table(&caption, &["Outcome", "Estimate", "Interval", "p", "Adjusted p"], effects.iter().map(cells)))
         (forest(design, effects, false))
         (forest(design, effects, true))
     }

@@ -1,7 +1,7 @@
 //! Whether the rule ties units together, or changes their chances of treatment.
 
 use maud::{Markup, html};
-use qfr_engine::{BaseDesign, Design, Diagnostics, LinkedPair};
+use qfr_engine::{BaseDesign, Design, Diagnostics, LinkedPair, SameArm};
 
 use crate::page::{self, counted};
 use crate::{names, words};
@@ -25,6 +25,7 @@ pub(super) fn checks(
             p { "The check for linked pairs of " (unit) "s is made only for two arms." }
         } @else if let Some(diagnostics) = diagnostics {
             (linked_pairs(design, diagnostics, cluster_labels.or(ids), cluster_labels.is_some()))
+            @if let Some(pairs) = diagnostics.same_arm() { (same_arm(&pairs, cluster_labels.or(ids), unit)) }
         } @else {
             p { "The check for pairs of " (unit) "s that the rule nearly always puts together or apart was not run." }
         }
@@ -41,9 +42,7 @@ fn linked_pairs(design: &Design, diagnostics: &Diagnostics, ids: Option<&[String
     let base = design.experiment().base();
     let pairs = diagnostics.linked_pairs();
     let unit = randomized_unit(base);
-    let name = |unit: usize| {
-        ids.and_then(|ids| ids.get(unit)).map_or_else(|| (unit + 1).to_string(), |id| names::readable(id))
-    };
+    let name = |unit: usize| name_of(unit, ids);
     let row = |pair: &LinkedPair| {
         html! {
             th.name scope="row" { (name(pair.units[0])) " and " (name(pair.units[1])) }
@@ -79,6 +78,39 @@ fn linked_pairs(design: &Design, diagnostics: &Diagnostics, ids: Option<&[String
                 " Only the " (counted(MOST_PAIRED, unit)) " that move Q most were examined."
             }
         }
+    }
+}
+
+fn name_of(unit: usize, ids: Option<&[String]>) -> String {
+    ids.and_then(|ids| ids.get(unit)).map_or_else(|| (unit + 1).to_string(), |id| names::readable(id))
+}
+
+/// The full table, cut into slices of columns that fit on a page.
+fn same_arm(pairs: &SameArm, ids: Option<&[String]>, noun: &str) -> Markup {
+    const COLUMNS: usize = 6;
+    let labels: Vec<String> = pairs.units.iter().map(|&unit| names::fitted(&name_of(unit, ids), 6.0)).collect();
+    let slice = |first: usize| {
+        let columns = first..(first + COLUMNS).min(labels.len() - 1);
+        let headings: Vec<&str> = [""].into_iter().chain(labels[columns.clone()].iter().map(String::as_str)).collect();
+        let cells = |row: usize| {
+            html! {
+                th.name scope="row" { (name_of(pairs.units[row], ids)) }
+                @for column in columns.clone() {
+                    @let share = pairs.shares[row][column];
+                    @let percent = format!("{:.0}", 100.0 * share);
+                    td.number { @if column >= row {} @else if SameArm::is_flagged(share) { strong { (percent) "*" } } @else { (percent) } }
+                }
+            }
+        };
+        page::table(
+            &format!("How often two {noun}s share an arm, in percent"),
+            &headings,
+            (first + 1..labels.len()).map(cells),
+        )
+    };
+    html! {
+        p { "An asterisk marks each pair that is outside 25% to 75%. The table has " (counted(pairs.flagged().len(), "such pair")) "." }
+        @for first in (0..labels.len() - 1).step_by(COLUMNS) { (slice(first)) }
     }
 }
 

@@ -116,8 +116,8 @@ fn missing_outcomes_are_counted() {
 fn lins_statistic_reports_lins_estimate() {
     let design = usual_design();
     let page = page(&design, &findings(&design, &["y"], |analysis| analysis.statistic(Statistic::Lin)));
-    assert_eq!(row(&page, "Randomization")[0], row(&page, "Lin, adjusted")[0]);
-    assert_ne!(row(&page, "Randomization")[0], row(&page, "Neyman")[0]);
+    assert_eq!(row(&page, "Randomization, adjusted")[0], row(&page, "Lin, adjusted")[0]);
+    assert_ne!(row(&page, "Randomization, adjusted")[0], row(&page, "Neyman, unadjusted")[0]);
     assert_says(&page, &["by Lin's covariate-adjusted regression"]);
 }
 
@@ -135,6 +135,6 @@ fn several_outcomes_are_linked_adjusted_and_escaped() {
     let design = usual_design();
     let page = page(&design, &findings(&design, &awkward_names(), |analysis| analysis));
     assert_says(&page, &["<a href=\"#outcome-2\">=1+1</a>", "id=\"outcome-6\"", "Outcome: &lt;b&gt;bold"]);
-    assert_eq!(page.matches("Adjusted for 6 outcomes").count(), 6);
+    assert_eq!(page.matches("Adjusted for the number of outcomes").count(), 6);
     assert!(!page.contains("<b>"));
 }

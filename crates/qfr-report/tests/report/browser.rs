@@ -50,7 +50,7 @@ fn pages_fit_a_phone_and_print() {
     for (name, page, plots, sheets) in [
         ("design", design_page(&awkward), 4, 2..=4),
         ("wide", design_page(&wide), 5, 6..=14),
-        ("analysis", analysis, 9, 3..=7),
+        ("analysis", analysis, 10, 3..=8),
     ] {
         let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("report-pages").join(name);
         if folder.exists() {

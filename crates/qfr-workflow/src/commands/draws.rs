@@ -4,16 +4,16 @@ use std::fmt;
 use std::io::{self, Write};
 
 use qfr_engine::wording::count;
-use qfr_engine::{Stage, USUAL_DRAWS};
+use qfr_engine::{Assignment, Design, Stage, USUAL_DRAWS};
 use qfr_inference::{Analysis, DrawSource};
-use qfr_io::{check_file, write_arms, write_file};
+use qfr_io::{Record, check_file, write_arms, write_file};
 use qfr_report::words;
 use serde::Serialize;
 
 use crate::control::Job;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, check_exclusive};
 use crate::input::data::check_not_input;
-use crate::input::units::ROW_COLUMN;
+use crate::input::units::{ROW_COLUMN, warn_if_escaped};
 use crate::output::folder::check_not_record;
 use crate::output::summary::seed_as_text;
 use crate::settings::ranges::check_count;
@@ -66,6 +66,11 @@ pub fn draws(design: impl Into<StoredDesign>, settings: &DrawsSettings, control:
 fn run(design: StoredDesign, settings: &DrawsSettings, job: &mut Job) -> Result<Drawn> {
     check_count("--count", settings.count)?;
     settings.sampler.check()?;
+    let draws_at_random = settings.count.is_some() || settings.seed.is_some() || settings.sampler.is_chosen();
+    check_exclusive(
+        ("--all", settings.all),
+        ("--count, --seed or a sampler, which are for random draws", draws_at_random),
+    )?;
     if let Some(path) = &settings.out {
         check_not_input(path, design.path())?;
         check_not_record(path)?;
@@ -89,48 +94,108 @@ fn run(design: StoredDesign, settings: &DrawsSettings, job: &mut Job) -> Result<
     }
 
     let design = job.stage(Stage::Preparing, || record.design_with(job.run))?;
-    let mut analysis = Analysis::of_arms(&design, &units.to_design_order(record.arms()))?.seed(seed);
-    analysis = settings.sampler.for_test(analysis, is_from_first_release(&record));
-    if let Some(count) = settings.count {
-        analysis = analysis.draws(count as usize);
-    }
-    let draws = analysis.reference_draws(job.run, |drawn| pack(&drawn.unit_arms(), width))?;
-    job.add_all(&draws.diagnostics);
-    if draws.sampler == DrawSource::Chain {
-        let message = "the draws come from a chain through the trial's own assignment, so they are not independent. A p-value \
-                       that counts that assignment as one more draw is exact";
-        job.notice("chain-draws", message);
-    }
-    if design.pool().is_none() && (draws.values.len() as u64) < wanted {
-        let drawn = count(draws.values.len() as u64);
-        job.notice(
-            "fewer-draws",
-            format!("there are {drawn} draws, since the usual number would take too long; --count sets it"),
-        );
-    }
-    if let Some(pool) = design.pool().filter(|pool| pool.size() != draws.values.len()) {
-        let size = count(pool.size() as u64);
-        job.notice(
-            "pool-draws",
-            format!("the draws are picked independently from a pool of {size}, so some may repeat"),
-        );
-    }
+    let packed = |drawn: Assignment| pack(&drawn.unit_arms(), width);
+    let found =
+        if settings.all { list(&design, most, packed, job)? } else { draw(&design, &record, settings, packed, job)? };
+    warn_if_escaped(units, &record.arm_names(), job);
     let drawn = Drawn {
-        draws: draws.values.len(),
-        sampler: draws.sampler,
-        candidates: draws.candidates,
+        draws: found.bits.len(),
+        sampler: found.sampler,
+        candidates: found.candidates,
         seed,
         notes: job.notes(),
         id_column: units.id_column().unwrap_or(ROW_COLUMN).to_owned(),
         ids: units.ids().to_vec(),
         positions: units.positions(),
         cells,
-        bits: draws.values,
+        bits: found.bits,
     };
     if let Some(path) = &settings.out {
         job.stage(Stage::Writing, || write_file(path, settings.force, |file| drawn.write_csv(job.cancellable(file))))?;
     }
     Ok(drawn)
+}
+
+struct Found {
+    bits: Vec<Vec<u8>>,
+    sampler: DrawSource,
+    candidates: u64,
+}
+
+/// The number of acceptable assignments, if they can be listed.
+fn listable(design: &Design) -> Option<u64> {
+    let can_be_listed = design.pool().is_some() || design.enumerable_assignments().is_some();
+    can_be_listed.then(|| 10f64.powf(design.log10_acceptable()).round() as u64)
+}
+
+/// Every acceptable assignment once, unless there are over `most`.
+fn list(design: &Design, most: u64, packed: impl Fn(Assignment) -> Vec<u8> + Sync, job: &Job) -> Result<Found> {
+    if design.best_of().is_some() {
+        return Err(Error::Mismatch(
+            "--all cannot list the best of N, whose assignments are not equally likely; give --count instead".into(),
+        ));
+    }
+    if listable(design).is_none_or(|acceptable| acceptable > most) {
+        return Err(Error::Mismatch(format!(
+            "--all cannot list this design, which has about 10^{:.0} acceptable assignments among 10^{:.0}; give --count instead",
+            design.log10_acceptable(),
+            design.experiment().base().log10_assignments()
+        )));
+    }
+    let listed = design.list(job.run, packed)?;
+    let sampler = if design.pool().is_some() { DrawSource::Pool } else { DrawSource::Listing };
+    Ok(Found { sampler, candidates: listed.candidates(), bits: listed.into_values() })
+}
+
+/// The draws that a test would make.
+fn draw(
+    design: &Design,
+    record: &Record,
+    settings: &DrawsSettings,
+    packed: impl Fn(Assignment) -> Vec<u8> + Sync,
+    job: &mut Job,
+) -> Result<Found> {
+    let arms = record.units().to_design_order(record.arms());
+    let mut analysis = Analysis::of_arms(design, &arms)?.seed(settings.seed.unwrap_or(record.seed()));
+    analysis = settings.sampler.for_test(analysis, is_from_first_release(record));
+    if let Some(count) = settings.count {
+        analysis = analysis.draws(count as usize);
+    }
+    let draws = analysis.reference_draws(job.run, packed)?;
+    let drawn = draws.values.len() as u64;
+    job.add_all(&draws.diagnostics);
+    if draws.sampler == DrawSource::Chain {
+        let message = "the draws come from a chain through the trial's own assignment, so they are not independent. A p-value \
+                       that counts that assignment as one more draw is exact";
+        job.notice("chain-draws", message);
+    }
+    match design.pool() {
+        Some(pool) if pool.size() as u64 != drawn => {
+            let size = count(pool.size() as u64);
+            job.notice(
+                "pool-draws",
+                format!("the draws are picked independently from a pool of {size}, so some may repeat"),
+            );
+        }
+        Some(_) => {}
+        None if drawn < settings.count.unwrap_or(USUAL_DRAWS as u64) => {
+            let message = format!(
+                "there are {} draws, since the usual number would take too long; --count sets it",
+                count(drawn)
+            );
+            job.notice("fewer-draws", message);
+        }
+        None => {
+            if let Some(acceptable) = listable(design).filter(|&acceptable| acceptable <= drawn) {
+                let message = format!(
+                    "the design has only {} acceptable assignments, so the draws repeat; --all in place of any --count gives each once",
+                    count(acceptable)
+                );
+                job.notice("draws-repeat", message);
+            }
+        }
+    }
+    Ok(Found { bits: draws.values, sampler: draws.sampler, candidates: draws.candidates })
 }
 
 /// A power of two, so that no unit spans two bytes.
@@ -184,6 +249,7 @@ impl fmt::Display for Drawn {
         let candidates = words::count(self.candidates);
         let source = match self.sampler {
             DrawSource::Pool => "the design's pool".to_owned(),
+            DrawSource::Listing => format!("a listing of all {candidates}"),
             DrawSource::Chain => format!("a chain of {candidates} proposed swaps"),
             _ => format!("{candidates} candidates"),
         };

@@ -1,7 +1,7 @@
 //! What `compare` and `plan` take the outcome to be.
 
 use qfr_engine::Experiment;
-use qfr_inference::Outlook;
+use qfr_inference::{Outlook, PeopleOutlook};
 use qfr_report::words;
 
 use crate::OutcomeSettings;
@@ -16,27 +16,48 @@ pub(crate) struct Assumed {
     /// As the user states it: with an intracluster correlation, that of the units.
     pub sd: f64,
     pub r_squared: f64,
+    /// As given, or from the pilot.
+    pub icc: Option<f64>,
     pub outlook: Outlook,
 }
 
 impl OutcomeSettings {
     /// If both the spread and R² are given, β gives only the direction.
     pub(crate) fn assume(&self, rule: &Rule, experiment: &Experiment, job: &mut Job) -> Result<Assumed> {
-        let base = experiment.base();
+        self.assume_for(rule, experiment, None, job)
+    }
+
+    /// `sizes` are the people that each unit will have, if the units are clusters that are still to recruit.
+    pub(crate) fn assume_for(
+        &self,
+        rule: &Rule,
+        experiment: &Experiment,
+        sizes: Option<Vec<f64>>,
+        job: &mut Job,
+    ) -> Result<Assumed> {
+        let has_people = experiment.base().is_clustered() || sizes.is_some();
         check_needs(
             ("--icc", self.icc.is_some()),
-            ("--clusters with more than one unit in some", base.is_clustered()),
+            ("--clusters with more than one unit in some, or plan's --cluster-size", has_people),
         )?;
-        if base.is_clustered() && self.icc.is_none() {
+        let icc = self.icc.or(rule.pilot_icc.filter(|_| has_people));
+        check_needs(("--cluster-size", sizes.is_some()), ("--icc, or a --pilot of people in clusters", icc.is_some()))?;
+        if let (None, Some(icc)) = (self.icc, icc) {
+            job.notice(
+                "icc-from-pilot",
+                format!("the pilot's intracluster correlation, {icc:.3}, is used; --icc sets another"),
+            );
+        }
+        if has_people && icc.is_none() {
             let message = "without --icc, the standard deviation is that of a cluster's total over the mean cluster size. For unequal \
-                 clusters that is more than the spread of their means; give the units' --outcome-sd with --icc instead";
+                           clusters that is more than the spread of their means; give the units' --outcome-sd with --icc instead";
             job.warn("no-icc", message);
         }
-        // From the units' standard deviation to that of what is randomized.
-        let to_clusters = self.icc.map_or(1.0, |icc| Outlook::cluster_sd(base, icc));
-        let (sd, r_squared) = match &rule.beta {
-            Some(beta) => self.spread_beside(experiment.explained_sd(beta)? / to_clusters, rule, job)?,
-            None => {
+
+        let (sd, r_squared) = match (&rule.beta, icc) {
+            (Some(beta), Some(_)) => self.spread_beside(PeopleOutlook::explained_sd(experiment, beta), rule, job)?,
+            (Some(beta), None) => self.spread_beside(experiment.explained_sd(beta)?, rule, job)?,
+            (None, _) => {
                 if self.r_squared.is_none() {
                     let message = format!(
                         "without --r-squared, the covariates are taken to explain {USUAL_R_SQUARED} of the outcome's variance"
@@ -46,11 +67,20 @@ impl OutcomeSettings {
                 (self.outcome_sd.unwrap_or(1.0), self.r_squared.unwrap_or(USUAL_R_SQUARED))
             }
         };
-        let mut outlook = Outlook::new(sd * to_clusters, r_squared).icc(self.icc.unwrap_or(1.0));
-        if let Some(beta) = &rule.beta {
-            outlook = outlook.beta(beta.clone());
+        let Some(icc) = icc else {
+            let outlook = rule.beta.clone().into_iter().fold(Outlook::new(sd, r_squared), Outlook::beta);
+            return Ok(Assumed { sd, r_squared, icc, outlook });
+        };
+        let people = PeopleOutlook { sd, r_squared, icc, beta: rule.beta.clone(), sizes };
+        let (outlook, is_between_clusters) = people.of_clusters(experiment)?;
+        if is_between_clusters {
+            let message = format!(
+                "these covariates vary so much between clusters that they cannot explain {r_squared:.2} of the variance among \
+                 people, of which only {icc:.2} lies between clusters. They are taken to explain {r_squared:.2} of that part"
+            );
+            job.warn("r-squared-between-clusters", message);
         }
-        Ok(Assumed { sd, r_squared, outlook })
+        Ok(Assumed { sd, r_squared, icc: Some(icc), outlook })
     }
 
     /// The standard deviation and R², when the coefficients alone give the outcome the spread `explained`.

@@ -1,9 +1,12 @@
 //! From the rule's settings, and the files that they name, to a design.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 
 use ndarray::Array2;
 use qfr_engine::{Components, Covariates, Criterion, Design, DesignBuilder, Experiment, Pilot, Stage, ThresholdMethod};
+
+use qfr_inference::PeopleOutlook;
 
 use crate::control::Job;
 use crate::error::{Error, Result, usage};
@@ -22,6 +25,8 @@ pub(crate) struct Rule<'a> {
     pub prior: Option<Array2<f64>>,
     pub beta: Option<Vec<f64>>,
     pub pilot: Option<Pilot>,
+    /// Its outcome's intracluster correlation, if its rows share the design's kind of cluster.
+    pub pilot_icc: Option<f64>,
 }
 
 impl RuleSettings {
@@ -38,7 +43,7 @@ impl RuleSettings {
         let beta = self.beta.as_ref().map(|data| data.read_vector(&options, columns, job)).transpose()?;
         let matrix = self.matrix.as_ref().map(|data| data.read_matrix(&options, columns, job)).transpose()?;
         let prior = self.prior_covariance.as_ref().map(|data| data.read_matrix(&options, columns, job)).transpose()?;
-        let pilot = self.fit_pilot(loaded, table, job)?;
+        let (pilot, pilot_icc) = self.fit_pilot(loaded, table, job)?.unzip();
         Ok(Rule {
             settings: self,
             experiment: loaded.experiment.clone(),
@@ -49,13 +54,15 @@ impl RuleSettings {
             prior: prior.or(pilot.as_ref().map(|pilot| pilot.covariance().to_owned())),
             beta: beta.or(pilot.as_ref().map(|pilot| pilot.beta().to_vec())),
             pilot,
+            pilot_icc: pilot_icc.flatten(),
         })
     }
 
-    fn fit_pilot(&self, loaded: &Loaded, table: &TableSettings, job: &mut Job) -> Result<Option<Pilot>> {
+    fn fit_pilot(&self, loaded: &Loaded, table: &TableSettings, job: &mut Job) -> Result<Option<(Pilot, Option<f64>)>> {
         let Some(pilot) = &self.pilot else { return Ok(None) };
         let options = table.for_other_table(self.pilot_sheet.as_ref())?.missing_codes(&table.na);
-        let request = loaded.units.covariate_request().numbers(&self.pilot_outcome);
+        let cluster_columns = loaded.units.cluster_columns();
+        let request = loaded.units.covariate_request().numbers(&self.pilot_outcome).optional_labels(&cluster_columns);
         let mut table = pilot.read(&options, &request, job)?;
         let rows: Vec<usize> = (0..table.ids().len()).collect();
         let values = loaded.encoding.apply(&table.take_covariates(), &rows);
@@ -69,7 +76,12 @@ impl RuleSettings {
             job.notice("pilot-outcomes-missing", message);
         }
         let covariates = Covariates::new(loaded.encoding.columns().to_vec(), values)?;
-        Ok(Some(Pilot::fit(&loaded.experiment, &covariates, outcome)?))
+        let labels = table.groups(&cluster_columns).ok().filter(|_| !cluster_columns.is_empty());
+        let icc = labels.and_then(|labels| {
+            let numbers: HashMap<&String, usize> = labels.iter().zip(0..).collect();
+            PeopleOutlook::icc_of(outcome, &labels.iter().map(|label| numbers[label]).collect::<Vec<_>>())
+        });
+        Ok(Some((Pilot::fit(&loaded.experiment, &covariates, outcome)?, icc)))
     }
 }
 

@@ -11,6 +11,7 @@ mod table;
 use std::path::PathBuf;
 
 use qfr_engine::{Components, Sampling, ThresholdMethod};
+use qfr_inference::Statistic;
 use qfr_io::MissingCovariates;
 use serde::{Deserialize, Serialize};
 
@@ -209,6 +210,10 @@ pub struct PlanSettings {
     pub compare: Option<Comparisons>,
     /// The effect whose power to give.
     pub effect: Option<f64>,
+    /// The statistic whose power to give: the difference, by default, or ANCOVA.
+    pub statistic: Option<Statistic>,
+    /// For a table with one row for each cluster, the number of people in each, or the column that has it.
+    pub cluster_size: Option<String>,
     /// The seed that rounds blocks which do not divide evenly.
     pub seed: u64,
 }
@@ -271,6 +276,8 @@ pub struct VerifySettings {
 pub struct DrawsSettings {
     /// How many acceptable assignments to draw, 10,000 by default, or the whole of a pool.
     pub count: Option<u64>,
+    /// Whether to list every acceptable assignment once, in place of drawing.
+    pub all: bool,
     /// The sampler.
     pub sampler: SamplerSettings,
     /// The seed of the draws. The default is the record's, on a stream of their own.

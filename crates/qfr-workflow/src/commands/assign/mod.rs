@@ -1,6 +1,7 @@
 //! Drawing the trial's assignment, with its record and its report.
 
 pub(crate) mod balance;
+pub(crate) mod same_arm;
 mod text;
 
 use std::path::PathBuf;
@@ -20,7 +21,7 @@ use crate::input::units::{Loaded, ROW_COLUMN, TREATMENT_COLUMN, account, note_ra
 use crate::output::folder::{self, FILES};
 use crate::output::summary::seed_as_text;
 use crate::output::table_file::TableFile;
-use crate::{AssignSettings, ColumnBalance, Control, Data, Notes, RuleSummary, StoredDesign};
+use crate::{AssignSettings, ColumnBalance, Control, Data, Notes, RuleSummary, SameArmTable, StoredDesign};
 
 const OWN_DRAW: &str = "the design gave this draw";
 
@@ -76,6 +77,9 @@ pub struct Assigned {
     pub nu: Vec<f64>,
     /// Each column's balance.
     pub balance: Vec<ColumnBalance>,
+    /// How often each pair shares an arm, for a rule on two arms of at most 50 units or clusters in all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub same_arm: Option<SameArmTable>,
     /// What the user should know.
     #[serde(flatten)]
     pub notes: Notes,
@@ -342,6 +346,10 @@ impl Assigned {
             digest: record.digest().to_owned(),
             treatment_chance: chances::range(&design, randomness.as_ref()),
             nu: prediction.nu().to_vec(),
+            same_arm: randomness
+                .as_ref()
+                .filter(|_| design.has_rule())
+                .and_then(|checks| SameArmTable::new(checks, record.units())),
             balance: ColumnBalance::of_each_column(&design, draw, &labels)?,
             notes,
             record,

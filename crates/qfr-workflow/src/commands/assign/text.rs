@@ -3,6 +3,7 @@
 use std::fmt;
 
 use qfr_engine::Diagnostics;
+use qfr_engine::wording::visible;
 use qfr_report::words;
 
 use crate::output::text::table;
@@ -25,7 +26,7 @@ fn text(assigned: &Assigned) -> String {
     if assigned.record.arm_names().is_named() {
         let arms: Vec<String> =
             assigned.arms.iter().map(|arm| format!("{} ({})", arm.name, words::count(arm.units as u64))).collect();
-        lines.insert(1, format!("Arms       {}; the first is the control", arms.join(", ")));
+        lines.insert(1, format!("Arms       {}; the first is the control", visible(&arms.join(", "))));
     }
     lines.extend(words::accepted(design).map(|share| format!("Accepts    {share}")));
     if design.has_rule() {
@@ -36,6 +37,7 @@ fn text(assigned: &Assigned) -> String {
             lines.push(format!("Chances    {event} {}", chances(assigned.randomness.as_ref())));
         }
     }
+    lines.extend(assigned.same_arm.as_ref().map(|pairs| format!("Pairs      {}", pairs.summary())));
     lines.extend(assigned.extends.as_ref().map(|digest| format!("Extends    {digest}")));
     lines.push(format!("Seed       {}\nDigest     {}\n", assigned.seed, assigned.digest));
 

@@ -28,6 +28,7 @@ use crate::control::Job;
 use crate::error::{Error, Result, check_needs, usage};
 use crate::input::arms;
 use crate::input::data::check_not_input;
+use crate::output::folder::check_not_record;
 use crate::output::table_file::TableFile;
 use crate::{Control, Data, InferSettings, Inferred, StoredDesign};
 
@@ -55,6 +56,7 @@ fn run(data: &Data, design: Option<StoredDesign>, settings: &InferSettings, job:
         settings.rule.files().chain(design.as_ref().and_then(StoredDesign::path)).chain(tables).collect();
     if let Some(path) = &settings.report {
         check_not_input(path, inputs.iter().copied())?;
+        check_not_record(path)?;
         check_file(path, settings.force)?;
     }
     let table_file = settings

@@ -11,7 +11,7 @@ use crate::input::arms;
 use crate::input::units::TREATMENT_COLUMN;
 
 const WHY_ARMS_DIFFER: &str =
-    "Check that the design is that of this trial. If it is, and those units did not get their assigned arm";
+    "Check that --design is the record of this trial. If it is, and those units did not get their assigned arm";
 
 /// `request`, with the columns that [`check`] looks at. Only a `named` column of arms has to be there.
 pub(super) fn request(request: Request, named: Option<&String>, usual: &str, names: &ArmNames) -> Request {

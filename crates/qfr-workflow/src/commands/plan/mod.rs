@@ -1,10 +1,11 @@
 //! Precision, power and cost as the rule gets stricter.
 
+mod cluster_size;
 mod text;
 mod timing;
 
-use qfr_engine::{Design, DrawPlan, DrawRequest, Pool, Sampling, Stage, ThresholdMethod};
-use qfr_inference::{DrawSource, Estimand, Outlook, Power};
+use qfr_engine::{Design, DrawPlan, DrawRequest, Experiment, Pool, Sampling, Stage, ThresholdMethod};
+use qfr_inference::{DrawSource, Estimand, Outlook, Power, Statistic};
 use qfr_io::ArmNames;
 use qfr_report::words;
 use serde::Serialize;
@@ -12,7 +13,7 @@ use serde::Serialize;
 use crate::checks::chances;
 use crate::commands::plan::timing::inference_seconds;
 use crate::control::Job;
-use crate::error::Result;
+use crate::error::{Error, Result, usage};
 use crate::input::arms;
 use crate::{Control, Data, Notes, PlanSettings, RuleSummary};
 
@@ -26,8 +27,13 @@ pub struct Planned {
     pub outcome_sd: f64,
     /// The share of its variance that the covariates explain, as given or assumed.
     pub r_squared: f64,
-    /// Its correlation within clusters, if that was given.
+    /// Its correlation within clusters, if that was given or came from the pilot.
     pub icc: Option<f64>,
+    /// With that, the share of the variance between clusters' means that the covariates explain, at best and at worst.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cluster_r_squared: Option<[f64; 2]>,
+    /// Whether the rows are for an analysis by ANCOVA.
+    pub is_adjusted: bool,
     /// The effect whose power is given.
     pub effect: Option<f64>,
     /// Whether the outcome's coefficients are known, so that the best case is also the worst.
@@ -50,6 +56,9 @@ pub struct PlanRow {
     /// What it can detect. With more than two arms, in the least precise of `comparisons`.
     #[serde(flatten)]
     pub sensitivity: Sensitivity,
+    /// The same for an analysis by ANCOVA, unless the plan is for that already, or it could not be fitted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub adjusted: Option<Sensitivity>,
     /// Each comparison, if there are more than two arms.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub comparisons: Vec<PlannedComparison>,
@@ -121,7 +130,16 @@ fn run(data: &Data, settings: &PlanSettings, job: &mut Job) -> Result<Planned> {
     let loaded = settings.design.load(data, settings.seed, job)?;
     let estimands = arms::estimands(&loaded.names, settings.compare)?;
     let rule = rule_settings.bind(&loaded, &settings.design.table, job)?;
-    let assumed = settings.outcome.assume(&rule, &loaded.experiment, job)?;
+    let sizes = cluster_size::read(data, &loaded, settings, job)?;
+    let assumed = settings.outcome.assume_for(&rule, &loaded.experiment, sizes, job)?;
+    let if_adjusted = assumed.outlook.adjusted(&loaded.experiment);
+    let (outlook, beside) = match settings.statistic {
+        None | Some(Statistic::Difference) => (assumed.outlook.clone(), if_adjusted),
+        Some(Statistic::Ancova) => (if_adjusted.ok_or_else(|| no_adjustment(&loaded.experiment))?, None),
+        Some(other) => {
+            return Err(usage(format!("plan takes --statistic difference or ancova, and not {}", other.name())));
+        }
+    };
 
     let chosen = settings.sampler.for_design(rule.chosen(ThresholdMethod::Auto)?);
     // With no rule there is nothing to pool, and that row is what the others are compared with.
@@ -138,22 +156,31 @@ fn run(data: &Data, settings: &PlanSettings, job: &mut Job) -> Result<Planned> {
     for builder in builders {
         let design =
             job.stage(Stage::Preparing, || builder.clone().build(job.run)).map_err(|error| rule.explain(error))?;
-        let planned =
-            |&estimand| PlannedComparison::new(&design, &assumed.outlook, estimand, &loaded.names, settings.effect);
-        let comparisons = estimands.iter().map(planned).collect::<Result<Vec<_>>>()?;
-        let sensitivities = comparisons.iter().map(|comparison| &comparison.sensitivity);
-        let sensitivity = match sensitivities.max_by(|a, b| a.std_error[1].total_cmp(&b.std_error[1])) {
-            Some(least_precise) => least_precise.clone(),
-            None => {
-                let cases = job.stage(Stage::Simulating, || Power::range(&design, &assumed.outlook, job.run))?;
-                Sensitivity::new(&cases, settings.effect)
-            }
+        let sensitivities = |outlook: &Outlook| -> Result<(Sensitivity, Vec<PlannedComparison>)> {
+            let planned =
+                |&estimand| PlannedComparison::new(&design, outlook, estimand, &loaded.names, settings.effect);
+            let comparisons = estimands.iter().map(planned).collect::<Result<Vec<_>>>()?;
+            let each = comparisons.iter().map(|comparison| &comparison.sensitivity);
+            let sensitivity = match each.max_by(|a, b| a.std_error[1].total_cmp(&b.std_error[1])) {
+                Some(least_precise) => least_precise.clone(),
+                None => Sensitivity::new(
+                    &job.stage(Stage::Simulating, || Power::range(&design, outlook, job.run))?,
+                    settings.effect,
+                ),
+            };
+            Ok((sensitivity, comparisons))
+        };
+        let (sensitivity, comparisons) = sensitivities(&outlook)?;
+        let adjusted = match beside.as_ref().map(sensitivities) {
+            Some(Err(Error::Inference(_))) | None => None,
+            Some(found) => Some(found?.0),
         };
         let diagnostics = if design.has_equal_chances() { None } else { chances::diagnostics(&design, job)? };
         let plan = foresee_draws(&design, settings.sampler.sampling(), job)?;
         rows.push(PlanRow {
             rule: RuleSummary::of(&design),
             sensitivity,
+            adjusted,
             comparisons,
             pool_size: design.pool().map(Pool::size),
             log10_acceptable: design.log10_acceptable(),
@@ -166,11 +193,23 @@ fn run(data: &Data, settings: &PlanSettings, job: &mut Job) -> Result<Planned> {
     Ok(Planned {
         outcome_sd: assumed.sd,
         r_squared: assumed.r_squared,
-        icc: settings.outcome.icc,
+        icc: assumed.icc,
+        cluster_r_squared: assumed.icc.map(|_| outlook.r_squared()),
+        is_adjusted: settings.statistic == Some(Statistic::Ancova),
         effect: settings.effect,
         knows_beta: rule.beta.is_some(),
         rows,
         notes: job.notes(),
+    })
+}
+
+fn no_adjustment(experiment: &Experiment) -> Error {
+    Error::Mismatch(match experiment.covariates().names().len() {
+        0 => "--statistic ancova needs covariates; name them with --covariates".to_owned(),
+        columns => format!(
+            "--statistic ancova cannot fit {columns} covariate columns with only {} randomized units or clusters; name fewer --covariates",
+            experiment.base().clusters()
+        ),
     })
 }
 

@@ -41,7 +41,7 @@ fn headed_table(rows: Vec<Cells>) -> String {
     table(&header, rows.into_iter().map(|cells| cells.into_iter().map(|cell| cell.1).collect())) + "\n"
 }
 
-fn cells(row: &PlanRow, shows_chances: bool) -> Cells {
+fn cells(row: &PlanRow, shows_chances: bool, shows_adjusted: bool) -> Cells {
     let unmeasured = || "not measured".to_owned();
     let thresholds = row.rule.effect_thresholds.map_or(row.rule.tier_thresholds.clone(), Vec::from);
     let threshold = match row.rule.best_of {
@@ -52,6 +52,10 @@ fn cells(row: &PlanRow, shows_chances: bool) -> Cells {
     let mut cells = vec![("accepts", accepted(row.rule.accept, row.rule.accept_is_nominal)), ("threshold", threshold)];
     if row.comparisons.is_empty() {
         cells.extend(sensitivity_cells(&row.sensitivity));
+    }
+    if shows_adjusted {
+        let effect = row.adjusted.as_ref().map(|adjusted| range(adjusted.detectable_effect, number));
+        cells.push(("if adjusted", effect.unwrap_or_default()));
     }
     let log10 = row.log10_acceptable;
     let assignments =
@@ -90,9 +94,10 @@ fn text(planned: &Planned) -> String {
     let Planned { rows, effect, .. } = planned;
     let design = &rows[rows.len() - 1].design;
     let shows_chances = rows.iter().any(|row| !row.design.has_equal_chances());
+    let shows_adjusted = rows.iter().any(|row| row.adjusted.is_some());
     let base = design.experiment().base();
     let mut spread = match (planned.icc, base.is_clustered()) {
-        (Some(icc), _) => format!(" between units, with an intracluster correlation of {icc}"),
+        (Some(icc), _) => format!(" between units, with an intracluster correlation of {}", (1e3 * icc).round() / 1e3),
         (None, true) => " between clusters' totals over the mean cluster size (not between units)".into(),
         (None, false) => String::new(),
     };
@@ -102,8 +107,18 @@ fn text(planned: &Planned) -> String {
     let mut lines = vec![
         format!("{}; criterion {}.", words::base_design(base), words::criterion(design)),
         format!("Outcome: standard deviation {}{spread}, R² {:.2}.\n", number(planned.outcome_sd), planned.r_squared),
-        headed_table(rows.iter().map(|row| cells(row, shows_chances)).collect()),
+        headed_table(rows.iter().map(|row| cells(row, shows_chances, shows_adjusted)).collect()),
     ];
+    if let Some([best, worst]) = planned.cluster_r_squared {
+        let shares = range([worst, best], share);
+        lines.push(format!("Between the clusters' means, which is what counts, the covariates explain R² {shares}."));
+    }
+    if planned.is_adjusted {
+        lines
+            .push("These figures are for an analysis that adjusts for the covariates, with --statistic ancova.".into());
+    } else if shows_adjusted {
+        lines.push("If adjusted is the detectable effect of an analysis with --statistic ancova. Choose before you see any outcome.".into());
+    }
     if base.arms() > 2 {
         lines.push(headed_table(comparison_cells(rows)));
         lines.push(
