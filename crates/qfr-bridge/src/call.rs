@@ -5,16 +5,16 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock, mpsc};
 
 use qfr::workflow::{
-    self, AssignSettings, Columns, CompareSettings, Control, Data, ExtendSettings, InferSettings, PlanSettings,
-    RuleSettings, StoredDesign, TableSettings, VerifySettings,
+    self, AssignSettings, BalanceSettings, Columns, CompareSettings, Control, Data, ExtendSettings, InferSettings,
+    PlanSettings, RuleSettings, StoredDesign, TableSettings, VerifySettings,
 };
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
-use crate::arguments::{Arguments, flag};
 use crate::refusal::Refusal;
 use crate::reply::Reply;
 use crate::{HeldRecord, Language, Value};
+use qfr::workflow::arguments::{Arguments, flag};
 
 const MOST_THREADS: usize = 1024;
 
@@ -23,7 +23,7 @@ const MOST_THREADS: usize = 1024;
 pub struct Call {
     /// The language, in whose terms messages are given.
     pub language: Language,
-    /// `compare`, `plan`, `assign`, `extend`, `verify`, `draws`, `infer`, `load` or `save`.
+    /// `compare`, `plan`, `assign`, `extend`, `verify`, `draws`, `balance`, `infer`, `load` or `save`.
     pub function: String,
     /// The arguments, under the flags' names with underscores. A file is given by its path.
     pub arguments: Map<String, Json>,
@@ -101,9 +101,17 @@ impl Call {
             }
             "infer" => {
                 let mut settings: InferSettings = arguments.take_all()?;
+                settings.given =
+                    self.arguments.iter().filter(|(_, value)| !value.is_null()).map(|(name, _)| name.clone()).collect();
                 settings.randomized_units = self.table("units").or(settings.randomized_units);
                 let data = self.with_rule(data, &settings.table, &mut settings.rule)?;
                 Reply::inferred(&workflow::infer(data, design, &settings, control)?)
+            }
+            "balance" => {
+                let mut settings: BalanceSettings = arguments.take_all()?;
+                settings.randomized_units = self.table("units").or(settings.randomized_units);
+                let data = self.with_rule(data, &settings.table, &mut settings.rule)?;
+                Reply::balanced(&workflow::balance(data, design, &settings, control)?)
             }
             "extend" => {
                 let settings: ExtendSettings = arguments.take_all()?;

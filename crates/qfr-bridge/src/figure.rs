@@ -2,9 +2,10 @@
 //!
 //! Python shows the SVG. R draws the same rows on its own graphics device.
 
+use qfr::CovariateBalance;
 use qfr::report::plot::{Axis, Mark, Plot};
 use qfr::report::words;
-use qfr::workflow::{Assigned, ColumnBalance, Compared, Inferred, OutcomeResult, Planned};
+use qfr::workflow::{Assigned, Compared, Inferred, OutcomeResult, Planned};
 
 use crate::Value;
 
@@ -55,22 +56,26 @@ impl Figure {
     }
 
     pub fn of_balance(assigned: &Assigned) -> Self {
-        let mut columns: Vec<&ColumnBalance> = assigned.balance.iter().collect();
+        Self { svg: Some(assigned.love_plot()), ..Self::of_covariates(&assigned.observed_balance) }
+    }
+
+    pub fn of_covariates(balance: &[CovariateBalance]) -> Self {
+        let mut columns: Vec<&CovariateBalance> = balance.iter().collect();
         let mut title = "Covariate balance".to_owned();
         if columns.len() > MOST_COVARIATES {
             title += &format!(": the {MOST_COVARIATES} largest of {} differences", columns.len());
-            let size = |column: &ColumnBalance| column.standardized_difference.abs();
+            let size = |column: &CovariateBalance| column.standardized_difference.map_or(0.0, f64::abs);
             columns.sort_by(|one, other| size(other).total_cmp(&size(one)));
             columns.truncate(MOST_COVARIATES);
         }
         let rows = columns.iter().map(|column| Row {
             label: column.column.clone(),
-            dot: Some(column.standardized_difference),
+            dot: column.standardized_difference,
             range: None,
         });
-        let side = if assigned.arms.len() == 2 { "treated" } else { "furthest arm" };
+        let side = if balance.iter().all(|column| column.by_arm.len() == 2) { "treated" } else { "furthest arm" };
         let axis = format!("Standardized difference, {side} - control");
-        Self { svg: Some(assigned.love_plot()), ..Self::new(title, vec![Panel { axis, rows: rows.collect() }]) }
+        Self::new(title, vec![Panel { axis, rows: rows.collect() }])
     }
 
     pub fn of_effects(inferred: &Inferred) -> Self {

@@ -2,7 +2,7 @@
 
 use qfr::workflow::InferSettings;
 
-use crate::arguments::is_choice;
+use qfr::workflow::arguments::is_choice;
 
 /// The language that made a call.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

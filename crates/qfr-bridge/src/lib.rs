@@ -5,7 +5,6 @@
 //! A [`Task`] runs on a thread of its own. The host's thread only waits for it in short spells, so it stays free to
 //! show progress and to notice Ctrl-C, and no other thread ever calls the host.
 
-mod arguments;
 mod call;
 mod figure;
 mod frames;

@@ -4,15 +4,15 @@ use std::fmt::Display;
 
 use qfr::Note;
 use qfr::report::words;
-use qfr::workflow::{Assigned, Compared, Drawn, Inferred, Planned, Verified};
+use qfr::workflow::{Assigned, Balanced, Compared, Drawn, Inferred, Planned, Verified};
 use serde::Serialize;
 use serde_json::{Map, Value as Json};
 
-use crate::arguments::{flag, written};
 use crate::figure::Figure;
 use crate::notes::{self, Raised};
 use crate::refusal::Refusal;
 use crate::{HeldRecord, Language, Value, frames};
+use qfr::workflow::arguments::{flag, written};
 
 /// R cannot index a longer matrix by its integers, and this one already takes 8 GB there.
 const MOST_DRAWN_CELLS: usize = i32::MAX as usize;
@@ -76,6 +76,11 @@ impl Reply {
         let mut reply = Self::of(inferred, frames::from_table(inferred.tidy()));
         reply.headline = inferred.headline();
         reply.with("figure", Figure::of_effects(inferred).into_value())
+    }
+
+    pub fn balanced(balanced: &Balanced) -> Self {
+        Self::of(balanced, frames::from_table(balanced.tidy()))
+            .with("figure", Figure::of_covariates(&balanced.balance).into_value())
     }
 
     pub fn verified(verified: &Verified) -> Self {

@@ -13,7 +13,7 @@ pub static VERSION: LazyLock<String> = LazyLock::new(|| {
 });
 
 /// Each command's everyday flags, in the order in which its help shows them.
-const EVERYDAY: [(&str, &[&str]); 7] = [
+const EVERYDAY: [(&str, &[&str]); 8] = [
     ("compare", &["id", "covariates", "blocks", "clusters", "share", "arms", "accept", "json"]),
     ("plan", &["id", "covariates", "r-squared", "outcome-sd", "effect", "blocks", "clusters", "share", "arms", "json"]),
     (
@@ -22,6 +22,7 @@ const EVERYDAY: [(&str, &[&str]); 7] = [
     ),
     ("extend", &["out", "best-of", "seed", "json"]),
     ("verify", &["data", "assignment", "json"]),
+    ("balance", &["design", "covariates", "where", "table", "treatment", "blocks", "clusters", "json"]),
     ("draws", &["count", "all", "out", "seed", "json"]),
     (
         "qfr-infer",
@@ -67,7 +68,7 @@ fn arrange(command: Command) -> Command {
     command.mut_args(|flag: Arg| {
         let Some(long) = flag.get_long() else { return flag };
         // The commands that design share this flag only so that they can explain why they refuse it.
-        if long == "waves" && name != "qfr-infer" {
+        if long == "waves" && !["qfr-infer", "balance"].contains(&name) {
             return flag.hide(true);
         }
         match everyday.iter().position(|&common| common == long) {

@@ -31,11 +31,14 @@ pub struct Command {
     #[arg(required_unless_present = "completions")]
     table: Option<PathBuf>,
     /// The outcome columns: names, or globs such as "y*"
-    #[arg(long, value_name = "LIST", value_delimiter = ',', required_unless_present_any = ["completions", "index"])]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', required_unless_present_any = ["completions", "index", "analysis"])]
     outcome: Vec<String>,
     /// The design.json that qfr-design assign wrote
     #[arg(long, value_name = "FILE")]
     design: Option<PathBuf>,
+    /// A TOML file of these flags, in which each outcome can have its own
+    #[arg(long, value_name = "FILE")]
+    analysis: Option<PathBuf>,
     /// The column of arms; with --design, it is checked against the record
     #[arg(long, value_name = "COL")]
     treatment: Option<String>,
@@ -90,9 +93,9 @@ pub struct Command {
     /// The treatment that each unit took, for the complier effect: 1 and 0, yes and no, or the arms' labels
     #[arg(long, value_name = "COL")]
     received: Option<String>,
-    /// Which intervals to compute
-    #[arg(long, value_name = "WHICH", default_value = "both")]
-    method: Method,
+    /// Which intervals to compute [default: both]
+    #[arg(long, value_name = "WHICH")]
+    method: Option<Method>,
     /// The statistic; ancova and lin adjust for covariates [default: difference, or studentized for unequal arms]
     #[arg(long, value_name = "NAME")]
     statistic: Option<Statistic>,
@@ -102,15 +105,15 @@ pub struct Command {
     /// The confidence level [default: 0.95]
     #[arg(long, value_name = "P", value_parser = finite)]
     level: Option<f64>,
-    /// The effect under the null hypothesis
-    #[arg(long, value_name = "EFFECT", default_value_t = 0.0, value_parser = finite)]
-    null: f64,
-    /// The alternative; a one-sided test gives a one-sided bound
-    #[arg(long, value_name = "SIDE", default_value = "two-sided")]
-    alternative: Alternative,
-    /// What to do about units with no outcome
-    #[arg(long, value_name = "HOW", default_value = "error")]
-    missing_outcomes: MissingOutcomes,
+    /// The effect under the null hypothesis; for a ratio it is a ratio [default: no effect]
+    #[arg(long, value_name = "EFFECT", value_parser = finite)]
+    null: Option<f64>,
+    /// The alternative; a one-sided test gives a one-sided bound [default: two-sided]
+    #[arg(long, value_name = "SIDE")]
+    alternative: Option<Alternative>,
+    /// What to do about units with no outcome [default: error]
+    #[arg(long, value_name = "HOW")]
+    missing_outcomes: Option<MissingOutcomes>,
     /// How blocks are put together; within-blocks is estimatr's, and can have another estimand [default: pooled]
     #[arg(long, value_name = "HOW")]
     block_estimator: Option<ClusterEstimator>,
@@ -168,9 +171,17 @@ impl Command {
         settings.compare = self.compare.into();
         settings.sampler = self.sampler.into();
         settings.rule = self.rule.into();
-        settings.method = self.method.into();
-        settings.alternative = self.alternative.into();
-        settings.missing_outcomes = self.missing_outcomes.into();
+        let given = [
+            ("method", self.method.is_some()),
+            ("null", self.null.is_some()),
+            ("alternative", self.alternative.is_some()),
+            ("missing_outcomes", self.missing_outcomes.is_some()),
+        ];
+        settings.given = given.iter().filter(|(_, is_given)| *is_given).map(|(name, _)| (*name).to_owned()).collect();
+        settings.analysis = self.analysis;
+        settings.method = self.method.map(Into::into).unwrap_or_default();
+        settings.alternative = self.alternative.map(Into::into).unwrap_or_default();
+        settings.missing_outcomes = self.missing_outcomes.map(Into::into).unwrap_or_default();
         settings.statistic = self.statistic.map(Into::into);
         settings.cluster_estimator = self.cluster_estimator.map(Into::into);
         settings.outcome = self.outcome;
@@ -179,7 +190,7 @@ impl Command {
         settings.control = self.control;
         settings.draws = self.draws;
         settings.level = self.level;
-        settings.null = self.null;
+        settings.null = self.null.unwrap_or_default();
         settings.seed = self.seed;
         settings.adjust = self.adjust;
         settings.by = self.by;

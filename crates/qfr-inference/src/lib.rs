@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod adjustment;
+mod balance;
 mod error;
 mod estimand;
 mod interval;
@@ -14,6 +15,7 @@ mod results;
 mod route;
 mod terms;
 
+pub use balance::{ArmBalance, BalanceTest, CovariateBalance};
 pub use error::Error;
 pub use estimand::contrast::Estimand;
 pub use estimand::statement::{Statement, SubgroupName};

@@ -24,6 +24,7 @@ mod request;
 mod side_table;
 mod source;
 mod table;
+mod text_file;
 mod units;
 
 pub use arm_names::ArmNames;
@@ -47,4 +48,6 @@ use qfr_engine::wording;
 pub use record::Record;
 pub use request::{MissingCovariates, Request};
 pub use table::Table;
+#[doc(hidden)]
+pub use text_file::read_text;
 pub use units::Units;

@@ -1,6 +1,8 @@
 #![doc = include_str!("../README.md")]
 
 mod analysis;
+#[doc(hidden)]
+pub mod balance_table;
 mod design;
 mod names;
 mod page;

@@ -195,7 +195,8 @@ pub fn joint(joint: &Joint) -> String {
 }
 
 /// As in "p = 0.0312" or "p < 0.0001".
-pub(crate) fn p_equals(value: f64) -> String {
+#[doc(hidden)]
+pub fn p_equals(value: f64) -> String {
     p_clause(&p_value(value))
 }
 

@@ -94,7 +94,11 @@ pub(crate) struct Job<'a> {
 }
 
 impl Job<'_> {
+    /// A table that is read for several outcomes gives the same notes each time, so a note is kept only once.
     pub fn add(&mut self, note: Note) {
+        if self.notes.contains(&note) {
+            return;
+        }
         if let Some(report) = &self.control.on_note {
             report(&note);
         }

@@ -11,6 +11,7 @@ mod settings;
 pub use commands::assign::balance::{ArmDifference, ColumnBalance};
 pub use commands::assign::same_arm::{FlaggedPair, SameArmTable};
 pub use commands::assign::{ArmSize, Assigned, PoolSummary, TierSummary, assign, load};
+pub use commands::balance::{Balanced, balance};
 pub use commands::compare::{Compared, ComparedCriterion, Recommendation, compare};
 pub use commands::draws::{Drawn, draws};
 pub use commands::extend::extend;
@@ -26,8 +27,10 @@ pub use input::units::{ROW_COLUMN, TREATMENT_COLUMN};
 pub use output::folder::save;
 pub use output::summary::{CaliperSummary, Notes, RuleSummary};
 pub use qfr_io::Columns;
+#[doc(hidden)]
+pub use settings::arguments;
 pub use settings::{
-    ArmSettings, AssignSettings, CompareSettings, Comparisons, CriterionName, DesignSettings, DrawsSettings,
-    ExtendSettings, InferSettings, MeasureName, OutcomeSettings, PlanSettings, RuleSettings, SamplerSettings,
-    TableSettings, UnitSettings, VerifySettings,
+    ArmSettings, AssignSettings, BalanceSettings, CompareSettings, Comparisons, CriterionName, DesignSettings,
+    DrawsSettings, ExtendSettings, InferSettings, MeasureName, OutcomeSettings, PlanSettings, RuleSettings,
+    SamplerSettings, TableSettings, UnitSettings, VerifySettings,
 };

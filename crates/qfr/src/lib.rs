@@ -8,10 +8,11 @@ pub use qfr_engine::{
     ThresholdMethod, Walk,
 };
 pub use qfr_inference::{
-    Alternative, Analysis, ArmFindings, ArmSummary, Asymptotic, Attrition, Average, Bounds, ClusterEstimator,
-    ClusterSummary, Comparison, Complier, DrawSource, Error as InferenceError, Estimand, Estimate, ExactTest, Findings,
-    Grouping, Joint, Measure, Method, MissingOutcomes, Outcome, Outlook, Power, Randomization, Ratio, Recommended,
-    ReferenceDraws, ResultRow, RowMethod, Statement, Statistic, Subgroup, SubgroupDifference, SubgroupName,
+    Alternative, Analysis, ArmBalance, ArmFindings, ArmSummary, Asymptotic, Attrition, Average, BalanceTest, Bounds,
+    ClusterEstimator, ClusterSummary, Comparison, Complier, CovariateBalance, DrawSource, Error as InferenceError,
+    Estimand, Estimate, ExactTest, Findings, Grouping, Joint, Measure, Method, MissingOutcomes, Outcome, Outlook,
+    Power, Randomization, Ratio, Recommended, ReferenceDraws, ResultRow, RowMethod, Statement, Statistic, Subgroup,
+    SubgroupDifference, SubgroupName,
 };
 #[cfg(feature = "csv")]
 pub use qfr_io as io;

@@ -19,6 +19,9 @@ pub struct Options {
     /// The folder for assignment.csv, design.json and report.html
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// An analysis file to check, and to bind into the record as the prespecified analysis
+    #[arg(long, value_name = "FILE")]
+    analysis: Option<PathBuf>,
     #[command(flatten)]
     output: OutputFlags,
     /// The seed [default: one from the system, which is recorded]
@@ -48,6 +51,7 @@ pub fn run(options: Options) -> Result<()> {
     (table, settings.design) = options.declaration.split();
     settings.sampler = options.sampler.into();
     settings.seed = options.seed;
+    settings.analysis = options.analysis;
     settings.out = Some(options.out.clone());
     settings.balance_table = options.output.balance_table;
     settings.force = options.output.force;

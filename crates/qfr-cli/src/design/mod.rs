@@ -1,6 +1,7 @@
 //! `qfr-design`.
 
 mod assign;
+mod balance;
 mod compare;
 mod declaration;
 mod draws;
@@ -45,6 +46,8 @@ enum Action {
     Verify(verify::Options),
     /// Write more acceptable assignments, for randomization inference in other tools
     Draws(draws::Options),
+    /// Show how the arms of an existing assignment differ on covariates, for a paper's first table
+    Balance(balance::Options),
     /// Print a shell's completion script
     Completions {
         /// The shell
@@ -61,6 +64,7 @@ impl Command {
             Action::Extend(options) => extend::run(options),
             Action::Verify(options) => verify::run(options),
             Action::Draws(options) => draws::run(options),
+            Action::Balance(options) => balance::run(options),
             Action::Completions { shell } => print_completions::<Self>(shell),
         }
     }

@@ -7,7 +7,7 @@ use crate::estimand::rows::Rows;
 use crate::terms::blocks::{Groups, Part};
 
 /// A comparison's *own* design, which has two arms, and how that lies within the *whole* trial.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Sides<'a> {
     pub whole: &'a Design,
     /// The arm of each cluster of the whole trial.
@@ -115,6 +115,11 @@ impl<'a> Sides<'a> {
             };
         }
         parts
+    }
+
+    /// The same sides, for `rows` that are in the same clusters but may have other weights.
+    pub fn with_rows(&self, rows: &'a Rows) -> Self {
+        Self { rows, ..self.clone() }
     }
 
     pub fn base(&self) -> &BaseDesign {

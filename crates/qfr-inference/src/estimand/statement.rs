@@ -6,7 +6,7 @@ use serde::Serialize;
 use crate::estimand::averaging::Averaging;
 use crate::estimand::target::Target;
 use crate::request::analysis::Labels;
-use crate::{Average, Estimand};
+use crate::{Average, Estimand, Measure};
 
 /// What a result estimates.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -25,6 +25,14 @@ pub struct Statement {
     pub subgroup: Option<SubgroupName>,
     /// All of that, in plain sentences.
     pub words: String,
+}
+
+impl Statement {
+    /// The value that means no effect: one for a ratio, and otherwise zero.
+    pub fn no_effect(&self) -> f64 {
+        let ratios = [Measure::Ratio, Measure::WinOdds, Measure::HazardRatio];
+        f64::from(ratios.iter().any(|ratio| ratio.name() == self.measure))
+    }
 }
 
 /// One value of a column of subgroups.

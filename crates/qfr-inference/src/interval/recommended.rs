@@ -11,7 +11,7 @@ use qfr_engine::Note;
 
 use crate::adjustment::{Adjustment, Fit};
 use crate::interval::answer::Answer;
-use crate::interval::dominance::dominant_share;
+use crate::interval::dominance::Dominance;
 use crate::interval::score::{Score, rates, variance_for_score};
 use crate::interval::skew::Skew;
 use crate::interval::warnings;
@@ -32,8 +32,7 @@ const NOTABLE_WIDENING: f64 = 1.1;
 pub(crate) struct Traits {
     pub is_binary: bool,
     pub has_equal_arms: bool,
-    /// The share of the unadjusted variance that one unit or cluster gives, if it dwarfs the rest.
-    pub dominant_share: Option<f64>,
+    pub dominance: Option<Dominance>,
 }
 
 impl Traits {
@@ -41,13 +40,13 @@ impl Traits {
     pub fn of(plain: &Fit) -> Self {
         let is_binary = plain.target.is_binary;
         // A rare event is no outlier, and has the score interval.
-        let dominant_share = if is_binary { None } else { dominant_share(&plain.sample) };
-        Self { is_binary, has_equal_arms: are_equal(&plain.sample), dominant_share }
+        let dominance = if is_binary { None } else { Dominance::of(plain) };
+        Self { is_binary, has_equal_arms: are_equal(&plain.sample), dominance }
     }
 
     /// Whether a randomization test, though built for a constant effect, also holds for the average effect.
     pub fn test_suffices(self) -> bool {
-        self.has_equal_arms && self.dominant_share.is_none()
+        self.has_equal_arms && self.dominance.is_none()
     }
 }
 
@@ -92,7 +91,7 @@ impl Evidence {
         let few_events = traits.is_binary.then(|| warnings::few_events(arms, fit.target.sides.is_clustered)).flatten();
 
         let mut parts = large_sample_parts(fit, traits, skew, large_sample, question);
-        if traits.dominant_share.is_some()
+        if traits.dominance.is_some()
             && let Some(plain) = fit.student(question)
         {
             let name = if fit.is_adjusted() { "regression" } else { "Neyman" };
@@ -110,7 +109,7 @@ impl Evidence {
         }
 
         let mut notes = Vec::from_iter(few_events);
-        notes.extend(traits.dominant_share.map(|share| warnings::dominant_value(share, fit)));
+        notes.extend(traits.dominance.map(|dominance| warnings::dominant_value(dominance, fit)));
         notes.extend(warnings::rough_variance(fit, skew, traits.is_binary));
         Self {
             traits,
@@ -147,12 +146,12 @@ impl Evidence {
             None => return "No interval could be computed, so no effect is ruled out.".into(),
             Some((only, [])) => format!("This is the {only} interval"),
             Some((last, others)) => {
-                let Traits { is_binary, has_equal_arms, dominant_share } = self.traits;
+                let Traits { is_binary, has_equal_arms, dominance } = self.traits;
                 let cause = match (!has_equal_arms && (has_test || !is_binary), is_binary) {
                     (true, true) => "The arms are unequal and the outcome is 0 or 1",
                     (true, false) => "The arms are unequal",
                     (false, true) => "The outcome is 0 or 1",
-                    (false, false) if dominant_share.is_some() => "One value dwarfs the rest",
+                    (false, false) if dominance.is_some() => "One value dwarfs the rest",
                     (false, false) => "The trial enrolled in waves",
                 };
                 let others = others.join(", ");

@@ -3,6 +3,7 @@
 use qfr_engine::Note;
 
 use crate::adjustment::Fit;
+use crate::interval::dominance::Dominance;
 use crate::interval::score::FEW_EVENTS;
 use crate::interval::skew::Skew;
 use crate::terms::arm::Arm;
@@ -37,9 +38,16 @@ pub(crate) fn rough_variance(fit: &Fit, skew: Skew, is_binary: bool) -> Option<N
     }
 }
 
-/// `share` is the largest term's share of the unadjusted estimate's variance.
-pub(crate) fn dominant_value(share: f64, fit: &Fit) -> Note {
+pub(crate) fn dominant_value(dominance: Dominance, fit: &Fit) -> Note {
     let what = if fit.target.sides.is_clustered { "cluster" } else { "unit" };
+    let Dominance::Compared { share } = dominance else {
+        let message = format!(
+            "One {what} in another arm dwarfs the rest. This effect is averaged over the {what}s of every arm, so its \
+             interval can miss if that {what}'s own effect is very large. The logarithm of the outcome, or a \
+             quantile, would depend less on it."
+        );
+        return Note::warning("dominant-value", message);
+    };
     let advice = if fit.is_adjusted() {
         "Adjusting cannot show its effect. The logarithm of the outcome, or a quantile, would depend less on it."
     } else {

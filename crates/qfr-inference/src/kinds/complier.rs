@@ -138,7 +138,7 @@ fn prepare<'a>(
     let plain = Fit::unadjusted(target).ok()?;
     let traits = Traits::of(&plain);
     let fit = route.leading_fit(plain).map_err(|cause| notes.push(absent(&cause.to_string()))).ok()?;
-    let narrowing = if traits.dominant_share.is_some() { 1.0 } else { narrowing(route, &fit, question) };
+    let narrowing = if traits.dominance.is_some() { 1.0 } else { narrowing(route, &fit, question) };
 
     pending.statement = statement(&fit.columns);
     pending.estimate = Some(fit.estimate());

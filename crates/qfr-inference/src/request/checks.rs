@@ -12,6 +12,40 @@ use crate::request::question::Question;
 use crate::terms::standardization::largest_magnitude;
 use crate::{Analysis, Error, MissingOutcomes, Outcome};
 
+/// Some outcomes that have passed the checks, with their analysis. Several parts can share one set of draws.
+pub(crate) struct Part<'a> {
+    pub analysis: &'a Analysis<'a>,
+    pub outcomes: Vec<Cow<'a, Outcome>>,
+    /// The covariates of an outcome that has none of its own.
+    pub adjusters: Cow<'a, Covariates>,
+}
+
+impl<'a> Part<'a> {
+    /// Checks each analysis with its outcomes. All must be of the first one's trial.
+    pub fn all(parts: &[(&'a Analysis<'a>, &'a [Outcome])]) -> Result<Vec<Self>, Error> {
+        let Some(&(first, _)) = parts.first() else {
+            return Err(qfr_engine::Error::Unsupported("there is nothing to analyse").into());
+        };
+        let check = |&(analysis, outcomes): &(&'a Analysis<'a>, &'a [Outcome])| {
+            let is_same_design = std::ptr::eq(analysis.design(), first.design()) && analysis.arms() == first.arms();
+            if !is_same_design || analysis.rows.cluster_of_row != first.rows.cluster_of_row {
+                return Err(qfr_engine::Error::Unsupported(
+                    "analyses can share draws only if they have the same design and rows",
+                )
+                .into());
+            }
+            analysis.check_settings()?;
+            Ok(Self { analysis, outcomes: analysis.checked(outcomes)?, adjusters: analysis.usual_adjusters()? })
+        };
+        parts.iter().map(check).collect()
+    }
+
+    /// Every outcome of `parts` in order, with its part.
+    pub fn outcomes(parts: &[Self]) -> impl Iterator<Item = (&Self, &Outcome)> {
+        parts.iter().flat_map(|part| part.outcomes.iter().map(move |outcome| (part, &**outcome)))
+    }
+}
+
 impl<'a> Analysis<'a> {
     /// The two arms of a trial that has no others.
     pub(crate) fn two_sides(&self) -> Result<Sides<'_>, Error> {

@@ -1,13 +1,13 @@
 //! Trials with more than two arms. Each comparison is analysed as a trial of two, with the other
 //! arms held where they are, and then all the arms are tested at once.
 
-use std::borrow::Cow;
-
-use qfr_engine::{Covariates, Design, Note, Run, Sampling};
+use qfr_engine::{Design, Note, Run, Sampling};
 use serde::Serialize;
 
-use super::{Route, joint, multiplicity};
+use super::{analyse, joint, multiplicity};
 use crate::estimand::sides::Sides;
+use crate::randomization::Redraws;
+use crate::request::checks::Part;
 use crate::results::summary::intracluster_correlation;
 use crate::terms::arm::Arm;
 use crate::{Analysis, ArmSummary, Error, Estimand, Findings, Joint, Method, Outcome};
@@ -51,26 +51,37 @@ impl Analysis<'_> {
     /// # Errors
     /// As [`Analysis::run`], or if an estimand names an arm that the design lacks.
     pub fn compare(&self, outcomes: &[Outcome], estimands: &[Estimand], run: &Run) -> Result<Vec<ArmFindings>, Error> {
-        let arm_count = self.design().experiment().base().arms();
+        Self::compare_together(&[(self, outcomes)], estimands, run)
+    }
+
+    /// As [`Analysis::compare`], for outcomes that each have an analysis of their own. The first one's draws serve all.
+    #[doc(hidden)]
+    pub fn compare_together(
+        parts: &[(&Analysis, &[Outcome])],
+        estimands: &[Estimand],
+        run: &Run,
+    ) -> Result<Vec<ArmFindings>, Error> {
+        let parts = Part::all(parts)?;
+        let first = parts[0].analysis;
+        let arm_count = first.design().experiment().base().arms();
         if !estimands.iter().all(|estimand| estimand.fits(arm_count)) {
             let reason = "a comparison names an arm that the design does not have, or puts its control last";
             return Err(qfr_engine::Error::Unsupported(reason).into());
         }
-        self.check_settings()?;
-        let outcomes = self.checked(outcomes)?;
-        let adjusters = self.usual_adjusters()?;
-        let summaries = outcomes.iter().map(|outcome| self.summarize_arms(outcome)).collect::<Result<Vec<_>, _>>()?;
+        let summaries = Part::outcomes(&parts)
+            .map(|(part, outcome)| part.analysis.summarize_arms(outcome))
+            .collect::<Result<Vec<_>, _>>()?;
 
         // With several arms the sampler is `auto` unless one was chosen. Only trials of two arms default to
         // independent draws, so that their released results can be reproduced.
-        let analysis = self.clone().sampling(self.redraws.sampling.unwrap_or(Sampling::Auto));
-        let uniform = match self.redraws.method {
+        let redraws = Redraws { sampling: first.redraws.sampling.or(Some(Sampling::Auto)), ..first.redraws.clone() };
+        let uniform = match redraws.method {
             Method::Asymptotic => None,
-            _ => self.design().uniform_given(self.arms(), self.redraws.seed, run)?,
+            _ => first.design().uniform_given(first.arms(), redraws.seed, run)?,
         };
-        let mut all_comparisons = vec![Vec::new(); outcomes.len()];
+        let mut all_comparisons = vec![Vec::new(); summaries.len()];
         for &estimand in estimands {
-            let by_outcome = analysis.compare_one(&outcomes, &adjusters, estimand, uniform.as_ref(), run)?;
+            let by_outcome = first.compare_one(&parts, redraws.clone(), estimand, uniform.as_ref(), run)?;
             for (comparisons, findings) in all_comparisons.iter_mut().zip(by_outcome) {
                 comparisons.push(Comparison { estimand, adjusted_p_value: findings.recommended.p_value, findings });
             }
@@ -84,9 +95,9 @@ impl Analysis<'_> {
             }
         }
 
-        let (joints, diagnostics) = joint::test(&analysis, &outcomes, &adjusters, &all_comparisons, run)?;
-        let parts = outcomes.iter().zip(summaries).zip(all_comparisons).zip(joints);
-        let findings = parts.map(|(((outcome, (by_arm, icc)), comparisons), joint)| ArmFindings {
+        let (joints, diagnostics) = joint::test(&parts, &redraws, &all_comparisons, run)?;
+        let pieces = Part::outcomes(&parts).zip(summaries).zip(all_comparisons).zip(joints);
+        let findings = pieces.map(|((((_, outcome), (by_arm, icc)), comparisons), joint)| ArmFindings {
             name: outcome.name.clone(),
             by_arm,
             icc,
@@ -130,26 +141,26 @@ impl Analysis<'_> {
     /// draw from the acceptable ones, if there is such a design. An exact test needs it.
     fn compare_one(
         &self,
-        outcomes: &[Cow<Outcome>],
-        adjusters: &Covariates,
+        parts: &[Part],
+        mut redraws: Redraws,
         estimand: Estimand,
         uniform: Option<&Design>,
         run: &Run,
     ) -> Result<Vec<Findings>, Error> {
         let wants_test = self.redraws.method != Method::Asymptotic;
-        if uniform.is_none() && wants_test && self.estimator.statistic.is_some_and(|statistic| !statistic.is_adjusted())
-        {
+        let chooses_test =
+            |part: &Part| part.analysis.estimator.statistic.is_some_and(|statistic| !statistic.is_adjusted());
+        if uniform.is_none() && wants_test && parts.iter().any(chooses_test) {
             let reason = "only a statistic that adjusts can be chosen here, since this design's comparisons of some \
                           arms have no randomization test";
             return Err(qfr_engine::Error::Unsupported(reason).into());
         }
         let tested = uniform.filter(|_| !estimand.is_interaction());
         let sides = Sides::among_more(self.design(), self.arms(), &self.rows, estimand, tested, run)?;
-        let mut route = Route::new(self, &sides, run);
         if tested.is_none() {
-            route.redraws.method = Method::Asymptotic;
+            redraws.method = Method::Asymptotic;
         }
-        let mut all_findings = route.analyse(outcomes, adjusters)?;
+        let mut all_findings = analyse(parts, &sides, &redraws, run)?;
         if let Some(note) = self.note_on_test(estimand, uniform.is_some()).filter(|_| wants_test) {
             for findings in &mut all_findings {
                 findings.notes.push(note.message.clone());

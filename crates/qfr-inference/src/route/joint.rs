@@ -1,7 +1,5 @@
 //! The test that no arm differs from any other, by a studentized Wald statistic.
 
-use std::borrow::Cow;
-
 use qfr_engine::{Assignment, BaseDesign, Covariates, Error, Note, Run};
 use serde::Serialize;
 
@@ -9,6 +7,7 @@ use crate::adjustment::regressors::{Case, Regressors, centred};
 use crate::math::distributions::{WelchPart, welch_p_value};
 use crate::measure;
 use crate::randomization::{Drawn, Redraws, is_too_rare};
+use crate::request::checks::Part;
 use crate::{Analysis, Comparison, DrawSource, Method, Outcome, Statistic};
 
 /// An arm's sum of squares is at least this share of the outcome's, so that a constant arm has a finite precision.
@@ -47,6 +46,8 @@ struct Centred<'a> {
 #[derive(Clone, Copy, Default)]
 struct Sums {
     clusters: f64,
+    /// Σn², without the allowance for centring that `nn` has.
+    squared_sizes: f64,
     n: f64,
     y: f64,
     nn: f64,
@@ -59,25 +60,25 @@ struct ArmMean {
     mean: f64,
     /// The inverse of the mean's variance.
     precision: f64,
-    clusters: f64,
+    /// Kish's effective number of clusters, (Σn)²/Σn². It is their count if all weigh the same.
+    effective_clusters: f64,
 }
 
 /// Each outcome's test, and the notes that they share. `comparisons` has each outcome's own.
 pub(super) fn test(
-    analysis: &Analysis,
-    outcomes: &[Cow<Outcome>],
-    adjusters: &Covariates,
+    parts: &[Part],
+    redraws: &Redraws,
     comparisons: &[Vec<Comparison>],
     run: &Run,
 ) -> Result<(Vec<Joint>, Vec<Note>), Error> {
-    let centre = |(outcome, own): (&Cow<Outcome>, &Vec<Comparison>)| {
+    let mut centred = Vec::new();
+    for ((part, outcome), own) in Part::outcomes(parts).zip(comparisons) {
         let is_pooled = own.iter().any(|comparison| comparison.findings.is_pooled);
-        Centred::new(analysis, outcome, adjusters, is_pooled)
-    };
-    let centred: Vec<Centred> = outcomes.iter().zip(comparisons).map(centre).collect();
-    let observed_arms = analysis.design().experiment().base().arms_of_clusters(analysis.arms())?;
+        centred.push(Centred::new(part.analysis, outcome, &part.adjusters, is_pooled));
+    }
+    let observed_arms = redraws.design.experiment().base().arms_of_clusters(&redraws.unit_arms)?;
     let mut notes = Vec::new();
-    let drawn = draw_statistics(&analysis.redraws, &centred, run, &mut notes)?;
+    let drawn = draw_statistics(redraws, &centred, run, &mut notes)?;
 
     let mut joints = Vec::new();
     for (index, outcome) in centred.into_iter().enumerate() {
@@ -139,7 +140,7 @@ fn randomization_test(observed: f64, drawn: &Drawn<Vec<f64>>, outcome: usize) ->
 
 fn welch_test(means: &[ArmMean]) -> f64 {
     let parts: Vec<WelchPart> =
-        means.iter().map(|arm| WelchPart { precision: arm.precision, freedom: arm.clusters - 1.0 }).collect();
+        means.iter().map(|arm| WelchPart { precision: arm.precision, freedom: arm.effective_clusters - 1.0 }).collect();
     welch_p_value(wald_statistic(means), &parts, f64::INFINITY)
 }
 
@@ -200,6 +201,7 @@ impl<'a> Centred<'a> {
                 if self.is_centred_in_blocks && block_size > 1.0 { block_size / (block_size - 1.0) } else { 1.0 };
             let sums = &mut all_sums[arm];
             sums.clusters += f64::from(n > 0.0);
+            sums.squared_sizes += n * n;
             sums.n += n;
             sums.y += y;
             sums.nn += regained * n * n;
@@ -216,6 +218,7 @@ impl Sums {
         let mean = self.y / self.n;
         let squares = (self.yy - 2.0 * mean * self.ny + mean * mean * self.nn).max(LEAST_VARIANCE);
         let precision = self.n * self.n / squares * (self.clusters - 1.0).max(1.0) / self.clusters;
-        ArmMean { mean, precision, clusters: self.clusters }
+        let effective_clusters = (self.n * self.n / self.squared_sizes).max(self.clusters.min(2.0));
+        ArmMean { mean, precision, effective_clusters }
     }
 }

@@ -11,10 +11,8 @@ mod multiplicity;
 mod notes;
 pub(crate) mod shared_draws;
 
-use std::borrow::Cow;
-
 use ndarray::Array2;
-use qfr_engine::{Covariates, Note, Run};
+use qfr_engine::{Note, Run};
 
 use self::notes::NO_VARIANCE;
 use crate::adjustment::lin_fit::FittedLin;
@@ -23,6 +21,7 @@ use crate::estimand::sides::Sides;
 use crate::interval::asymptotic::Theory;
 use crate::interval::waves::WaveDraws;
 use crate::randomization::{Redraws, Tested};
+use crate::request::checks::Part;
 use crate::request::question::Question;
 use crate::{Analysis, Asymptotic, Error, Findings, Method, Outcome, Statistic};
 
@@ -51,13 +50,37 @@ impl Analysis<'_> {
     /// without leave or leaves an arm empty; if the statistic or the measure asked for cannot be computed; or if
     /// the randomization method alone was asked for and would pass the limit of `run`.
     pub fn run(&self, outcomes: &[Outcome], run: &Run) -> Result<Vec<Findings>, Error> {
-        let sides = self.two_sides()?;
-        let outcomes = self.checked(outcomes)?;
-        let adjusters = self.usual_adjusters()?;
-        let mut findings = Route::new(self, &sides, run).analyse(&outcomes, &adjusters)?;
+        Self::run_together(&[(self, outcomes)], run)
+    }
+
+    /// As [`Analysis::run`], for outcomes that each have an analysis of their own. The first one's draws serve all.
+    #[doc(hidden)]
+    pub fn run_together(parts: &[(&Analysis, &[Outcome])], run: &Run) -> Result<Vec<Findings>, Error> {
+        let sides = parts.first().map(|(first, _)| first.two_sides()).transpose()?;
+        let parts = Part::all(parts)?;
+        let mut findings =
+            sides.map_or(Ok(Vec::new()), |sides| analyse(&parts, &sides, &parts[0].analysis.redraws, run))?;
         multiplicity::adjust(findings.iter_mut().collect(), true);
         Ok(findings)
     }
+}
+
+/// Every result on each outcome of `parts`, for one comparison. `redraws` has the settings of its test.
+fn analyse(parts: &[Part], sides: &Sides, redraws: &Redraws, run: &Run) -> Result<Vec<Findings>, Error> {
+    let all_sides: Vec<Sides> = parts.iter().map(|part| sides.with_rows(&part.analysis.rows)).collect();
+    let mut route = Route::new(parts[0].analysis, sides, run);
+    route.redraws = Redraws { design: &sides.design, unit_arms: route.redraws.unit_arms, ..*redraws };
+    let mut all_pending = Vec::new();
+    for (part, sides) in parts.iter().zip(&all_sides) {
+        (route.analysis, route.sides) = (part.analysis, sides);
+        for outcome in &part.outcomes {
+            let (_, pending) = route.begin(part.analysis.target(sides, outcome, &part.adjusters))?;
+            all_pending.push(pending);
+            route.is_first_outcome = false;
+        }
+    }
+    let mut tests = route.run_tests()?;
+    Ok(all_pending.into_iter().map(|pending| pending.finish(&mut tests)).collect())
 }
 
 impl<'a> Route<'a> {
@@ -73,18 +96,6 @@ impl<'a> Route<'a> {
             tests: Vec::new(),
             run,
         }
-    }
-
-    /// Every result on each of `outcomes`. `adjusters` serve those that have none of their own.
-    pub fn analyse(mut self, outcomes: &'a [Cow<Outcome>], adjusters: &'a Covariates) -> Result<Vec<Findings>, Error> {
-        let mut all_pending = Vec::new();
-        for outcome in outcomes {
-            let (_, pending) = self.begin(self.analysis.target(self.sides, outcome, adjusters))?;
-            all_pending.push(pending);
-            self.is_first_outcome = false;
-        }
-        let mut tests = self.run_tests()?;
-        Ok(all_pending.into_iter().map(|pending| pending.finish(&mut tests)).collect())
     }
 
     pub fn is_tested(&self) -> bool {

@@ -75,7 +75,7 @@ impl Record {
         let waves = [&earlier_waves[..], &[last]].concat();
         let record = Self::of_wave(units, design, seed, draw, (&self.arm_names(), &[]), waves)?;
         if record.0.assignment.starts_with(assignment) {
-            Ok(record)
+            Ok(self.0.analysis.clone().into_iter().fold(record, Self::with_analysis))
         } else {
             Err(damaged("a later wave changed an earlier unit's arm"))
         }
@@ -221,6 +221,22 @@ impl Record {
     /// When `writer` fails.
     pub fn write(&self, writer: impl io::Write) -> io::Result<()> {
         text::write(&InOwnFormat(&self.0), writer)
+    }
+
+    /// This record, with the meaning of an analysis bound into its digest.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_analysis(mut self, meaning: serde_json::Value) -> Self {
+        self.0.analysis = Some(meaning);
+        self.0.version = self.0.least_version();
+        self.0.digest.clear();
+        self.0.digest = text::digest(&InOwnFormat(&self.0));
+        self
+    }
+
+    /// The meaning of the analysis that was stated with the design, if one was.
+    pub fn analysis(&self) -> Option<&serde_json::Value> {
+        self.0.analysis.as_ref()
     }
 
     /// The release that wrote the record, as in `qfr 0.2.0`.

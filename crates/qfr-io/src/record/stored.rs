@@ -37,6 +37,9 @@ pub(super) struct Stored {
     /// With waves, the seed and the rule above are the last one's, and these are the others.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub earlier_waves: Vec<EarlierWave>,
+    /// The meaning of the analysis that was stated with the design.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub analysis: Option<serde_json::Value>,
     /// Indices into `arms`, in the file's order.
     pub assignment: Vec<u8>,
     pub units: Units,
@@ -91,6 +94,7 @@ impl Stored {
             arms: Vec::new(),
             allocation: None,
             earlier_waves: Vec::new(),
+            analysis: None,
             assignment: Vec::new(),
             units,
         }
@@ -119,13 +123,14 @@ impl Stored {
             block_treated: _,
             earlier_waves: _,
             assignment: _,
+            analysis,
             rule,
             keeps_tight_blocks,
             arms,
             allocation,
             units,
         } = self;
-        let needs_format_3 = *keeps_tight_blocks || v2::Stored::try_from(self).is_err();
+        let needs_format_3 = *keeps_tight_blocks || analysis.is_some() || v2::Stored::try_from(self).is_err();
         let fits_format_1 = rule.fits_format_1() && allocation.is_none() && arms.len() == 2;
         let version = match (needs_format_3, fits_format_1) {
             (true, _) => 3,

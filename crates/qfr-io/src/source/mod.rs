@@ -98,6 +98,8 @@ trait Format {
 pub(crate) struct Source {
     pub(crate) file: String,
     pub(crate) header: Vec<String>,
+    /// Each column's variable label, if the format has any. One that is empty is none.
+    pub(crate) titles: Vec<String>,
     pub(crate) notes: Vec<Note>,
     /// Whether `1.234` has a decimal point when nothing else in the file tells.
     pub(crate) presumes_point: bool,
@@ -168,6 +170,7 @@ impl Source {
         Self {
             file: file.into(),
             header,
+            titles: Vec::new(),
             notes: Vec::new(),
             sieve: Sieve::default(),
             presumes_point: false,

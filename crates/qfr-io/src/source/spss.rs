@@ -53,9 +53,12 @@ pub(super) fn open(file: &str, handle: File, options: &ReadOptions) -> Result<So
     drop(as_written);
 
     let spss = Spss { handle, dictionary, times, decoder };
-    let parsed_names = spss.scanner(file)?.metadata().variable_names.clone();
+    let metadata = spss.scanner(file)?.metadata().clone();
+    let parsed_names = &metadata.variable_names;
+    let titles =
+        parsed_names.iter().map(|name| decoder.decode(metadata.label(name).unwrap_or_default()).into_owned()).collect();
     let names: Vec<String> = parsed_names.iter().map(|name| decoder.decode(name).into_owned()).collect();
-    Ok(Source { takes_encoding: true, ..Source::new(file, &names, spss) })
+    Ok(Source { takes_encoding: true, titles, ..Source::new(file, &names, spss) })
 }
 
 struct Spss {

@@ -41,7 +41,9 @@ pub(super) fn open(file: &str, handle: File, options: &ReadOptions) -> Result<So
     let start = stata.start(file, &stata.handle).map_err(|error| stata.blame_encoding(error))?;
     let variables = start.schema().variables().iter();
     let names: Vec<_> = variables.map(|variable| stata.decoded(variable.name()).into_owned()).collect();
-    Ok(Source { takes_encoding: true, ..Source::new(file, &names, stata) })
+    let titles =
+        start.schema().variables().iter().map(|variable| stata.decoded(variable.label()).into_owned()).collect();
+    Ok(Source { takes_encoding: true, titles, ..Source::new(file, &names, stata) })
 }
 
 /// Since Stata 14 text should be UTF-8, and before that it was in the writer's code page. Real

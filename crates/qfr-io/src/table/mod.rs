@@ -38,6 +38,8 @@ pub struct Table {
     events: Vec<Option<String>>,
     covariates: Vec<Covariate>,
     baseline: Vec<Covariate>,
+    /// The name and the variable label of each column that has one.
+    titles: Vec<(String, String)>,
     pub(crate) reading: Reading,
     notes: Vec<Note>,
     /// The messages of `notes`.
@@ -211,6 +213,7 @@ impl Table {
                 .map(|(_, own)| own)
                 .collect(),
             events,
+            titles: header.iter().cloned().zip(source.titles).filter(|(_, title)| !title.trim().is_empty()).collect(),
             reading: Reading { mean_only: request.missing == MissingCovariates::Mean, ..reading },
             notes: source.notes,
             notices: Vec::new(),
@@ -275,6 +278,11 @@ impl Table {
     /// A missing value is NaN, and none is infinite.
     pub fn numbers(&self) -> &[(String, Vec<f64>)] {
         &self.numbers
+    }
+
+    /// The variable label that a Stata or SPSS file gives the column with this `name`.
+    pub fn variable_label(&self, name: &str) -> Option<&str> {
+        self.titles.iter().find(|(own, _)| own == name).map(|(_, title)| title.trim())
     }
 
     /// Moves the covariates out, in the file's column order.

@@ -74,7 +74,7 @@ impl<'a> Intervals<'a> {
     }
 
     pub fn is_ratio(&self) -> bool {
-        ["ratio", "win-odds", "hazard-ratio"].contains(&self.findings.estimand.measure)
+        self.findings.estimand.no_effect() == 1.0
     }
 
     fn name(&self, row: &ResultRow) -> String {

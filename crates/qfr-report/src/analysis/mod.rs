@@ -27,7 +27,9 @@ pub struct AnalysisReport<'a> {
     digest: Option<&'a str>,
     notes: &'a [String],
     levels: &'a [Vec<String>],
+    titles: &'a [String],
     is_on_trust: bool,
+    is_prespecified: Option<bool>,
 }
 
 impl<'a> AnalysisReport<'a> {
@@ -42,7 +44,9 @@ impl<'a> AnalysisReport<'a> {
             digest: None,
             notes: &[],
             levels: &[],
+            titles: &[],
             is_on_trust: false,
+            is_prespecified: None,
         }
     }
 
@@ -75,6 +79,18 @@ impl<'a> AnalysisReport<'a> {
         self
     }
 
+    /// Each outcome's name for a reader, in place of that of its column.
+    pub fn titles(mut self, titles: &'a [String]) -> Self {
+        self.titles = titles;
+        self
+    }
+
+    /// Says whether this is the analysis that the record binds.
+    pub fn prespecified(mut self, is_prespecified: bool) -> Self {
+        self.is_prespecified = Some(is_prespecified);
+        self
+    }
+
     /// Says that the rule was stated by the user, and not read from a record.
     pub fn on_trust(mut self) -> Self {
         self.is_on_trust = true;
@@ -92,9 +108,17 @@ impl<'a> AnalysisReport<'a> {
         let more_arms = self.arm_findings.iter().enumerate().map(|(index, findings)| {
             (&findings.name, comparisons::section(self.design, findings, self.labels, self.factors, levels(index)))
         });
-        let outcomes: Vec<(&String, Markup)> = two_arms.chain(more_arms).collect();
+        let outcomes: Vec<(&String, Markup)> = two_arms
+            .chain(more_arms)
+            .enumerate()
+            .map(|(index, (name, section))| (self.titles.get(index).unwrap_or(name), section))
+            .collect();
         let contents = html! {
             (page::arm_facts(self.labels))
+            @if let Some(is_prespecified) = self.is_prespecified {
+                dt { "Plan" }
+                dd { "This is " @if !is_prespecified { strong { "not" } " " } "the prespecified analysis, which the record binds." }
+            }
             @if self.is_on_trust {
                 dt { "Source" }
                 dd { "The rule is taken on trust, as stated. The results hold only if the trial used it." }
@@ -123,10 +147,18 @@ impl<'a> AnalysisReport<'a> {
 
     /// Every outcome's comparisons, each with its name.
     fn effects(&self) -> Vec<(String, &Findings)> {
-        let mut effects: Vec<_> = self.findings.iter().map(|findings| (findings.name.clone(), findings)).collect();
-        for comparison in self.arm_findings.iter().flat_map(|findings| &findings.comparisons) {
-            let [name, ..] = words::comparison(comparison.estimand, self.labels, self.factors);
-            effects.push((format!("{}: {name}", comparison.findings.name), &comparison.findings));
+        let title = |index: usize, name: &String| self.titles.get(index).unwrap_or(name).clone();
+        let mut effects: Vec<_> = self
+            .findings
+            .iter()
+            .enumerate()
+            .map(|(index, findings)| (title(index, &findings.name), findings))
+            .collect();
+        for (index, findings) in self.arm_findings.iter().enumerate() {
+            for comparison in &findings.comparisons {
+                let [name, ..] = words::comparison(comparison.estimand, self.labels, self.factors);
+                effects.push((format!("{}: {name}", title(index, &findings.name)), &comparison.findings));
+            }
         }
         effects
     }

@@ -1,18 +1,18 @@
 //! How the arms differ on each covariate.
 
 use maud::{Markup, html};
-use qfr_engine::{BaseDesign, Design, Error};
-use qfr_inference::Estimand;
+use qfr_engine::ndarray::{Array2, Axis};
+use qfr_engine::{Design, Experiment};
+use qfr_inference::{CovariateBalance, Estimand};
 
 use crate::page::{self, counted};
-use crate::{names, words};
+use crate::{balance_table, names, words};
 
 const MOST_LISTED: usize = 300;
 
 /// One arm against the control.
 pub(super) struct Balance<'a> {
     pub design: &'a Design,
-    arms: &'a [u8],
     arm: usize,
     /// What that arm and the control are called.
     pub sides: [String; 2],
@@ -20,7 +20,7 @@ pub(super) struct Balance<'a> {
 }
 
 pub(super) struct Column<'a> {
-    index: usize,
+    observed: &'a CovariateBalance,
     pub name: &'a str,
     /// Treated less control, in standard deviations.
     pub difference: f64,
@@ -31,33 +31,38 @@ pub(super) struct Column<'a> {
 }
 
 impl<'a> Balance<'a> {
-    /// The balance of each arm after the first. `labels` may be empty.
-    pub fn of_each_arm(design: &'a Design, arms: &'a [u8], labels: &[String]) -> Result<Vec<Self>, Error> {
+    /// The balance of each arm after the first, from the `observed` balance of each column.
+    pub fn of_each_arm(design: &'a Design, observed: &'a [CovariateBalance], labels: &[String]) -> Vec<Self> {
         let experiment = design.experiment();
-        let base = design.experiment().base();
+        let base = experiment.base();
         let deviations = design.prediction().base_deviations();
+        let scales = own_scales(experiment);
         let estimands = Estimand::against_control(base.arms());
         let mut balances = Vec::new();
-        for (arm, differences) in (1..).zip(experiment.differences_from_control(arms)?) {
-            let relative_error = if base.arms() == 2 { 1.0 } else { estimands[arm - 1].relative_error(base) };
-            let by_theory = || estimands[arm - 1].variance_ratios(design);
-            let ratios = design.listed_variance_ratios(arm as u8).unwrap_or_else(by_theory);
-            let column = |(index, name): (usize, &'a String)| Column {
-                index,
-                name,
-                // Exact balance leaves rounding noise, which would otherwise decide the order.
-                difference: if differences[index].abs() < 1e-12 { 0.0 } else { differences[index] },
-                base_deviation: relative_error * deviations[index],
-                variance_ratio: ratios[index],
+        for (arm, estimand) in (1..).zip(estimands) {
+            let relative_error = if base.arms() == 2 { 1.0 } else { estimand.relative_error(base) };
+            let ratios = design.listed_variance_ratios(arm as u8).unwrap_or_else(|| estimand.variance_ratios(design));
+            let column = |(index, observed): (usize, &'a CovariateBalance)| {
+                // Imputing the mean shrinks a difference by the share that is observed.
+                let rows = if index < experiment.covariates().names().len() { base.units() } else { base.clusters() };
+                let observed_share = observed.by_arm.iter().map(|arm| arm.units).sum::<usize>() as f64 / rows as f64;
+                let divisor = observed.by_arm[arm].divisor * observed_share;
+                Column {
+                    observed,
+                    name: &observed.column,
+                    difference: observed.by_arm[arm].standardized_difference.unwrap_or(0.0),
+                    base_deviation: if divisor > 0.0 {
+                        relative_error * deviations[index] * scales[index] / divisor
+                    } else {
+                        0.0
+                    },
+                    variance_ratio: ratios[index],
+                }
             };
-            let sides = match base.arms() {
-                2 if labels.is_empty() => ["treated", "control"].map(String::from),
-                _ => [arm, 0].map(|arm| names::readable(&words::arm_label(labels, arm))),
-            };
-            let columns = experiment.columns().iter().enumerate().map(column).collect();
-            balances.push(Self { design, arms, arm, sides, columns });
+            let sides = [arm, 0].map(|arm| names::readable(&labels[arm]));
+            balances.push(Self { design, arm, sides, columns: observed.iter().enumerate().map(column).collect() });
         }
-        Ok(balances)
+        balances
     }
 
     /// The size of the largest difference.
@@ -92,8 +97,8 @@ impl<'a> Balance<'a> {
         };
         html! {
             p {
-                "A standardized difference is the " (self.sides[0]) " mean less the " (self.sides[1]) " mean, in standard \
-                 deviations of the whole sample. The largest in size is " (largest) "."
+                "A standardized difference is the " (self.sides[0]) " mean less the " (self.sides[1]) " mean, over the root of \
+                the mean of the two arms' variances. The largest in size is " (largest) "."
             }
             (figures)
             (self.table())
@@ -114,64 +119,19 @@ impl<'a> Balance<'a> {
             "Balance table".to_owned()
         };
         let has_rule = self.design.has_rule();
-        let row = |(column, means): (&&Column, [String; 2])| {
+        let row = |column: &&Column| {
             html! {
                 th.name scope="row" { (names::readable(column.name)) }
-                td { (means[1]) }
-                td { (means[0]) }
+                @for arm in [self.arm, 0].map(|arm| &column.observed.by_arm[arm]) {
+                    td { (balance_table::summary(arm, column.observed)) @if column.is_incomplete(self.design) { ", n = " (words::count(arm.units as u64)) } }
+                }
                 td.number { (words::number_beside(column.difference, self.precision())) }
                 @if has_rule { td { (column.variance_left()) } }
             }
         };
-        let [treated_mean, control_mean] = match self.sides.each_ref().map(String::as_str) {
-            ["treated", "control"] => ["Treated mean", "Control mean"].map(String::from),
-            sides => sides.map(|side| format!("Mean in {side}")),
-        };
-        let headings = ["Covariate", &treated_mean, &control_mean, "Std. diff.", "Variance left"];
-        page::table(
-            &caption,
-            &headings[..4 + usize::from(has_rule)],
-            listed.iter().zip(self.means(&listed, words::number_beside)).map(row),
-        )
-    }
-
-    /// A row for each column: its name, the two arms, their means, the difference and the variance left.
-    /// `show` gets each number, and a size to whose precision it may round.
-    pub fn rows(&self, show: fn(f64, f64) -> String) -> Vec<Vec<String>> {
-        let columns: Vec<&Column> = self.columns.iter().collect();
-        let row = |(column, [control, treated]): (&&Column, [String; 2])| {
-            let figures =
-                [treated, control, show(column.difference, self.precision()), show(column.variance_ratio, 1.0)];
-            [column.name.to_owned()].into_iter().chain(self.sides.clone()).chain(figures).collect()
-        };
-        columns.iter().zip(self.means(&columns, show)).map(row).collect()
-    }
-
-    /// The control and treated means of each of `columns`, which `show` gets with the column's range.
-    fn means(&self, columns: &[&Column], show: fn(f64, f64) -> String) -> Vec<[String; 2]> {
-        let base = self.design.experiment().base();
-        let values = self.design.experiment().covariates().values();
-        let mut cluster_sizes = vec![0.0; base.clusters()];
-        base.cluster_of_unit().iter().for_each(|&cluster| cluster_sizes[cluster] += 1.0);
-        let weights = mean_weights(base, self.arms, |_| 1.0);
-        // The engine's own last column, cluster size, is averaged over clusters and not over units.
-        let size_weights = mean_weights(base, self.arms, |cluster| 1.0 / cluster_sizes[cluster]);
-
-        let mut means = vec![vec![0.0; base.arms()]; columns.len()];
-        let mut ranges = vec![[f64::MAX, f64::MIN]; columns.len()];
-        for (unit, (&cluster, &arm)) in base.cluster_of_unit().iter().zip(self.arms).enumerate() {
-            for ((column, mean), [low, high]) in columns.iter().zip(&mut means).zip(&mut ranges) {
-                let (value, weight) = match values.get([unit, column.index]) {
-                    Some(&value) => (value, weights[unit]),
-                    None => (cluster_sizes[cluster], size_weights[unit]),
-                };
-                mean[usize::from(arm)] += weight * value;
-                (*low, *high) = (low.min(value), high.max(value));
-            }
-        }
-        let in_words =
-            |(means, [low, high]): (Vec<f64>, [f64; 2])| [0, self.arm].map(|arm| show(means[arm], high - low));
-        means.into_iter().zip(ranges).map(in_words).collect()
+        let [treated, control] = self.sides.each_ref().map(|side| format!("In {side}"));
+        let headings = ["Covariate", &treated, &control, "Std. diff.", "Variance left"];
+        page::table(&caption, &headings[..4 + usize::from(has_rule)], listed.iter().map(row))
     }
 
     fn remarks(&self) -> String {
@@ -179,6 +139,7 @@ impl<'a> Balance<'a> {
         let base = self.design.experiment().base();
         let is_listed = self.design.is_described_by_listing();
         let remarks = [
+            (true, "Each arm has the mean (SD) of its observed values, or the count (percent) of a category."),
             (
                 self.design.has_rule(),
                 "Variance left is the variance of the difference under the rule, as a share of that under plain \
@@ -193,11 +154,10 @@ impl<'a> Balance<'a> {
                 !is_listed && !self.design.has_closed_form(),
                 "It comes from draws under the rule, and is good to a few percent of its size.",
             ),
-            (base.is_blocked(), "Means are taken within blocks, which are weighted by their size."),
+            (CovariateBalance::is_weighted(base), balance_table::weighting(base).unwrap_or_default()),
             (
                 base.is_clustered(),
-                "The covariates' means are over units. The standardized differences are of cluster totals, which are \
-                 what is randomized, so the two need not agree in sign.",
+                "The figures are over units, though the rule balances the clusters' totals. Only a cluster's size is over clusters.",
             ),
             (!experiment.constant_columns().is_empty(), "A fixed covariate is one that no assignment can unbalance."),
         ];
@@ -206,6 +166,12 @@ impl<'a> Balance<'a> {
 }
 
 impl Column<'_> {
+    /// Whether some unit lacks a value. A cluster's size never does.
+    fn is_incomplete(&self, design: &Design) -> bool {
+        let base = design.experiment().base();
+        ![base.units(), base.clusters()].contains(&self.observed.by_arm.iter().map(|arm| arm.units).sum())
+    }
+
     fn variance_left(&self) -> String {
         match self.variance_ratio {
             _ if self.base_deviation < 1e-12 => "fixed".to_owned(),
@@ -215,16 +181,21 @@ impl Column<'_> {
     }
 }
 
-/// Each unit's weight in its arm's mean, when a unit of a cluster counts for `mass(cluster)`.
-/// Blocks weigh as much as they hold, and one that lacks an arm weighs nothing.
-fn mean_weights(base: &BaseDesign, arms: &[u8], mass: impl Fn(usize) -> f64) -> Vec<f64> {
-    let units = || {
-        let units = base.cluster_of_unit().iter().zip(arms);
-        units.map(|(&cluster, &arm)| (base.block_of_cluster()[cluster], usize::from(arm), mass(cluster)))
-    };
-    let mut masses = vec![vec![0.0; base.arms()]; base.block_sizes().len()];
-    units().for_each(|(block, arm, mass)| masses[block][arm] += mass);
-    let held = |masses: &Vec<f64>| if masses.contains(&0.0) { 0.0 } else { masses.iter().sum::<f64>() };
-    let total: f64 = masses.iter().map(held).sum();
-    units().map(|(block, arm, mass)| held(&masses[block]) / total * mass / masses[block][arm]).collect()
+/// For each column, what one of the rule's own standard deviations is in a difference of the units' means. The rule
+/// standardizes each cluster's total of the centred column, and such a difference is that of the totals over their size.
+fn own_scales(experiment: &Experiment) -> Vec<f64> {
+    let base = experiment.base();
+    let values = experiment.covariates().values();
+    let deviation = |totals: &Array2<f64>| totals.std_axis(Axis(0), 1.0).to_vec();
+    if !base.is_clustered() {
+        return values.std_axis(Axis(0), 1.0).to_vec();
+    }
+    let means = values.sum_axis(Axis(0)) / base.units() as f64;
+    let mut totals = Array2::<f64>::zeros((base.clusters(), values.ncols()));
+    let mut sizes = Array2::<f64>::zeros((base.clusters(), 1));
+    for (row, &cluster) in values.rows().into_iter().zip(base.cluster_of_unit()) {
+        totals.row_mut(cluster).scaled_add(base.clusters() as f64 / base.units() as f64, &(&row - &means));
+        sizes[[cluster, 0]] += 1.0;
+    }
+    [deviation(&totals), deviation(&sizes)].concat()
 }

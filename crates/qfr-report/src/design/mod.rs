@@ -7,10 +7,13 @@ mod prose;
 mod randomness;
 mod spectrum;
 
+use std::borrow::Cow;
+
 use maud::html;
 use qfr_engine::{Design, Diagnostics, Draw, Error};
+use qfr_inference::CovariateBalance;
 
-use crate::{Table, page, words};
+use crate::{Table, balance_table, page, words};
 use balance::Balance;
 
 const STANDALONE_WIDTH: f64 = 560.0;
@@ -30,6 +33,7 @@ pub struct DesignReport<'a> {
     digest: Option<&'a str>,
     diagnostics: Option<&'a Diagnostics>,
     notes: &'a [String],
+    observed: Option<&'a [CovariateBalance]>,
 }
 
 impl<'a> DesignReport<'a> {
@@ -47,6 +51,7 @@ impl<'a> DesignReport<'a> {
             digest: None,
             diagnostics: None,
             notes: &[],
+            observed: None,
         }
     }
 
@@ -98,6 +103,33 @@ impl<'a> DesignReport<'a> {
         self
     }
 
+    /// The balance of the values that were observed. Without it, imputed values count as if they had been.
+    #[doc(hidden)]
+    pub fn observed(mut self, balance: &'a [CovariateBalance]) -> Self {
+        self.observed = Some(balance);
+        self
+    }
+
+    /// What each arm is called.
+    fn arm_labels(&self) -> Vec<String> {
+        match self.design.experiment().base().arms() {
+            2 if self.labels.is_empty() => ["control", "treated"].map(String::from).into(),
+            arms => (0..arms).map(|arm| words::arm_label(self.labels, arm)).collect(),
+        }
+    }
+
+    fn observed_balance(&self) -> Result<Cow<'a, [CovariateBalance]>, Error> {
+        Ok(match self.observed {
+            Some(balance) => Cow::Borrowed(balance),
+            None => Cow::Owned(CovariateBalance::of_design(
+                self.design.experiment(),
+                self.draw.arms(),
+                &self.arm_labels(),
+                &[],
+            )?),
+        })
+    }
+
     /// The whole HTML page.
     ///
     /// # Errors
@@ -108,7 +140,8 @@ impl<'a> DesignReport<'a> {
             return Err(Error::Unsupported("a report needs exactly one id for each unit"));
         }
         let prediction = design.prediction();
-        let balances = Balance::of_each_arm(design, draw.arms(), self.labels)?;
+        let observed = self.observed_balance()?;
+        let balances = Balance::of_each_arm(design, &observed, &self.arm_labels());
         let imbalance = imbalance::of_draw(design, draw)?;
         let facts = html! {
             (page::arm_facts(self.labels))
@@ -146,17 +179,14 @@ impl<'a> DesignReport<'a> {
     /// # Errors
     /// If the base design could not have given the draw.
     pub fn balance_table(&self, is_rounded: bool) -> Result<Table, Error> {
-        let header = match is_rounded {
-            true => ["Covariate", "Arm", "Control", "Arm mean", "Control mean", "Std. diff.", "Variance left"],
-            false => {
-                ["covariate", "arm", "control", "mean", "control_mean", "standardized_difference", "variance_ratio"]
-            }
+        let observed = self.observed_balance()?;
+        let ratios = |balance: &Balance| balance.columns.iter().map(|column| column.variance_ratio).collect();
+        let variance_left: Vec<Vec<f64>> =
+            Balance::of_each_arm(self.design, &observed, &self.arm_labels()).iter().map(ratios).collect();
+        let table = match is_rounded {
+            true => balance_table::rounded(&observed, &variance_left, self.design.experiment().base()),
+            false => balance_table::in_full(&observed, &variance_left),
         };
-        let show = if is_rounded { words::number_beside } else { |value: f64, _| value.to_string() };
-        let mut table = Table::new(header, 3);
-        for balance in Balance::of_each_arm(self.design, self.draw.arms(), self.labels)? {
-            table.rows.extend(balance.rows(show));
-        }
         Ok(table)
     }
 
@@ -166,7 +196,8 @@ impl<'a> DesignReport<'a> {
     /// # Errors
     /// If the base design could not have given the draw.
     pub fn love_plot(&self) -> Result<String, Error> {
-        let balances = Balance::of_each_arm(self.design, self.draw.arms(), self.labels)?;
+        let observed = self.observed_balance()?;
+        let balances = Balance::of_each_arm(self.design, &observed, &self.arm_labels());
         Ok(love_plot::plot(least_balanced(&balances), STANDALONE_WIDTH).into_string() + "\n")
     }
 }

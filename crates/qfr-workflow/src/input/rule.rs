@@ -12,7 +12,7 @@ use crate::control::Job;
 use crate::error::{Error, Result, usage};
 use crate::input::tiers_and_calipers;
 use crate::input::units::Loaded;
-use crate::{CriterionName as Name, RuleSettings, TableSettings};
+use crate::{CriterionName as Name, Data, RuleSettings, TableSettings};
 
 /// The settings with their files read and bound to the experiment's columns.
 pub(crate) struct Rule<'a> {
@@ -30,6 +30,22 @@ pub(crate) struct Rule<'a> {
 }
 
 impl RuleSettings {
+    /// Each setting that is a table, by its name.
+    pub(crate) fn tables_mut(&mut self) -> [(&'static str, &mut Option<Data>); 5] {
+        [
+            ("weights", &mut self.weights),
+            ("beta", &mut self.beta),
+            ("prior_covariance", &mut self.prior_covariance),
+            ("matrix", &mut self.matrix),
+            ("pilot", &mut self.pilot),
+        ]
+    }
+
+    /// Moves those out, in the same order.
+    pub(crate) fn take_tables(&mut self) -> [Option<Data>; 5] {
+        self.tables_mut().map(|(_, table)| table.take())
+    }
+
     /// The files that these settings name.
     pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
         let tables = [&self.weights, &self.beta, &self.prior_covariance, &self.matrix, &self.pilot];

@@ -2,7 +2,7 @@
 
 use qfr_engine::wording::{count, named, visible};
 use qfr_engine::{BaseDesign, Experiment, Stage};
-use qfr_io::{ArmNames, Encoding, Request, Table, Units};
+use qfr_io::{ArmNames, Covariate, Encoding, Request, Table, Units};
 
 use crate::control::Job;
 use crate::error::{Result, usage};
@@ -172,4 +172,25 @@ pub(crate) fn account(units: &Units, encoding: &Encoding) -> String {
         lines.push(format!("  {} columns of plain numbers", columns.len() - shown.len()));
     }
     lines.join("\n")
+}
+
+/// What follows the covariate's `name` in that of an `encoded` column, if the column is one of its own.
+pub(crate) fn encoded_suffix<'a>(encoded: &'a str, name: &str) -> Option<&'a str> {
+    encoded.strip_prefix(name).filter(|rest| rest.is_empty() || rest.starts_with('=') || *rest == ":missing")
+}
+
+/// For each of the `encoded` columns, whether each of these `rows` of its covariate is missing. The list is empty if
+/// none is, and for the indicator of just that.
+pub(crate) fn missing_marks(encoded: &[String], covariates: &[Covariate], rows: &[usize]) -> Vec<Vec<bool>> {
+    let incomplete: Vec<&Covariate> =
+        covariates.iter().filter(|covariate| rows.iter().any(|&row| covariate.is_missing(row))).collect();
+    let marks = |column: &String| {
+        let is_source =
+            |covariate: &&&Covariate| encoded_suffix(column, covariate.name()).is_some_and(|rest| rest != ":missing");
+        incomplete
+            .iter()
+            .find(is_source)
+            .map_or(Vec::new(), |covariate| rows.iter().map(|&row| covariate.is_missing(row)).collect())
+    };
+    encoded.iter().map(marks).collect()
 }

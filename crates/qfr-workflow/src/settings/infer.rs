@@ -84,6 +84,13 @@ pub struct InferSettings {
     pub index: Vec<String>,
     /// Whether to give Lee's bounds too.
     pub bounds: bool,
+    /// A TOML file of these settings, in which each outcome can have its own.
+    pub analysis: Option<PathBuf>,
+    /// The names of the settings that were given, though they may have their default values. An analysis file that
+    /// contradicts one is refused.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub given: Vec<String>,
     /// The HTML report to write.
     pub report: Option<PathBuf>,
     /// The table of results to write, as `.csv`, `.md` or `.tex`. It is the flag `--table`.
@@ -105,4 +112,37 @@ pub enum MeasureName {
     Rmst,
     Survival,
     HazardRatio,
+}
+
+/// The settings of [`balance`](crate::balance).
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct BalanceSettings {
+    /// How to read the table.
+    pub table: TableSettings,
+    /// Its columns. With a stored design, `covariates` are those to show, and the default is the design's.
+    pub units: UnitSettings,
+    /// The arms of a trial randomized elsewhere.
+    pub arms: ArmSettings,
+    /// Its rule. The default is none.
+    pub rule: RuleSettings,
+    /// Its table, if the rows are people who belong to its units. It is the flag `--units`.
+    pub randomized_units: Option<Data>,
+    /// For such a trial, covariates to show beside those that its rule balanced.
+    pub also: Vec<String>,
+    /// The column of arms. With a stored design, it is checked against the record.
+    pub treatment: Option<String>,
+    /// The control arm's label.
+    pub control: Option<String>,
+    /// The sampler of the joint test.
+    pub sampler: SamplerSettings,
+    /// How many acceptable assignments that test draws, 10,000 by default.
+    pub draws: Option<u64>,
+    /// The seed of the draws. The default is the record's, or 0.
+    pub seed: Option<u64>,
+    /// The table to write, as `.csv`, `.md` or `.tex`. It is the flag `--table`.
+    pub balance_table: Option<PathBuf>,
+    /// Whether to replace that file.
+    pub force: bool,
 }

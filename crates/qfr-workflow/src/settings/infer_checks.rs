@@ -25,6 +25,11 @@ impl InferSettings {
         if self.outcome.is_empty() && self.index.is_empty() {
             return Err(usage("name the outcome columns with --outcome"));
         }
+        self.check_trial(has_design)
+    }
+
+    /// The same, whether or not there are outcomes.
+    pub(crate) fn check_trial(&self, has_design: bool) -> Result<()> {
         if let Some(name) = self.rule.weights.as_ref().and_then(|weights| weights.path()).filter(|path| !path.exists())
         {
             return Err(usage(format!(
@@ -120,7 +125,8 @@ impl InferSettings {
 
     /// A record holds the units and the rule, so the settings may not state them again.
     fn check_nothing_stated(&self) -> Result<()> {
-        let reads_columns = !self.adjust.is_empty() || !self.baseline.is_empty() || self.by.is_some();
+        let reads_columns =
+            !self.adjust.is_empty() || !self.baseline.is_empty() || self.by.is_some() || self.analysis.is_some();
         let allowed = UnitSettings {
             id: self.units.id.clone(),
             clusters: self.units.clusters.clone(),

@@ -1,8 +1,11 @@
 //! What each command is asked to do. A field has the name of its flag, and `None` takes the default.
 
+pub(crate) mod analysis_file;
+pub mod arguments;
 mod infer;
 mod infer_checks;
 mod loosening;
+pub(crate) mod meaning;
 pub(crate) mod ranges;
 mod rule_checks;
 pub(crate) mod sampler;
@@ -15,7 +18,7 @@ use qfr_inference::Statistic;
 use qfr_io::MissingCovariates;
 use serde::{Deserialize, Serialize};
 
-pub use self::infer::{InferSettings, MeasureName};
+pub use self::infer::{BalanceSettings, InferSettings, MeasureName};
 pub use self::table::TableSettings;
 use crate::Data;
 
@@ -229,6 +232,8 @@ pub struct AssignSettings {
     pub sampler: SamplerSettings,
     /// The seed. The default is one from the system, which is recorded.
     pub seed: Option<u64>,
+    /// An analysis file, whose meaning is bound into the record.
+    pub analysis: Option<PathBuf>,
     /// The folder for `assignment.csv`, `design.json` and `report.html`. Without one, nothing is written.
     pub out: Option<PathBuf>,
     /// The table of balance to write, as `.csv`, `.md` or `.tex`. It is the flag `--table`.

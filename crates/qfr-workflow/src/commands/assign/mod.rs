@@ -8,16 +8,17 @@ use std::path::PathBuf;
 
 use qfr_engine::wording::quoted;
 use qfr_engine::{Constraint, Design, Diagnostics, Draw, Law, Stage, ThresholdMethod};
-use qfr_inference::DrawSource;
+use qfr_inference::{CovariateBalance, DrawSource};
 use qfr_io::{ArmNames, Encoding, OutputDir, Record};
 use qfr_report::{DesignReport, Table};
 use serde::Serialize;
 
 use crate::checks::{chances, dominance, few_assignments, linked_pairs};
+use crate::commands::infer::prespecified;
 use crate::control::Job;
 use crate::error::{Error, Result};
 use crate::input::data::check_not_input;
-use crate::input::units::{Loaded, ROW_COLUMN, TREATMENT_COLUMN, account, note_rank};
+use crate::input::units::{Loaded, ROW_COLUMN, TREATMENT_COLUMN, account, missing_marks, note_rank};
 use crate::output::folder::{self, FILES};
 use crate::output::summary::seed_as_text;
 use crate::output::table_file::TableFile;
@@ -75,8 +76,10 @@ pub struct Assigned {
     pub treatment_chance: Option<[f64; 2]>,
     /// The share of its variance that each direction keeps.
     pub nu: Vec<f64>,
-    /// Each column's balance.
+    /// Each column's balance as the rule sees it, with imputed values and in the rule's own standard deviations.
     pub balance: Vec<ColumnBalance>,
+    /// Each column's balance among the values that were observed, as the tables and the plots show it.
+    pub observed_balance: Vec<CovariateBalance>,
     /// How often each pair shares an arm, for a rule on two arms of at most 50 units or clusters in all.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub same_arm: Option<SameArmTable>,
@@ -151,18 +154,23 @@ fn run(data: &Data, settings: &AssignSettings, job: &mut Job) -> Result<Assigned
     rule_settings.single_accept()?;
     rule_settings.check_all_used(false)?;
     settings.sampler.check()?;
-    let inputs: Vec<&PathBuf> = rule_settings.files().chain(data.path()).collect();
+    let inputs: Vec<&PathBuf> = rule_settings.files().chain(data.path()).chain(&settings.analysis).collect();
     let output = Outputs::new(&settings.out, &settings.balance_table, settings.force, &inputs)?;
     let seed = settings.seed.map_or_else(system_seed, Ok)?;
 
     let loaded = settings.design.load(data, seed, job)?;
     check_headers(loaded.units.id_column(), &loaded.names, job)?;
+    let analysis =
+        settings.analysis.as_ref().map(|path| prespecified(path, &loaded.experiment, &loaded.names)).transpose()?;
     let rule = rule_settings.bind(&loaded, &settings.design.table, job)?;
     let design = rule.build(settings.sampler.for_design(rule.chosen(ThresholdMethod::Auto)?), job)?;
     let draw =
         job.stage(Stage::Preparing, || design.assign_arms(seed, job.run)).map_err(|error| rule.explain(error))?;
     let Loaded { units, encoding, names, block_shares, rows, .. } = loaded;
-    let record = |design: &Design| Record::with_arms(units, design, seed, &draw, &names, &block_shares);
+    let record = |design: &Design| {
+        let record = Record::with_arms(units, design, seed, &draw, &names, &block_shares)?;
+        Ok(analysis.into_iter().fold(record, Record::with_analysis))
+    };
     let assigned = conclude(design, &draw, (&names, &encoding), record, rule_settings.loosening(), output, job)?;
     Ok(Assigned { rows, ..assigned })
 }
@@ -251,6 +259,15 @@ fn warn_of_single_units(design: &Design, record: &Record, randomness: Option<&Di
     }
 }
 
+/// What a table of balance calls arms with these `labels`.
+pub(crate) fn side_names(labels: &[String]) -> Vec<String> {
+    if labels == ArmNames::default().labels() {
+        ["control", "treated"].map(String::from).into()
+    } else {
+        labels.to_vec()
+    }
+}
+
 pub(crate) fn system_seed() -> Result<u64> {
     getrandom::u64().map_err(|cause| Error::System(format!("the system gave no random seed ({cause}); pass --seed")))
 }
@@ -296,7 +313,7 @@ impl Assigned {
     }
 
     fn design_report<'a>(&'a self, names: &'a ArmNames) -> DesignReport<'a> {
-        let report = DesignReport::new(&self.design, &self.draw);
+        let report = DesignReport::new(&self.design, &self.draw).observed(&self.observed_balance);
         if names.is_named() { report.arms(names.labels(), names.factors()) } else { report }
     }
 
@@ -318,6 +335,7 @@ impl Assigned {
             threshold: constraint.threshold(),
             imbalance,
         };
+        let missing = missing_marks(experiment.columns(), record.units().covariates(), &record.units().order());
         let has_tiers = !design.constraints()[0].tier().is_empty();
         let imbalances = if has_tiers { design.constraint_imbalances(draw.arms())? } else { Vec::new() };
         Ok(Self {
@@ -351,6 +369,7 @@ impl Assigned {
                 .filter(|_| design.has_rule())
                 .and_then(|checks| SameArmTable::new(checks, record.units())),
             balance: ColumnBalance::of_each_column(&design, draw, &labels)?,
+            observed_balance: CovariateBalance::of_design(experiment, draw.arms(), &side_names(&labels), &missing)?,
             notes,
             record,
             design,

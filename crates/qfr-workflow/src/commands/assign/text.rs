@@ -4,6 +4,7 @@ use std::fmt;
 
 use qfr_engine::Diagnostics;
 use qfr_engine::wording::visible;
+use qfr_inference::CovariateBalance;
 use qfr_report::words;
 
 use crate::output::text::table;
@@ -38,13 +39,15 @@ fn text(assigned: &Assigned) -> String {
         }
     }
     lines.extend(assigned.same_arm.as_ref().map(|pairs| format!("Pairs      {}", pairs.summary())));
+    lines.extend(assigned.record.analysis().map(|_| "Plan       the record binds an analysis".to_owned()));
     lines.extend(assigned.extends.as_ref().map(|digest| format!("Extends    {digest}")));
     lines.push(format!("Seed       {}\nDigest     {}\n", assigned.seed, assigned.digest));
 
-    let mut balance: Vec<&ColumnBalance> = assigned.balance.iter().collect();
+    let mut balance: Vec<Column> = assigned.observed_balance.iter().zip(&assigned.balance).collect();
     if balance.len() > MOST_SHOWN {
         lines.push(format!("The {MOST_SHOWN} least balanced of {} columns:", balance.len()));
-        balance.sort_by(|a, b| b.standardized_difference.abs().total_cmp(&a.standardized_difference.abs()));
+        let size = |(observed, _): &Column| observed.standardized_difference.map_or(0.0, f64::abs);
+        balance.sort_by(|a, b| size(b).total_cmp(&size(a)));
         balance.truncate(MOST_SHOWN);
     }
     if !balance.is_empty() {
@@ -53,7 +56,10 @@ fn text(assigned: &Assigned) -> String {
     lines.join("\n")
 }
 
-fn balance_table(balance: &[&ColumnBalance], assigned: &Assigned) -> String {
+/// One column as it was observed, and as the rule sees it.
+type Column<'a> = (&'a CovariateBalance, &'a ColumnBalance);
+
+fn balance_table(balance: &[Column], assigned: &Assigned) -> String {
     let control = &assigned.arms[0].name;
     let shows_each_arm = (3..=MOST_ARMS_SHOWN).contains(&assigned.arms.len());
     let differences: Vec<String> = match assigned.arms.len() {
@@ -64,15 +70,17 @@ fn balance_table(balance: &[&ColumnBalance], assigned: &Assigned) -> String {
     let mut header = vec!["covariate"];
     header.extend(differences.iter().map(String::as_str));
     header.push("variance left by the rule");
-    let row = |column: &&ColumnBalance| {
-        let show = |difference: f64| words::number_beside(difference, 1.0);
+    let row = |(column, ruled): &Column| {
+        let show = |difference: Option<f64>| {
+            difference.map_or("–".into(), |difference| words::number_beside(difference, 1.0))
+        };
         let mut cells = vec![column.column.clone()];
         if shows_each_arm {
-            cells.extend(column.by_arm.iter().map(|arm| show(arm.standardized_difference)));
+            cells.extend(column.by_arm.iter().skip(1).map(|arm| show(arm.standardized_difference)));
         } else {
             cells.push(show(column.standardized_difference));
         }
-        cells.push(format!("{:.1}%", 100.0 * column.variance_ratio));
+        cells.push(format!("{:.1}%", 100.0 * ruled.variance_ratio));
         cells
     };
     table(&header, balance.iter().map(row))

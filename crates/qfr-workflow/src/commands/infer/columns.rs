@@ -2,7 +2,7 @@
 
 use qfr_engine::wording::{counted, named};
 use qfr_engine::{BaseDesign, Covariates};
-use qfr_inference::Analysis;
+use qfr_inference::{Analysis, Outcome};
 use qfr_io::{ArmNames, Covariate, Encoding, Request};
 
 use super::outcomes::{self, ReadOutcome};
@@ -10,7 +10,8 @@ use super::rows::{Rows, same_name};
 use crate::InferSettings;
 use crate::control::Job;
 use crate::error::{Error, Result, usage};
-use crate::input::units::TREATMENT_COLUMN;
+use crate::input::units::{TREATMENT_COLUMN, encoded_suffix, missing_marks};
+use crate::settings::analysis_file::Part;
 
 const MOST_SUBGROUPS: usize = 50;
 
@@ -22,10 +23,22 @@ pub(crate) struct Columns {
     /// Why some IDs may not have matched.
     pub id_hint: Option<String>,
     unit_of_person: Option<Vec<usize>>,
-    adjusters: Option<Covariates>,
+    /// The columns of `--adjust`.
+    pub adjusters: Option<Adjusters>,
+    /// Whether each row is in the table.
+    pub has_row: Vec<bool>,
     subgroups: Vec<Subgroups>,
     received: Option<Vec<Option<u8>>>,
     sampling_weights: Option<Vec<f64>>,
+}
+
+/// Encoded covariates, with what was known before any were imputed.
+pub(crate) struct Adjusters {
+    pub covariates: Covariates,
+    /// For each column, the rows that lack it, or an empty list if none does.
+    pub missing: Vec<Vec<bool>>,
+    /// For each column, its name with any variable label in place of the variable's name.
+    pub titles: Vec<String>,
 }
 
 struct Subgroups {
@@ -75,6 +88,28 @@ pub(super) fn baseline_names(settings: &InferSettings) -> Result<Vec<String>> {
     Ok(settings.adjust.iter().cloned().chain(own).chain(subgroup_names(settings)).collect())
 }
 
+/// Refuses what is wrong in the names of `settings` whatever the table: a malformed list, a baseline for no outcome, or
+/// a covariate that is an outcome of any of `parts`.
+pub(super) fn check_names(settings: &InferSettings, parts: &[Part]) -> Result<()> {
+    let index_names = outcomes::index_names(settings)?;
+    let is_own = |name: &str| {
+        settings.outcome.iter().any(|pattern| outcomes::matches(pattern, name))
+            || index_names.iter().any(|own| same_name(own, name))
+    };
+    if let Some((stranger, _)) = baselines(settings)?.into_iter().find(|(outcome, _)| !is_own(outcome)) {
+        return Err(usage(format!("--baseline names {}, which is not one of its outcomes", named([stranger]))));
+    }
+    let is_outcome =
+        |name: &&String| parts.iter().flat_map(|part| &part.settings.outcome).any(|outcome| same_name(outcome, name));
+    match baseline_names(settings)?.iter().find(is_outcome) {
+        Some(name) => Err(Error::Mismatch(format!(
+            "{} is an outcome, so it cannot be in --adjust, --baseline or --by, which take only what was measured before treatment",
+            named([name])
+        ))),
+        None => Ok(()),
+    }
+}
+
 /// The request for every column of the analysis that the design's table has not `supplied`.
 pub(super) fn request(settings: &InferSettings, supplied: &[Covariate]) -> Request {
     let is_new = |name: &str| supplied.iter().all(|column| !same_name(column.name(), name));
@@ -86,12 +121,8 @@ pub(super) fn request(settings: &InferSettings, supplied: &[Covariate]) -> Reque
 }
 
 impl Columns {
-    pub(super) fn read(
-        rows: Rows,
-        settings: &InferSettings,
-        arms: (&ArmNames, &[String]),
-        job: &mut Job,
-    ) -> Result<Self> {
+    pub(super) fn read(rows: Rows, part: &Part, arms: (&ArmNames, &[String]), job: &mut Job) -> Result<Self> {
+        let settings = &part.settings;
         let mut outcomes = outcomes::read(&rows, settings, job)?;
         let source = Source { rows: &rows, settings, outcomes: &outcomes, factors: arms.0.factors() };
         let (adjusters, own_adjusters) = source.adjusters(job)?;
@@ -101,10 +132,24 @@ impl Columns {
         let sampling_weights =
             settings.sampling_weights.as_ref().map(|column| source.sampling_weights(column)).transpose()?;
         for (outcome, covariates) in outcomes.iter_mut().zip(own_adjusters) {
-            outcome.values = covariates.into_iter().fold(outcome.values.clone(), qfr_inference::Outcome::adjusted_for);
+            outcome.values =
+                covariates.into_iter().fold(outcome.values.clone().in_family(&part.family), Outcome::adjusted_for);
+            outcome.label = part.label.clone().or(rows.table.variable_label(outcome.values.name()).map(str::to_owned));
         }
+        let has_row = rows.in_table.iter().map(Option::is_some).collect();
         let Rows { ids, arms, id_hint, unit_of_person, .. } = rows;
-        Ok(Self { outcomes, ids, arms, id_hint, unit_of_person, adjusters, subgroups, received, sampling_weights })
+        Ok(Self {
+            outcomes,
+            ids,
+            arms,
+            id_hint,
+            unit_of_person,
+            adjusters,
+            has_row,
+            subgroups,
+            received,
+            sampling_weights,
+        })
     }
 
     pub fn are_people(&self) -> bool {
@@ -119,7 +164,7 @@ impl Columns {
         for Subgroups { column, levels, level_of_unit } in &self.subgroups {
             analysis = analysis.by(column, levels.clone(), level_of_unit.clone());
         }
-        analysis = self.adjusters.iter().fold(analysis, Analysis::adjust_for);
+        analysis = self.adjusters.iter().map(|adjusters| &adjusters.covariates).fold(analysis, Analysis::adjust_for);
         analysis = self.sampling_weights.clone().into_iter().fold(analysis, Analysis::sampling_weights);
         self.received.clone().into_iter().fold(analysis, Analysis::received)
     }
@@ -156,7 +201,7 @@ impl Source<'_> {
     }
 
     /// The covariates of `--adjust`, and those of each outcome that has a baseline of its own.
-    fn adjusters(&self, job: &mut Job) -> Result<(Option<Covariates>, Vec<Option<Covariates>>)> {
+    fn adjusters(&self, job: &mut Job) -> Result<(Option<Adjusters>, Vec<Option<Covariates>>)> {
         let Self { rows, settings, .. } = self;
         let baselines = baselines(settings)?;
         let is_baseline = |column: &Covariate| baselines.iter().any(|(_, name)| same_name(name, column.name()));
@@ -199,28 +244,36 @@ impl Source<'_> {
             // The baseline comes first, so that it is the last to be left out of a small subgroup.
             let own: Vec<Covariate> = columns.iter().filter(is_own).cloned().collect();
             let all = own.iter().chain(shared.iter().filter(|column| !is_own(column))).cloned().collect::<Vec<_>>();
-            own_adjusters.push((!own.is_empty()).then(|| self.encode(&all, job)).transpose()?);
+            own_adjusters
+                .push((!own.is_empty()).then(|| self.encode(&all, job)).transpose()?.map(|own| own.covariates));
         }
         Ok(((!settings.adjust.is_empty()).then(|| self.encode(&shared, job)).transpose()?, own_adjusters))
     }
 
-    fn encode(&self, columns: &[Covariate], job: &mut Job) -> Result<Covariates> {
+    fn encode(&self, columns: &[Covariate], job: &mut Job) -> Result<Adjusters> {
         let order: Vec<usize> = (0..self.rows.ids.len()).collect();
         let encoding = Encoding::fit(columns, &order)?;
-        let is_encoded = |name: &str| {
-            encoding
-                .columns()
-                .iter()
-                .any(|own| own.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with(['=', ':'])))
-        };
+        let is_encoded = |name: &str| encoding.columns().iter().any(|own| encoded_suffix(own, name).is_some());
         let dropped = named(columns.iter().map(Covariate::name).filter(|name| !is_encoded(name)));
         if !dropped.is_empty() {
             job.notice(
                 "covariates-left-out",
-                format!("the adjustment leaves out {dropped}, which is constant or repeats another column"),
+                format!("these columns are constant or repeat another, and are left out: {dropped}"),
             );
         }
-        Ok(Covariates::new(encoding.columns().to_vec(), encoding.apply(columns, &order)?)?)
+        let title = |encoded: &String| {
+            let labelled = |column: &Covariate| {
+                Some(
+                    self.rows.table.variable_label(column.name())?.to_owned() + encoded_suffix(encoded, column.name())?,
+                )
+            };
+            columns.iter().find_map(labelled).unwrap_or(encoded.clone())
+        };
+        Ok(Adjusters {
+            covariates: Covariates::new(encoding.columns().to_vec(), encoding.apply(columns, &order)?)?,
+            missing: missing_marks(encoding.columns(), columns, &order),
+            titles: encoding.columns().iter().map(title).collect(),
+        })
     }
 
     fn sampling_weights(&self, name: &str) -> Result<Vec<f64>> {

@@ -16,6 +16,8 @@ struct TwoSides<'a> {
     name: &'a str,
     #[serde(flatten)]
     sides: Option<Sides<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    label: Option<&'a str>,
     event: Option<&'a str>,
     estimand: &'a Statement,
     estimate: f64,
@@ -77,6 +79,8 @@ struct Sides<'a> {
 #[derive(Serialize)]
 struct MoreArms<'a> {
     name: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    label: Option<&'a str>,
     event: Option<&'a str>,
     by_arm: Vec<Arm<'a>>,
     /// What the comparisons have in common.
@@ -136,10 +140,13 @@ impl Serialize for OutcomeResult {
         let event = self.event.as_deref();
         let Some(joint) = &self.joint else {
             let only = self.comparisons.first().map(|comparison| TwoSides::new(comparison, event));
-            return only.map(|only| TwoSides { name: &self.name, sides: None, ..only }).serialize(serializer);
+            return only
+                .map(|only| TwoSides { name: &self.name, label: self.label.as_deref(), sides: None, ..only })
+                .serialize(serializer);
         };
         let json = MoreArms {
             name: &self.name,
+            label: self.label.as_deref(),
             event,
             by_arm: labelled(&self.arm_labels, &self.by_arm),
             estimand: self.shared_estimand(),
@@ -188,6 +195,7 @@ impl<'a> TwoSides<'a> {
         };
         Self {
             name: &findings.name,
+            label: None,
             sides: None,
             event,
             estimate: findings.estimate,

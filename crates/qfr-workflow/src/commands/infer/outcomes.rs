@@ -55,6 +55,10 @@ fn indices(settings: &InferSettings) -> Result<Vec<Index<'_>>> {
     settings.index.iter().map(String::as_str).map(parse).collect()
 }
 
+pub(super) fn index_names(settings: &InferSettings) -> Result<Vec<&str>> {
+    Ok(indices(settings)?.iter().map(|index| index.name).collect())
+}
+
 /// Whether `name` is the column that `pattern` means, or one of them if that is a glob.
 pub(super) fn matches(pattern: &str, name: &str) -> bool {
     same_name(pattern, name) || WildMatch::new(&pattern.to_lowercase()).matches(&name.to_lowercase())

@@ -36,6 +36,11 @@ pub struct Inferred {
     pub rule_on_trust: bool,
     /// The record's fingerprint.
     pub digest: Option<String>,
+    /// Whether this is the analysis that the record binds. `None` if it binds none.
+    pub is_prespecified: Option<bool>,
+    /// A sentence for each way in which it is not.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub departures: Vec<String>,
     /// The seed of the draws.
     #[serde(serialize_with = "seed_as_text")]
     pub seed: u64,
@@ -143,8 +148,12 @@ impl Found {
             diagnostics: findings.diagnostics.clone(),
         };
         match self {
-            Self::TwoArms(outcomes) => outcomes.iter().zip(&trial.columns.outcomes).map(of_two_arms).collect(),
-            Self::MoreArms(outcomes) => outcomes.iter().zip(&trial.columns.outcomes).map(of_more_arms).collect(),
+            Self::TwoArms(outcomes) => {
+                outcomes.iter().zip(trial.columns.iter().flat_map(|part| &part.outcomes)).map(of_two_arms).collect()
+            }
+            Self::MoreArms(outcomes) => {
+                outcomes.iter().zip(trial.columns.iter().flat_map(|part| &part.outcomes)).map(of_more_arms).collect()
+            }
         }
     }
 }
@@ -153,9 +162,9 @@ impl Inferred {
     pub(crate) fn new(
         trial: Trial,
         settings: &InferSettings,
-        level: f64,
-        seed: u64,
+        (level, seed): (f64, u64),
         found: Found,
+        departures: Option<Vec<String>>,
         notes: Notes,
     ) -> Self {
         let base = trial.design.experiment().base();
@@ -171,13 +180,15 @@ impl Inferred {
             rule: RuleSummary::of(&trial.design),
             rule_on_trust: trial.digest.is_none(),
             digest: trial.digest,
+            is_prespecified: departures.as_ref().map(Vec::is_empty),
+            departures: departures.unwrap_or_default(),
             seed,
             outcomes,
             notes,
             design: trial.design,
             names: trial.names,
             found,
-            levels: trial.columns.outcomes.into_iter().map(|outcome| outcome.levels).collect(),
+            levels: trial.columns.into_iter().flat_map(|part| part.outcomes).map(|outcome| outcome.levels).collect(),
         }
     }
 
@@ -191,7 +202,11 @@ impl Inferred {
         if labels != ArmNames::default().labels() {
             report = report.arms(labels, self.names.factors());
         }
-        report = report.notes(&self.notes.notes).levels(&self.levels);
+        let titles: Vec<String> = self.outcomes.iter().map(|outcome| outcome.title().to_owned()).collect();
+        report = report.notes(&self.notes.notes).levels(&self.levels).titles(&titles);
+        if let Some(is_prespecified) = self.is_prespecified {
+            report = report.prespecified(is_prespecified);
+        }
         match &self.digest {
             Some(digest) => report.digest(digest).render(),
             None => report.on_trust().render(),

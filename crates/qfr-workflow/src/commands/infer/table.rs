@@ -80,8 +80,9 @@ impl Inferred {
     /// The rows that `is_shown`, rounded. Only a table `with_arms` describes those, and gives standard errors.
     pub(super) fn rounded_table(&self, is_shown: impl Fn(&ResultRow) -> bool, with_arms: bool) -> Table {
         let interval = format!("{} interval", words::percent(self.level));
-        let is_usual_test = self.null == 0.0 && self.alternative == Alternative::TwoSided;
-        let tested = if is_usual_test { "p".to_owned() } else { words::tested(self.alternative, self.null) };
+        let first = &self.outcomes[0].comparisons[0].findings;
+        let is_usual_test = has_usual_test(first);
+        let tested = if is_usual_test { "p".to_owned() } else { words::tested(first.alternative, first.null) };
         let header = [
             "Outcome",
             "Comparison",
@@ -101,6 +102,15 @@ impl Inferred {
             for comparison in &outcome.comparisons {
                 for row in comparison.findings.rows.iter().filter(|row| is_shown(row)) {
                     let Cells { name, estimate, std_error, interval, p_value, adjusted_p_value } = Cells::new(row);
+                    // An outcome of an analysis file can test a hypothesis of its own.
+                    let Findings { alternative, null, .. } = comparison.findings;
+                    let is_other_test = (alternative, null) != (first.alternative, first.null)
+                        && !(is_usual_test && has_usual_test(&comparison.findings));
+                    let name = if is_other_test && row.units.is_some() {
+                        format!("{name}; {}", words::tested(alternative, null))
+                    } else {
+                        name
+                    };
                     let sides = if outcome.joint.is_some() { comparison.name.clone() } else { String::new() };
                     let units =
                         row.units.filter(|_| !with_arms).map(|units| words::count(units as u64)).unwrap_or_default();
@@ -158,6 +168,10 @@ impl Inferred {
                 notes.push(note);
             }
         }
+        notes.extend(
+            self.is_prespecified
+                .map(|is_it| format!("This is {}the prespecified analysis.", if is_it { "" } else { "not " })),
+        );
         let clusters = if all[0].by_arm[0].clusters.is_some() { ", with their clusters in brackets" } else { "" };
         notes.push(format!("Treated and Control are the numbers of units{clusters}. The standard error is a large-sample one that allows for the design."));
         if all.iter().any(|findings| findings.by_arm[0].value.is_some()) {
@@ -172,6 +186,11 @@ impl Inferred {
         }
         notes
     }
+}
+
+/// Whether the test is the two-sided one of no effect.
+fn has_usual_test(findings: &Findings) -> bool {
+    findings.alternative == Alternative::TwoSided && findings.null == findings.estimand.no_effect()
 }
 
 /// Adds a row that has only these `cells`, each under its heading.

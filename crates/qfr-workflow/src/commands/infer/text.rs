@@ -34,6 +34,10 @@ fn text(inferred: &Inferred) -> String {
         Some(digest) => format!("Digest     {digest}"),
         None => "Source     the rule is taken on trust, as stated; the results hold only if the trial used it".into(),
     });
+    lines.extend(inferred.is_prespecified.map(|is_prespecified| match is_prespecified {
+        true => "Plan       this is the prespecified analysis, which the record binds".to_owned(),
+        false => format!("Plan       this is not the prespecified analysis:\n  {}", inferred.departures.join("\n  ")),
+    }));
     let repeated = repeated_notes(inferred);
     if inferred.outcomes.len() > 1 {
         let summary = inferred.rounded_table(|row| row.is_headline() && row.is_main_effect(), false);
@@ -89,7 +93,8 @@ fn title(outcome: &OutcomeResult) -> String {
     let is_time = ["rmst", "survival", "hazard-ratio"].contains(&outcome.comparisons[0].findings.estimand.measure);
     let meaning = if is_time { "is the event" } else { "counts as 1" };
     let event = outcome.event.as_ref().map(|event| format!(" ({} {meaning})", named([event])));
-    format!("\n{}{}", visible(&outcome.name), event.unwrap_or_default())
+    let label = outcome.label.as_ref().map(|label| format!(", {}", visible(label))).unwrap_or_default();
+    format!("\n{}{label}{}", visible(&outcome.name), event.unwrap_or_default())
 }
 
 fn two_arms(outcome: &OutcomeResult, repeated: &[Repeated]) -> String {

@@ -1,24 +1,25 @@
-//! From a flat list of named arguments to the workflow's nested settings.
+//! From a flat list of named arguments to the workflow's nested settings. The packages and the analysis file share it.
 //!
 //! The settings describe themselves through serde, so nothing here lists their fields, types or defaults.
 
-use qfr::Components;
+use qfr_engine::Components;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value as Json};
 
-use crate::refusal::Refusal;
+use crate::error::{Error, usage};
 
 /// A double holds every whole number up to this one exactly.
 const LARGEST_EXACT: f64 = 9_007_199_254_740_992.0;
 /// The arguments that take a mapping from columns to values.
 const MAPPINGS: [&str; 5] = ["where", "na", "caliper", "baseline", "index"];
 
-pub(crate) trait Settings: Default + Serialize + DeserializeOwned {}
+/// Settings that can be filled in by name.
+pub trait Settings: Default + Serialize + DeserializeOwned {}
 impl<S: Default + Serialize + DeserializeOwned> Settings for S {}
 
 /// The arguments that no settings have taken yet.
-pub(crate) struct Arguments(Map<String, Json>);
+pub struct Arguments(Map<String, Json>);
 
 impl Arguments {
     /// Null stands for an argument that was not given.
@@ -28,7 +29,7 @@ impl Arguments {
     }
 
     /// Takes out the arguments that name a field of `S`. Its other fields keep their defaults.
-    pub fn take<S: Settings>(&mut self) -> Result<S, Refusal> {
+    pub fn take<S: Settings>(&mut self) -> Result<S, Error> {
         let mut filled = defaults::<S>();
         for (name, given) in std::mem::take(&mut self.0) {
             match Slot::<S>::find(&name) {
@@ -40,22 +41,41 @@ impl Arguments {
     }
 
     /// As [`Arguments::take`], and refuses any argument that is then left.
-    pub fn take_all<S: Settings>(mut self) -> Result<S, Refusal> {
+    pub fn take_all<S: Settings>(mut self) -> Result<S, Error> {
         let settings = self.take()?;
         match self.0.keys().next() {
-            Some(name) => Err(Refusal::usage(format!("this function has no argument {}", flag(name)))),
+            Some(name) => Err(usage(format!("this function has no argument {}", flag(name)))),
             None => Ok(settings),
         }
     }
 }
 
 /// Messages name arguments as flags, and each language then spells those its own way.
-pub(crate) fn flag(name: &str) -> String {
+pub fn flag(name: &str) -> String {
     format!("--{}", name.replace('_', "-"))
 }
 
+/// Each argument of `settings` by its name, with its value.
+pub(crate) fn flattened(settings: &impl Serialize) -> Map<String, Json> {
+    fn add(value: Json, flat: &mut Map<String, Json>) {
+        let Json::Object(fields) = value else { return };
+        for (field, value) in fields {
+            match &field[..] {
+                // A number of components is one setting, though it may be written as an object.
+                _ if value.is_object() && field != "components" => add(value, flat),
+                "randomized_units" => drop(flat.insert("units".into(), value)),
+                "results_table" | "balance_table" => drop(flat.insert("table".into(), value)),
+                _ => drop(flat.insert(field, value)),
+            }
+        }
+    }
+    let mut flat = Map::new();
+    add(serde_json::to_value(settings).unwrap_or_default(), &mut flat);
+    flat
+}
+
 /// Whether `word` is one of the few that the argument `name` allows, as `ridge` is for `criterion`.
-pub(crate) fn is_choice<S: Settings>(name: &str, word: &str) -> bool {
+pub fn is_choice<S: Settings>(name: &str, word: &str) -> bool {
     Slot::<S>::find(name).is_some_and(|slot| slot.fit(&word.into()).is_ok() && slot.fit(&"?".into()).is_err())
 }
 
@@ -91,8 +111,8 @@ impl<'a, S: Settings> Slot<'a, S> {
     }
 
     /// The first reading of `given` that the field takes.
-    fn fit(&self, given: &Json) -> Result<Json, Refusal> {
-        let refuse = |expected: &str| Refusal::usage(format!("{} cannot be {given}: {expected}", flag(self.name)));
+    fn fit(&self, given: &Json) -> Result<Json, Error> {
+        let refuse = |expected: &str| usage(format!("{} cannot be {given}: {expected}", flag(self.name)));
         let shaped = self.shape(given)?;
         if self.name == "components" {
             let components: Components = written(&shaped).parse().map_err(refuse)?;
@@ -104,7 +124,7 @@ impl<'a, S: Settings> Slot<'a, S> {
     }
 
     /// `given` as a list or as one value, whichever the field holds.
-    fn shape(&self, given: &Json) -> Result<Json, Refusal> {
+    fn shape(&self, given: &Json) -> Result<Json, Error> {
         if let (Json::Object(mapping), true) = (given, MAPPINGS.contains(&self.name)) {
             return assignments(self.name, mapping);
         }
@@ -157,7 +177,7 @@ fn as_list(given: &Json) -> Vec<Json> {
 }
 
 /// A mapping such as `{"site": ["north", "south"]}`, written as its flag would be.
-fn assignments(name: &str, mapping: &Map<String, Json>) -> Result<Json, Refusal> {
+fn assignments(name: &str, mapping: &Map<String, Json>) -> Result<Json, Error> {
     let mut items = Vec::new();
     for (column, values) in mapping {
         let values: Vec<String> = as_list(values).iter().map(written).collect();
@@ -166,10 +186,7 @@ fn assignments(name: &str, mapping: &Map<String, Json>) -> Result<Json, Refusal>
             let prefix = if column.is_empty() { String::new() } else { format!("{column}=") };
             items.extend(values.iter().map(|value| format!("{prefix}{value}")));
         } else if values.is_empty() || values.iter().any(|value| value.contains(',')) {
-            return Err(Refusal::usage(format!(
-                "{} needs values for each name, and none may hold a comma",
-                flag(name)
-            )));
+            return Err(usage(format!("{} needs values for each name, and none may hold a comma", flag(name))));
         } else {
             items.push(format!("{column}={}", values.join(",")));
         }
@@ -202,7 +219,7 @@ fn as_hyphenated(value: &Json) -> Json {
 }
 
 /// A value as a table's cell would show it.
-pub(crate) fn written(value: &Json) -> String {
+pub fn written(value: &Json) -> String {
     match value {
         Json::String(text) => text.clone(),
         Json::Bool(truth) => truth.to_string().to_uppercase(),
@@ -214,13 +231,13 @@ pub(crate) fn written(value: &Json) -> String {
 
 #[cfg(test)]
 mod tests {
-    use qfr::Alternative;
-    use qfr::workflow::InferSettings;
+    use crate::InferSettings;
+    use qfr_inference::Alternative;
     use serde_json::json;
 
     use super::*;
 
-    fn settings(arguments: Json) -> Result<InferSettings, Refusal> {
+    fn settings(arguments: Json) -> Result<InferSettings, Error> {
         Arguments::new(arguments.as_object().unwrap().clone()).take_all()
     }
 
@@ -258,7 +275,7 @@ mod tests {
             (json!({"min_q": 1}), "this function has no argument --min-q"),
         ] {
             let refusal = settings(arguments).unwrap_err();
-            assert!(refusal.message.contains(message), "{refusal:?}");
+            assert!(refusal.to_string().contains(message), "{refusal:?}");
         }
     }
 }
