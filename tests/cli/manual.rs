@@ -30,6 +30,13 @@ fn the_tutorial_runs_as_shown() {
 }
 
 #[test]
+fn the_cluster_trial_runs_as_shown() {
+    for page in ["cluster-trial.md", "outcomes.md", "publishing.md"] {
+        assert!(follow(page) >= 4, "{page}");
+    }
+}
+
+#[test]
 fn the_other_pages_run_as_shown() {
     for page in [
         "choosing.md",
@@ -51,9 +58,8 @@ fn the_other_pages_run_as_shown() {
 #[test]
 fn the_reference_lists_every_flag() {
     let (desk, reference) = (Desk::new(), std::fs::read_to_string(root().join("docs/commands.md")).unwrap());
-    for command in
-        ["design assign", "design compare", "design plan", "design verify", "design draws", "design extend", "infer"]
-    {
+    let of_design = ["assign", "balance", "compare", "plan", "verify", "draws", "extend"];
+    for command in of_design.map(|name| format!("design {name}")).into_iter().chain(["infer".to_owned()]) {
         let help = String::from_utf8(desk.run(&format!("qfr-{command} --help")).stdout).unwrap();
         let flags = help.lines().filter_map(|line| line.strip_prefix("      --")?.split(' ').next());
         assert!(flags.inspect(|flag| assert!(reference.contains(&format!("`--{flag}")), "--{flag}")).count() > 3);
