@@ -1,5 +1,6 @@
 //! The commands, run as a user runs them.
 
+mod adjusting;
 mod analysis;
 mod arms;
 mod design_advice;
@@ -7,8 +8,12 @@ mod design_warnings;
 mod designing;
 mod generated;
 mod intervals;
+mod listings;
 mod manual;
+mod measures;
 mod misreads;
+mod papers;
+mod people;
 mod records;
 mod refusals;
 mod replacing;

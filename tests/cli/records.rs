@@ -18,7 +18,7 @@ fn every_stored_design_opens_whole_and_redraws() {
     let files = |format: &str| std::fs::read_dir(root().join("tests/records").join(format)).unwrap();
     let paths = files("v1").chain(files("v2")).chain(files("v3")).map(|entry| entry.unwrap().path());
     let paths: Vec<_> = paths.filter(|path| path.extension().unwrap() == "json").collect();
-    assert_eq!(paths.len(), 16 + 15 + 4);
+    assert_eq!(paths.len(), 16 + 15 + 5);
     for path in &paths {
         std::fs::copy(path.with_file_name("units.csv"), desk.path("units.csv")).unwrap();
         std::fs::copy(path, desk.path("design.json")).unwrap();

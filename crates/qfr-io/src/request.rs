@@ -45,6 +45,7 @@ pub struct Request {
     subgroups: Vec<String>,
     numbers: Vec<String>,
     pub(crate) events: Vec<String>,
+    pub(crate) amounts: Vec<String>,
     pub(crate) missing: MissingCovariates,
     /// How a design's units were read, if the covariates are to be read as theirs were.
     pub(crate) recorded: Option<Reading>,
@@ -104,6 +105,13 @@ impl Request {
     #[must_use]
     pub fn events(mut self, labels: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.events.extend(labels.into_iter().map(Into::into));
+        self
+    }
+
+    /// Columns of [`Request::numbers`] that hold amounts, such as weights, and so never have an event.
+    #[must_use]
+    pub fn amounts(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.amounts.extend(names.into_iter().map(Into::into));
         self
     }
 

@@ -9,6 +9,7 @@ pub fn everyday(rig: &Rig) -> Result<()> {
     std::fs::copy(workspace::root().join("docs/examples/nsw.csv"), rig.folder.join("nsw.csv"))?;
     let (tall, wide) = (rig.write_csv(500, 250)?, rig.write_csv(200, 5000)?);
     let (narrow, out) = (rig.write_csv(500, 10)?, "--seed 1 --out job --force");
+    let many = rig.write_csv(5000, 50)?;
     let jobs = [
         (
             "`assign`, NSW",
@@ -27,6 +28,9 @@ pub fn everyday(rig: &Rig) -> Result<()> {
             "`qfr-infer` on 1,000 of those",
             format!("qfr-infer {narrow} --design job/design.json --outcome y --draws 1000"),
         ),
+        ("`assign`, 5,000 × 50", format!("qfr-design assign {many} --id id --covariates x* {out}")),
+        ("`qfr-infer`, 5,000 × 50", format!("qfr-infer {many} --design job/design.json --outcome y")),
+        ("the same with ANCOVA", format!("qfr-infer {many} --design job/design.json --outcome y --statistic ancova")),
     ];
     println!("\n| job | seconds |\n|---|---|");
     for (name, line) in jobs {

@@ -91,9 +91,11 @@ impl Evidence {
         let few_events = traits.is_binary.then(|| warnings::few_events(arms, fit.target.sides.is_clustered)).flatten();
 
         let mut parts = large_sample_parts(fit, traits, skew, large_sample, question);
+        let mut std_error = large_sample.law.map(|law| law.std_error);
         if traits.dominance.is_some()
             && let Some(plain) = fit.student(question)
         {
+            std_error = Some(plain.std_error);
             let name = if fit.is_adjusted() { "regression" } else { "Neyman" };
             parts.push(Part { is_always_needed: true, ..Part::new(name, plain.interval, plain.p_value) });
         }
@@ -115,7 +117,7 @@ impl Evidence {
             traits,
             warnings: notes,
             estimate: fit.estimate(),
-            std_error: large_sample.law.map(|law| law.std_error),
+            std_error,
             has_variance: fit.neyman.is_some(),
             is_exact: fit.target.outcome.is_plain_mean(),
             parts,

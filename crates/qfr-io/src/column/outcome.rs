@@ -79,10 +79,11 @@ fn two_values(column: &Mixed) -> Option<Vec<Distinct<'_>>> {
     Some(distinct)
 }
 
-/// The column as an outcome. One of `events` counts as 1, if the column has it and one other value.
+/// The column as an outcome. One of `events` counts as 1, if the column has it and one other value. They are `None` for a
+/// column of amounts.
 pub(crate) fn as_outcome(
     column: Mixed,
-    events: &[String],
+    events: Option<&[String]>,
     origin: Origin<'_>,
     notes: &mut Vec<Note>,
 ) -> Result<Outcome> {
@@ -95,7 +96,11 @@ pub(crate) fn as_outcome(
             wanted.matches(value.cell()) || text_code(value).is_some_and(|code| wanted.matches(Cell::Text(code)))
         })
     };
-    let asked = events.iter().enumerate().find_map(|(position, event)| Some((Some(position), matching(event)?)));
+    let asked = events
+        .unwrap_or_default()
+        .iter()
+        .enumerate()
+        .find_map(|(position, event)| Some((Some(position), matching(event)?)));
     // Codes such as Y and N settle it where their labels do not.
     let code_answer =
         |value: &Distinct| yes_or_no(text_code(value)?).filter(|_| value.word.and_then(yes_or_no).is_none());
@@ -138,7 +143,7 @@ pub(crate) fn as_outcome(
         let labels = listed(pair.iter().map(Distinct::shown));
         return Err(origin.column(format!("its values are {labels}; name the one that counts as 1 with --event")));
     }
-    if pair.len() == 2 && pair.iter().all(|value| matches!(value.number, Some(1.0 | 2.0))) {
+    if events.is_some() && pair.len() == 2 && pair.iter().all(|value| matches!(value.number, Some(1.0 | 2.0))) {
         let text =
             "its values 1 and 2 are used as numbers; if they are codes, name the one that counts as 1 with --event";
         notes.push(origin.notice("one-and-two", text));
@@ -237,10 +242,17 @@ fn numbers_or(mut column: Mixed, origin: Origin<'_>, other_remedies: fn(usize) -
     // Among measurements, "no" is a stray word and not a zero.
     let is_binary = column.values.iter().all(|&value| value.is_nan() || value == 0.0 || value == 1.0);
     let answers: Vec<Option<bool>> = column.words.iter().map(|word| yes_or_no(word).filter(|_| is_binary)).collect();
+    let is_all_labels = column.words.len() > 2 && column.values.iter().all(|value| value.is_nan());
     for &(index, word) in &column.word_cells {
         let index = index as usize;
         let Some(answer) = answers[word as usize] else {
-            let problem = format!("is not a finite number; correct it{}", other_remedies(index));
+            let problem = if is_all_labels {
+                "is not a finite number, and nor is the rest of its column. If it is an outcome on an ordinal scale, \
+                 give qfr-infer its labels in --order, lowest first"
+                    .to_owned()
+            } else {
+                format!("is not a finite number; correct it{}", other_remedies(index))
+            };
             return Err(origin.cell(index, &column.words[word as usize], problem));
         };
         column.values[index] = f64::from(answer);

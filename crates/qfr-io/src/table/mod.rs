@@ -140,7 +140,9 @@ impl Table {
             let outcome = if recoded.numeric.contains(&column) {
                 column::as_plain_numbers(content, origin(column), &mut source.notes)?.into()
             } else {
-                column::as_outcome(content, &request.events, origin(column), &mut source.notes)?
+                let is_amount = request.amounts.iter().any(|name| name.eq_ignore_ascii_case(&header[column]));
+                let events = Some(&request.events[..]).filter(|_| !is_amount);
+                column::as_outcome(content, events, origin(column), &mut source.notes)?
             };
             if column::is_ticked_or_blank(&outcome.values) {
                 let text = format!(

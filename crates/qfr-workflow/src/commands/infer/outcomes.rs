@@ -76,7 +76,7 @@ fn column_patterns(settings: &InferSettings) -> Vec<&String> {
 }
 
 pub(super) fn request(settings: &InferSettings) -> Request {
-    let request = Request::new().events(&settings.event);
+    let request = Request::new().events(&settings.event).amounts(settings.per.iter().chain(&settings.sampling_weights));
     let request = if settings.order.is_empty() {
         request.numbers(column_patterns(settings))
     } else {

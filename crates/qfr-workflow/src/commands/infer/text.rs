@@ -241,7 +241,7 @@ fn how_tested(test: &Randomization, show: impl Fn(f64) -> String) -> String {
     if test.enumerated {
         let which = if test.sampler == DrawSource::Pool { "assignments of the pool" } else { "acceptable assignments" };
         return format!(
-            "The randomization test is exact, with no simulation error: the {statistic} statistic on all {draws} {which}."
+            "The randomization test has no simulation error: it uses the {statistic} statistic on all {draws} {which}."
         );
     }
     let ends: Vec<String> = test

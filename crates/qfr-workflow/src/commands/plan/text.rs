@@ -97,7 +97,10 @@ fn text(planned: &Planned) -> String {
     let shows_adjusted = rows.iter().any(|row| row.adjusted.is_some());
     let base = design.experiment().base();
     let mut spread = match (planned.icc, base.is_clustered()) {
-        (Some(icc), _) => format!(" between units, with an intracluster correlation of {}", (1e3 * icc).round() / 1e3),
+        (Some(icc), has_people) => {
+            let among = if has_people { "between units" } else { "among the people in the units" };
+            format!(" {among}, with an intracluster correlation of {}", (1e3 * icc).round() / 1e3)
+        }
         (None, true) => " between clusters' totals over the mean cluster size (not between units)".into(),
         (None, false) => String::new(),
     };
