@@ -21,8 +21,9 @@ else
     trap 'rm -rf "$workspace"' EXIT
     mkdir -p "$workspace/crates/qfr-r/src" "$workspace/tests"
     cp -RLp workspace/qfr* "$workspace/crates"
-    # `R CMD build` leaves out any folder whose name ends in "old", so this link has another name.
+    # `R CMD build` leaves out any folder whose name ends in "old", so these two have links with other names.
     mv "$workspace/crates/qfr-threshold-crate" "$workspace/crates/qfr-threshold"
+    cp -RLp workspace/threshold-module "$workspace/crates/qfr-engine/src/threshold"
     cp -RLp rust "$workspace/crates/qfr-r/src"
     cp -RLp workspace/trials "$workspace/tests"
     cp workspace/lock.toml "$workspace/Cargo.lock"
