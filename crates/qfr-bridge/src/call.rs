@@ -86,17 +86,17 @@ impl Call {
         let reply = match self.function.as_str() {
             "compare" => {
                 let mut settings: CompareSettings = arguments.take_all()?;
-                let data = self.with_rule(data, &settings.design.table, &mut settings.design.rule)?;
+                let data = self.with_rule(data, &None, &settings.design.table, &mut settings.design.rule)?;
                 Reply::compared(&workflow::compare(data, &settings, control)?)
             }
             "plan" => {
                 let mut settings: PlanSettings = arguments.take_all()?;
-                let data = self.with_rule(data, &settings.design.table, &mut settings.design.rule)?;
+                let data = self.with_rule(data, &None, &settings.design.table, &mut settings.design.rule)?;
                 Reply::planned(&workflow::plan(data, &settings, control)?)
             }
             "assign" => {
                 let mut settings: AssignSettings = arguments.take_all()?;
-                let data = self.with_rule(data, &settings.design.table, &mut settings.design.rule)?;
+                let data = self.with_rule(data, &None, &settings.design.table, &mut settings.design.rule)?;
                 Reply::assigned(workflow::assign(data, &settings, control)?, self.language)
             }
             "infer" => {
@@ -104,13 +104,13 @@ impl Call {
                 settings.given =
                     self.arguments.iter().filter(|(_, value)| !value.is_null()).map(|(name, _)| name.clone()).collect();
                 settings.randomized_units = self.table("units").or(settings.randomized_units);
-                let data = self.with_rule(data, &settings.table, &mut settings.rule)?;
+                let data = self.with_rule(data, &settings.randomized_units, &settings.table, &mut settings.rule)?;
                 Reply::inferred(&workflow::infer(data, design, &settings, control)?)
             }
             "balance" => {
                 let mut settings: BalanceSettings = arguments.take_all()?;
                 settings.randomized_units = self.table("units").or(settings.randomized_units);
-                let data = self.with_rule(data, &settings.table, &mut settings.rule)?;
+                let data = self.with_rule(data, &settings.randomized_units, &settings.table, &mut settings.rule)?;
                 Reply::balanced(&workflow::balance(data, design, &settings, control)?)
             }
             "extend" => {
@@ -152,10 +152,11 @@ impl Call {
         Some(if name == "data" { columns } else { columns.titled(format!("the {name} table")) }.into())
     }
 
-    /// `data`, once the rule has any of its tables that are data frames.
+    /// `data`, once the rule has any of its tables that are data frames. `units` is any table that was randomized.
     fn with_rule(
         &mut self,
         data: Option<Data>,
+        units: &Option<Data>,
         format: &TableSettings,
         rule: &mut RuleSettings,
     ) -> Result<Data, Refusal> {
@@ -176,7 +177,8 @@ impl Call {
         if rule.pilot_sheet.is_some() && matches!(rule.pilot, Some(Data::Columns(_))) {
             return Err(Refusal::usage("--pilot-sheet is for a file, and would have no effect on a data frame"));
         }
-        check_format(format, [&data, &rule.weights, &rule.beta, &rule.prior_covariance, &rule.matrix, &rule.pilot])?;
+        let tables = [&data, units, &rule.weights, &rule.beta, &rule.prior_covariance, &rule.matrix, &rule.pilot];
+        check_format(format, tables)?;
         needed("data", data)
     }
 }

@@ -14,8 +14,6 @@ const MOST_COVARIATES: usize = 40;
 
 pub(crate) struct Figure {
     title: String,
-    /// Where a dashed line is drawn.
-    reference: f64,
     panels: Vec<Panel>,
     /// A fuller picture, where the reports have one.
     svg: Option<String>,
@@ -23,6 +21,8 @@ pub(crate) struct Figure {
 
 struct Panel {
     axis: String,
+    /// Where a dashed line is drawn.
+    reference: f64,
     rows: Vec<Row>,
 }
 
@@ -34,7 +34,7 @@ struct Row {
 
 impl Figure {
     fn new(title: impl Into<String>, panels: Vec<Panel>) -> Self {
-        Self { title: title.into(), reference: 0.0, panels, svg: None }
+        Self { title: title.into(), panels, svg: None }
     }
 
     pub fn of_criteria(compared: &Compared) -> Self {
@@ -42,7 +42,7 @@ impl Figure {
         let mut rows = vec![dot("no rule".into(), compared.no_rule.worst_case_variance)];
         rows.extend(compared.criteria.iter().map(|criterion| dot(criterion.label(), criterion.worst_case_variance)));
         let axis = "Variance left in the worst direction; less is better".into();
-        Self::new("The criteria compared", vec![Panel { axis, rows }])
+        Self::new("The criteria compared", vec![Panel { axis, reference: 0.0, rows }])
     }
 
     pub fn of_plan(planned: &Planned) -> Self {
@@ -52,7 +52,7 @@ impl Figure {
             Row { label, dot: (best == worst).then_some(best), range: (best != worst).then_some([best, worst]) }
         });
         let axis = "Effect found 80% of the time, from best case to worst".into();
-        Self::new("What a stricter rule can detect", vec![Panel { axis, rows: rows.collect() }])
+        Self::new("What a stricter rule can detect", vec![Panel { axis, reference: 0.0, rows: rows.collect() }])
     }
 
     pub fn of_balance(assigned: &Assigned) -> Self {
@@ -75,21 +75,20 @@ impl Figure {
         });
         let side = if balance.iter().all(|column| column.by_arm.len() == 2) { "treated" } else { "furthest arm" };
         let axis = format!("Standardized difference, {side} - control");
-        Self::new(title, vec![Panel { axis, rows: rows.collect() }])
+        Self::new(title, vec![Panel { axis, reference: 0.0, rows: rows.collect() }])
     }
 
     pub fn of_effects(inferred: &Inferred) -> Self {
         let title = format!("Estimates with {} intervals", words::percent(inferred.level));
-        let reference = inferred.outcomes[0].comparisons[0].findings.null;
-        Self { reference, ..Self::new(title, inferred.outcomes.iter().map(effects).collect()) }
+        Self::new(title, inferred.outcomes.iter().map(effects).collect())
     }
 
     fn draw(&self) -> String {
         let draw_panel = |panel: &Panel| {
             let values = panel.rows.iter().flat_map(|row| row.range.into_iter().flatten().chain(row.dot));
-            let axis = Axis::around(&panel.axis, values.chain([self.reference]));
+            let axis = Axis::around(&panel.axis, values.chain([panel.reference]));
             let mut plot = Plot::rows(axis, panel.rows.iter().map(|row| row.label.as_str()), WIDTH);
-            plot.vertical(Mark::DashedLine, self.reference);
+            plot.vertical(Mark::DashedLine, panel.reference);
             for (index, row) in panel.rows.iter().enumerate() {
                 let height = -(index as f64);
                 if let Some(range) = row.range {
@@ -106,9 +105,10 @@ impl Figure {
 
     pub fn into_value(mut self) -> Value {
         let svg = self.svg.take().unwrap_or_else(|| self.draw());
-        let panels = self.panels.iter().map(|Panel { axis, rows }| {
+        let panels = self.panels.iter().map(|Panel { axis, reference, rows }| {
             Value::fields([
                 ("axis", Value::text(axis)),
+                ("reference", Value::Numbers(vec![*reference])),
                 ("label", Value::texts(rows.iter().map(|row| &row.label))),
                 ("dot", Value::numbers(rows, |row| row.dot)),
                 ("low", Value::numbers(rows, |row| row.range.map(|[low, _]| low))),
@@ -117,7 +117,6 @@ impl Figure {
         });
         Value::fields([
             ("title", Value::text(&self.title)),
-            ("reference", Value::Numbers(vec![self.reference])),
             ("panels", Value::List(panels.collect())),
             ("svg", Value::Text(svg)),
         ])
@@ -140,5 +139,12 @@ fn effects(outcome: &OutcomeResult) -> Panel {
             rows.push(Row { label, dot: row.estimate, range: row.interval });
         }
     }
-    Panel { axis: format!("Effect on {}", outcome.name), rows }
+    // An outcome's comparisons share its measure and its null hypothesis.
+    let findings = &outcome.comparisons[0].findings;
+    let name = outcome.label.as_ref().unwrap_or(&outcome.name);
+    let axis = match findings.estimand.measure {
+        "difference" => format!("Effect on {name}"),
+        measure => format!("Effect on {name} ({})", measure.replace('-', " ")),
+    };
+    Panel { axis, reference: findings.null, rows }
 }

@@ -61,7 +61,7 @@ impl Language {
 
     /// The value that `text` gives to the flag just before it, if it opens with one, and the text after that.
     fn value_at<'t>(self, flag: &str, text: &'t str) -> (Option<String>, &'t str) {
-        if flag == "force" {
+        if ["force", "bounds", "all"].contains(&flag) {
             return (Some(self.either("True", "TRUE").into()), text);
         }
         let Some(after_space) = text.strip_prefix(' ') else { return (None, text) };

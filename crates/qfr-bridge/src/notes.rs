@@ -15,14 +15,15 @@ pub(crate) struct Raised {
 /// The notes on the whole result, and then those on each outcome, comparison and subgroup.
 pub(crate) fn gather(result: &Json) -> Vec<Raised> {
     let mut notes = Vec::new();
-    gather_within(result, "", &mut notes);
+    gather_within(result, "", "", &mut notes);
     notes
 }
 
-/// `subject` names the part of the result that holds `part`, as in "score: cash: ".
-fn gather_within(part: &Json, subject: &str, notes: &mut Vec<Raised>) {
+/// `subject` names the part of the result that holds `part`, as in "score: cash: ". If `part` is a subgroup and
+/// there are several columns of them, `column` names its own, as in "sex = ".
+fn gather_within(part: &Json, subject: &str, column: &str, notes: &mut Vec<Raised>) {
     let subject = match (part["level"].as_str(), part["name"].as_str()) {
-        (Some(level), _) => format!("{subject}subgroup {level}: "),
+        (Some(level), _) => format!("{subject}subgroup {column}{level}: "),
         (None, Some(name)) => format!("{subject}{name}: "),
         (None, None) => subject.to_owned(),
     };
@@ -32,8 +33,16 @@ fn gather_within(part: &Json, subject: &str, notes: &mut Vec<Raised>) {
         let message = subject.clone() + &text("message");
         notes.push(Raised { code: text("code"), severity: text("severity"), message, is_general: subject.is_empty() });
     }
-    // The first column's subgroups stand both by themselves and under `by`.
-    for inner in ["outcomes", "comparisons", "subgroups"].into_iter().flat_map(list).chain(list("by").skip(1)) {
-        gather_within(inner, &subject, notes);
+    for inner in ["outcomes", "comparisons"].into_iter().flat_map(list) {
+        gather_within(inner, &subject, "", notes);
+    }
+    // The field `subgroups` only repeats the first of these.
+    let has_several = list("by").count() > 1;
+    for grouping in list("by") {
+        let column = grouping["column"].as_str().filter(|_| has_several);
+        let column = column.map(|name| format!("{name} = ")).unwrap_or_default();
+        for subgroup in grouping["subgroups"].as_array().into_iter().flatten() {
+            gather_within(subgroup, &subject, &column, notes);
+        }
     }
 }

@@ -75,7 +75,10 @@ impl Reply {
     pub fn inferred(inferred: &Inferred) -> Self {
         let mut reply = Self::of(inferred, frames::from_table(inferred.tidy()));
         reply.headline = inferred.headline();
-        reply.with("figure", Figure::of_effects(inferred).into_value())
+        // An analysis file can give each outcome its own alternative, which decides the tails of its interval.
+        let comparisons = inferred.outcomes.iter().flat_map(|outcome| &outcome.comparisons);
+        let alternatives = comparisons.map(|comparison| written(&serde_json::json!(comparison.findings.alternative)));
+        reply.with("figure", Figure::of_effects(inferred).into_value()).with("alternatives", Value::texts(alternatives))
     }
 
     pub fn balanced(balanced: &Balanced) -> Self {

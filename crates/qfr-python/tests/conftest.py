@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[3]
 COVARIATES = ["age", "educ", "black", "re74", "re75"]
+NOT_RESULTS = ("files", "inference_seconds")
 INSTALLED = Path(sysconfig.get_path("scripts"))
 """The folder of the commands that came with the package."""
 
@@ -37,6 +38,13 @@ def command(line, folder=INSTALLED):
 
 def command_json(line, folder=INSTALLED):
     return json.loads(command(f"{line} --json", folder))
+
+
+def figures(json_value):
+    """The JSON without the paths that were written, and without timings."""
+    if isinstance(json_value, dict):
+        return {name: figures(value) for name, value in json_value.items() if name not in NOT_RESULTS}
+    return [figures(value) for value in json_value] if isinstance(json_value, list) else json_value
 
 
 def record_of(design):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import qfr
-from conftest import COVARIATES, INSTALLED, ROOT, command, command_json
+from conftest import COVARIATES, INSTALLED, ROOT, command, command_json, figures
 
 UNITS = f"nsw.csv --id id --covariates {','.join(COVARIATES)}"
 BETA = {"age": 50, "educ": 400, "re74": 0.1, "re75": 0.3}
@@ -27,14 +27,6 @@ DESIGNS = [
     ("--components 90% --best-of 20", {"components": "90%", "best_of": 20}),
     ("--na educ=8 --where nodegree=1", {"na": {"educ": 8}, "where": {"nodegree": 1}}),
 ]
-NOT_RESULTS = ("files", "inference_seconds")
-
-
-def figures(json_value):
-    """The JSON without the paths that were written, and without timings."""
-    if isinstance(json_value, dict):
-        return {name: figures(value) for name, value in json_value.items() if name not in NOT_RESULTS}
-    return [figures(value) for value in json_value] if isinstance(json_value, list) else json_value
 
 
 def leaves(json_value):
@@ -89,7 +81,7 @@ def test_every_stored_design_opens_and_is_saved_unchanged(path):
     assert json.loads(Path("again/design.json").read_bytes()) == json.loads(path.read_bytes())
 
 
-@pytest.mark.parametrize("name", ["compare", "plan", "assign", "extend", "verify", "draws", "infer"])
+@pytest.mark.parametrize("name", ["compare", "plan", "assign", "extend", "verify", "draws", "balance", "infer"])
 def test_every_flag_is_a_documented_argument(name):
     help_text = command("qfr-infer --help" if name == "infer" else f"qfr-design {name} --help")
     flags = set(re.findall(r"^ +(?:-\w, )?--([a-z-]+)", help_text, re.MULTILINE))

@@ -13,7 +13,8 @@
 #' @param seed The seed. Without one, the system gives one, and it is recorded.
 #' @param out A folder in which to write `assignment.csv`, `design.json` and `report.html` at once.
 #' @param table A file for the table of balance, ending in `.csv`, `.md` or `.tex`.
-#' @param force Whether to replace those files if they exist.
+#' @param force Whether to replace those files if they exist. An earlier design that differs is kept
+#'   in the folder, under a name such as `design.replaced-1.json`.
 #' @param treated How many units to treat, or clusters if there are any. Without it, half are.
 #' @param share The share to treat, in place of `treated`.
 #' @param share_column A column with each block's share to treat.
@@ -76,6 +77,8 @@
 #' @param threads The number of threads, which changes no result.
 #' @param max_candidates Give up after this many candidate assignments.
 #' @param quiet Whether to leave out notices and progress. Warnings are still given.
+#' @param analysis An analysis file to check, and to bind into the record as the prespecified
+#'   analysis.
 #' @return A `qfr_design`. Its `assignment` is a data frame of each unit's ID and `treatment`, in
 #'   the order of the table's rows. Its `digest` is the record's fingerprint, and its `seed` is
 #'   given as text. Keep it with [qfr_save()]. [qfr_result] has its methods.
@@ -97,8 +100,8 @@ qfr_assign <- function(data, id = NULL, covariates = NULL, categorical = NULL, m
                        best_of = NULL, sampler = NULL, chain_steps = NULL, na = NULL,
                        skip_rows = NULL, where = NULL, sheet = NULL, delimiter = NULL,
                        decimal = NULL, encoding = NULL, threads = NULL, max_candidates = NULL,
-                       quiet = NULL,
-                       numeric = NULL, blank_as_zero = NULL, date_order = NULL) {
+                       quiet = NULL, numeric = NULL, blank_as_zero = NULL, date_order = NULL,
+                       analysis = NULL) {
   reply <- call_qfr("assign", as.list(environment()))
   new_design(reply, data)
 }

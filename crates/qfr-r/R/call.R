@@ -1,7 +1,7 @@
 # One call to the Rust side: arguments in, and a reply, warnings or an error out.
 
-table_arguments <- c("data", "assignment", "weights", "beta", "prior_covariance", "matrix", "pilot")
-path_arguments <- c(table_arguments, "design", "out", "table", "report", "folder")
+table_arguments <- c("data", "assignment", "units", "weights", "beta", "prior_covariance", "matrix", "pilot")
+path_arguments <- c(table_arguments, "design", "analysis", "out", "table", "report", "folder")
 
 call_qfr <- function(name, arguments) {
   arguments <- given_arguments(arguments)

@@ -2,31 +2,55 @@
 #'
 #' Each argument is a flag of qfr's commands, and `NULL` takes that flag's default.
 #'
-#' @param data The outcomes, one unit in each row: a data frame, or the path of a file.
+#' @param data The outcomes, one unit in each row: a data frame, or the path of a file. If the rows
+#'   are people who belong to the randomized units, `clusters` names each one's unit.
 #' @param design The design, or the path of its `design.json`. For a trial randomized elsewhere,
 #'   leave it out, and give `treatment` and the rule that was used.
 #' @param outcome The outcome columns, as names or as patterns such as `"y*"`.
 #' @param treatment The column of arms. With a design, it is checked against the record.
 #' @param control The control arm's label, if qfr cannot tell it from the arms' labels.
 #' @param event The value of a two-valued outcome that counts as 1.
-#' @param adjust Baseline covariates for Lin's estimator, whether or not the design balanced them.
-#' @param by A column of subgroups. The effect is given in each, with a test of whether they differ.
+#' @param adjust Baseline covariates to adjust for, whether or not the design balanced them. Without
+#'   them, the design's are used.
+#' @param by Columns of subgroups, each analysed in turn. The effect is given in each subgroup, with
+#'   a test of whether they differ.
 #' @param received The column that says what each unit took, for the effect among those who comply.
 #' @param method Which intervals to compute: `"both"`, `"randomization"` or `"asymptotic"`.
-#' @param statistic The statistic of the randomization test: `"difference"`, `"studentized"` or
-#'   `"lin"`.
+#' @param statistic The statistic: `"difference"`, `"studentized"`, or to adjust for covariates,
+#'   `"ancova"` or `"lin"`.
 #' @param draws How many acceptable assignments that test draws, unless all can be listed.
 #' @param level The confidence level.
-#' @param null The effect under the null hypothesis.
+#' @param null The effect under the null hypothesis. For a ratio it is a ratio. Without it, no
+#'   effect is tested.
 #' @param alternative The alternative to it: `"two-sided"`, `"greater"` or `"less"`.
 #' @param missing_outcomes Whether units with no outcome are an `"error"`, or to `"drop"` them.
-#' @param cluster_estimator How clusters within blocks are averaged: `"pooled"` or
-#'   `"within-blocks"`.
+#' @param cluster_estimator Another name for `block_estimator`.
 #' @param compare With three or more arms, compare each with the `"control"`, or `"all"` pairs.
 #' @param waves For a trial randomized elsewhere in waves, the column with each unit's wave.
 #' @param seed The seed of the draws. Without one, it is the record's, or 0.
 #' @param report A file for the HTML report.
 #' @param table A file for the table of results, ending in `.csv`, `.md` or `.tex`.
+#' @param analysis A TOML file of these arguments, in which each outcome can have its own.
+#' @param baseline Each outcome's own baseline, as in `c(income = "income_0")`. It implies the
+#'   statistic `"ancova"`.
+#' @param measure How the arms are compared: `"difference"`, `"ratio"`, `"quantile"`, `"win-odds"`,
+#'   `"rmst"`, `"survival"` or `"hazard-ratio"`.
+#' @param per A column of denominators. Each arm's total outcome is divided by its total of these,
+#'   as for a rate.
+#' @param quantile For the measure `"quantile"`, its probability. Without one, it is the median.
+#' @param order An ordinal outcome's labels, lowest first.
+#' @param status For times, the column with 1 for an event and 0 for censoring.
+#' @param horizon The time for the measure `"rmst"` or `"survival"`.
+#' @param index Outcomes made of others, as in `list(wellbeing = c("sleep", "mood", "-pain"))`. A
+#'   minus reverses a part.
+#' @param bounds Whether to give Lee's bounds too, for dropout that treatment may have caused.
+#' @param units For a trial randomized elsewhere, the table that was randomized, if the rows of
+#'   `data` are people who belong to its units. Both tables have the column `clusters`.
+#' @param average Whether the effect is averaged over the rows (`"units"`) or the `"clusters"`.
+#' @param sampling_weights A column of positive weights that treatment cannot change.
+#' @param block_estimator How blocks are put together: `"pooled"`, or `"within-blocks"` as in
+#'   estimatr, which can have another estimand.
+#' @param force Whether to replace those files if they exist.
 #' @inheritParams qfr_assign
 #' @return A `qfr_analysis`, whose [tidy()][qfr_result] table has a row for each estimate. Report
 #'   those whose method is `recommended`; [confint()][confint.qfr_analysis] gives their intervals.
@@ -55,8 +79,25 @@ qfr_infer <- function(data, design = NULL, outcome = NULL, treatment = NULL, con
                       tier_threshold = NULL, caliper = NULL, min_p = NULL, best_of = NULL,
                       sampler = NULL, chain_steps = NULL, na = NULL, skip_rows = NULL, where = NULL,
                       sheet = NULL, delimiter = NULL, decimal = NULL, encoding = NULL,
-                      threads = NULL, max_candidates = NULL, quiet = NULL,
-                      numeric = NULL, blank_as_zero = NULL, date_order = NULL) {
+                      threads = NULL, max_candidates = NULL, quiet = NULL, numeric = NULL,
+                      blank_as_zero = NULL, date_order = NULL, analysis = NULL, baseline = NULL,
+                      measure = NULL, per = NULL, quantile = NULL, order = NULL, status = NULL,
+                      horizon = NULL, index = NULL, bounds = NULL, units = NULL, average = NULL,
+                      sampling_weights = NULL, block_estimator = NULL) {
+  index <- as_indices(index)
   reply <- call_qfr("infer", as.list(environment()))
   new_result(reply, "qfr_analysis", data)
+}
+
+# A named vector holds each index as one text. R flattens c(mood = c("a", "b")) to c(mood1 = "a", mood2 = "b"), which
+# must not pass for two indices.
+as_indices <- function(index) {
+  if (!is.character(index) || is.null(names(index))) {
+    return(index)
+  }
+  parts <- strsplit(index, ",", fixed = TRUE)
+  if (any(lengths(parts) < 2)) {
+    refuse("usage", 'give `index` as a list, as in `index = list(wellbeing = c("sleep", "-pain"))`', "index")
+  }
+  parts
 }

@@ -22,14 +22,14 @@ plot.qfr_result <- function(x, ...) {
   }
   graphics::par(mai = c(0.8, left_margin, 0.5, 0.3))
   for (panel in figure$panels) {
-    plot_panel(panel, figure$title, figure$reference)
+    plot_panel(panel, figure$title)
   }
   invisible(x)
 }
 
 # One row for each label, from the top down, with its dot and its range.
-plot_panel <- function(panel, title, reference) {
-  values <- c(panel$dot, panel$low, panel$high, reference)
+plot_panel <- function(panel, title) {
+  values <- c(panel$dot, panel$low, panel$high, panel$reference)
   limits <- grDevices::extendrange(values[is.finite(values)], f = 0.1)
   heights <- rev(seq_along(panel$label))
   graphics::plot(
@@ -39,7 +39,7 @@ plot_panel <- function(panel, title, reference) {
   )
   graphics::axis(2, at = heights, labels = panel$label, las = 1, tick = FALSE, line = -0.5, gap.axis = -1)
   graphics::abline(h = heights, col = "grey92")
-  graphics::abline(v = reference, lty = 2)
+  graphics::abline(v = panel$reference, lty = 2)
 
   # An end with no bound is an arrow at the edge.
   within <- function(ends) pmin(pmax(ends, limits[1]), limits[2])

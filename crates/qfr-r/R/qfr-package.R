@@ -4,9 +4,9 @@
 #' the experiment gives confidence intervals that account for the rule.
 #'
 #' [qfr_compare()] and [qfr_plan()] help to choose a rule. [qfr_assign()] draws the assignment, and
-#' [qfr_extend()] adds a later wave. [qfr_infer()] analyses the outcomes. [qfr_save()] and
-#' [qfr_load()] keep a design, [qfr_verify()] checks it, and [qfr_draws()] gives more assignments
-#' that its rule accepts.
+#' [qfr_extend()] adds a later wave. [qfr_balance()] describes the arms of any assignment, and
+#' [qfr_infer()] analyses the outcomes. [qfr_save()] and [qfr_load()] keep a design, [qfr_verify()]
+#' checks it, and [qfr_draws()] gives more assignments that its rule accepts.
 #'
 #' @section Data frames:
 #' A factor is a category even if its levels look like numbers. Dates and times are numbers of days.

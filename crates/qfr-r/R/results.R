@@ -61,8 +61,8 @@ new_draws <- function(reply) {
 #'
 #' `print()` shows the main figures, and `summary()` the full text that the command prints.
 #' `tidy()` gives the figures as a data frame, and `as.list()` gives the command's JSON as a list.
-#' `plot()` draws the balance of a design, the intervals of an analysis, the criteria of a
-#' comparison, or the effects that a plan can detect.
+#' `plot()` draws the balance of a design or an assignment, the intervals of an analysis, the
+#' criteria of a comparison, or the effects that a plan can detect.
 #'
 #' @param x,object A result of one of qfr's functions.
 #' @param ... Not used.
@@ -137,7 +137,8 @@ as.matrix.qfr_draws <- function(x, ...) {
 #'   that [qfr_infer()] was given.
 #' @param ... Not used.
 #' @return A matrix of the recommended intervals, with a row for each outcome, and with three or more
-#'   arms for each comparison.
+#'   arms for each comparison. Each is on its measure's own scale, so that of a ratio is not logged.
+#'   If an analysis file gave the rows different alternatives, the columns are `lower` and `upper`.
 #' @examples
 #' units <- data.frame(id = 1:60, age = 20 + (1:60 * 7) %% 41, income = (1:60 * 37) %% 90)
 #' design <- qfr_assign(units, id = "id", covariates = c("age", "income"), seed = 42)
@@ -153,22 +154,42 @@ confint.qfr_analysis <- function(object, parm, level = NULL, ...) {
   }
   rows <- tidy(object)
   rows <- rows[rows$estimand == "effect" & rows$method == "recommended" & is.na(rows$subgroup), ]
-  labels <- if (anyDuplicated(rows$outcome)) paste0(rows$outcome, ": ", rows$comparison) else rows$outcome
-  outside <- 1 - json$level
-  tails <- switch(json$alternative,
-    greater = c(outside, 1),
-    less = c(0, json$level),
-    c(outside / 2, 1 - outside / 2)
-  )
-  intervals <- cbind(rows$conf_low, rows$conf_high)
-  dimnames(intervals) <- list(labels, paste(signif(100 * tails, 6), "%"))
-  if (missing(parm)) {
-    return(intervals)
+  labels <- interval_labels(rows)
+  chosen <- stats::setNames(seq_along(labels), labels)
+  if (!missing(parm)) {
+    chosen <- chosen[parm]
   }
-  if (is.character(parm) && !all(parm %in% labels)) {
+  if (anyNA(chosen)) {
     refuse("usage", sprintf("`parm` must be among: %s", toString(labels)), "parm")
   }
-  intervals[parm, , drop = FALSE]
+  alternatives <- unique(parts_of(object)$alternatives[chosen])
+  intervals <- cbind(rows$conf_low[chosen], rows$conf_high[chosen])
+  dimnames(intervals) <- list(labels[chosen], tail_labels(alternatives, json$level))
+  intervals
+}
+
+# An analysis file can name one outcome several times, so its name alone may not tell the rows apart.
+interval_labels <- function(rows) {
+  labels <- rows$outcome
+  if (length(unique(rows$comparison)) > 1) {
+    labels <- paste0(labels, ": ", rows$comparison)
+  }
+  is_repeated <- labels %in% labels[duplicated(labels)]
+  labels[is_repeated] <- sprintf("%s (%s)", labels[is_repeated], rows$measure[is_repeated])
+  make.unique(labels)
+}
+
+tail_labels <- function(alternatives, level) {
+  if (length(alternatives) != 1) {
+    return(c("lower", "upper"))
+  }
+  outside <- 1 - level
+  tails <- switch(alternatives,
+    greater = c(outside, 1),
+    less = c(0, level),
+    c(outside / 2, 1 - outside / 2)
+  )
+  paste(signif(100 * tails, 6), "%")
 }
 
 # Other packages' tidy() methods take a level, which must not be ignored silently here.

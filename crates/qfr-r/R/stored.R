@@ -5,7 +5,9 @@
 #'
 #' @param design A design, from [qfr_assign()], [qfr_extend()] or [qfr_load()].
 #' @param folder The folder to write in, which is made if need be.
-#' @param force Whether to replace those files if they exist.
+#' @param force Whether to replace those files if they exist. An earlier record and assignment that
+#'   differ are kept in the folder, under names such as `design.replaced-1.json`, and a warning says
+#'   so.
 #' @return The design, invisibly.
 #' @examples
 #' units <- data.frame(id = 1:60, age = 20 + (1:60 * 7) %% 41, income = (1:60 * 37) %% 90)
@@ -73,6 +75,8 @@ qfr_verify <- function(design, data = NULL, assignment = NULL, treatment = NULL,
 #' @param seed The seed of the draws. Without one, it is the record's.
 #' @param out A CSV file in which to write them too.
 #' @param force Whether to replace that file if it exists.
+#' @param all Whether to give every acceptable assignment once, in place of drawing. The design must
+#'   be small enough.
 #' @inheritParams qfr_assign
 #' @return A matrix with a row for each unit and a column for each draw, which is the form of the
 #'   `permutation_matrix` in the ri2 package. It holds 0 and 1, or the arms' labels. Its row names
@@ -84,7 +88,8 @@ qfr_verify <- function(design, data = NULL, assignment = NULL, treatment = NULL,
 #' permutations[1:3, 1:5]
 #' @export
 qfr_draws <- function(design, count = NULL, seed = NULL, out = NULL, force = NULL, sampler = NULL,
-                      chain_steps = NULL, threads = NULL, max_candidates = NULL, quiet = NULL) {
+                      chain_steps = NULL, threads = NULL, max_candidates = NULL, quiet = NULL,
+                      all = NULL) {
   reply <- call_qfr("draws", as.list(environment()))
   new_draws(reply)
 }

@@ -18,7 +18,8 @@ that \code{\link[=qfr_infer]{qfr_infer()}} was given.}
 }
 \value{
 A matrix of the recommended intervals, with a row for each outcome, and with three or more
-arms for each comparison.
+arms for each comparison. Each is on its measure's own scale, so that of a ratio is not logged.
+If an analysis file gave the rows different alternatives, the columns are \code{lower} and \code{upper}.
 }
 \description{
 Confidence intervals of an analysis

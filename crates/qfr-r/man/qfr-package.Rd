@@ -11,9 +11,9 @@ the experiment gives confidence intervals that account for the rule.
 }
 \details{
 \code{\link[=qfr_compare]{qfr_compare()}} and \code{\link[=qfr_plan]{qfr_plan()}} help to choose a rule. \code{\link[=qfr_assign]{qfr_assign()}} draws the assignment, and
-\code{\link[=qfr_extend]{qfr_extend()}} adds a later wave. \code{\link[=qfr_infer]{qfr_infer()}} analyses the outcomes. \code{\link[=qfr_save]{qfr_save()}} and
-\code{\link[=qfr_load]{qfr_load()}} keep a design, \code{\link[=qfr_verify]{qfr_verify()}} checks it, and \code{\link[=qfr_draws]{qfr_draws()}} gives more assignments
-that its rule accepts.
+\code{\link[=qfr_extend]{qfr_extend()}} adds a later wave. \code{\link[=qfr_balance]{qfr_balance()}} describes the arms of any assignment, and
+\code{\link[=qfr_infer]{qfr_infer()}} analyses the outcomes. \code{\link[=qfr_save]{qfr_save()}} and \code{\link[=qfr_load]{qfr_load()}} keep a design, \code{\link[=qfr_verify]{qfr_verify()}}
+checks it, and \code{\link[=qfr_draws]{qfr_draws()}} gives more assignments that its rule accepts.
 }
 \section{Data frames}{
 

@@ -59,7 +59,8 @@ qfr_assign(
   quiet = NULL,
   numeric = NULL,
   blank_as_zero = NULL,
-  date_order = NULL
+  date_order = NULL,
+  analysis = NULL
 )
 }
 \arguments{
@@ -84,7 +85,8 @@ column, use the \code{"mean"} alone, or stop with an \code{"error"}.}
 
 \item{table}{A file for the table of balance, ending in \code{.csv}, \code{.md} or \code{.tex}.}
 
-\item{force}{Whether to replace those files if they exist.}
+\item{force}{Whether to replace those files if they exist. An earlier design that differs is kept
+in the folder, under a name such as \verb{design.replaced-1.json}.}
 
 \item{treated}{How many units to treat, or clusters if there are any. Without it, half are.}
 
@@ -190,6 +192,9 @@ Conditions may also be text, as in \code{c("age>=18", "site!=east")}.}
 
 \item{date_order}{Whether the day (\code{"dmy"}) or the month (\code{"mdy"}) comes first in text such as
 9/6/2018.}
+
+\item{analysis}{An analysis file to check, and to bind into the record as the prespecified
+analysis.}
 }
 \value{
 A \code{qfr_design}. Its \code{assignment} is a data frame of each unit's ID and \code{treatment}, in

@@ -14,7 +14,8 @@ qfr_draws(
   chain_steps = NULL,
   threads = NULL,
   max_candidates = NULL,
-  quiet = NULL
+  quiet = NULL,
+  all = NULL
 )
 }
 \arguments{
@@ -38,6 +39,9 @@ qfr_draws(
 \item{max_candidates}{Give up after this many candidate assignments.}
 
 \item{quiet}{Whether to leave out notices and progress. Warnings are still given.}
+
+\item{all}{Whether to give every acceptable assignment once, in place of drawing. The design must
+be small enough.}
 }
 \value{
 A matrix with a row for each unit and a column for each draw, which is the form of the

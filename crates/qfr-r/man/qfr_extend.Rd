@@ -40,7 +40,8 @@ qfr_extend(
 
 \item{table}{A file for the table of balance, ending in \code{.csv}, \code{.md} or \code{.tex}.}
 
-\item{force}{Whether to replace those files if they exist.}
+\item{force}{Whether to replace those files if they exist. An earlier design that differs is kept
+in the folder, under a name such as \verb{design.replaced-1.json}.}
 
 \item{na}{Further codes that mean missing, such as -99. \code{list(income = -99)} applies to one
 column.}

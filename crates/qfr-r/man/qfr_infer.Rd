@@ -77,11 +77,26 @@ qfr_infer(
   quiet = NULL,
   numeric = NULL,
   blank_as_zero = NULL,
-  date_order = NULL
+  date_order = NULL,
+  analysis = NULL,
+  baseline = NULL,
+  measure = NULL,
+  per = NULL,
+  quantile = NULL,
+  order = NULL,
+  status = NULL,
+  horizon = NULL,
+  index = NULL,
+  bounds = NULL,
+  units = NULL,
+  average = NULL,
+  sampling_weights = NULL,
+  block_estimator = NULL
 )
 }
 \arguments{
-\item{data}{The outcomes, one unit in each row: a data frame, or the path of a file.}
+\item{data}{The outcomes, one unit in each row: a data frame, or the path of a file. If the rows
+are people who belong to the randomized units, \code{clusters} names each one's unit.}
 
 \item{design}{The design, or the path of its \code{design.json}. For a trial randomized elsewhere,
 leave it out, and give \code{treatment} and the rule that was used.}
@@ -94,29 +109,31 @@ leave it out, and give \code{treatment} and the rule that was used.}
 
 \item{event}{The value of a two-valued outcome that counts as 1.}
 
-\item{adjust}{Baseline covariates for Lin's estimator, whether or not the design balanced them.}
+\item{adjust}{Baseline covariates to adjust for, whether or not the design balanced them. Without
+them, the design's are used.}
 
-\item{by}{A column of subgroups. The effect is given in each, with a test of whether they differ.}
+\item{by}{Columns of subgroups, each analysed in turn. The effect is given in each subgroup, with
+a test of whether they differ.}
 
 \item{received}{The column that says what each unit took, for the effect among those who comply.}
 
 \item{method}{Which intervals to compute: \code{"both"}, \code{"randomization"} or \code{"asymptotic"}.}
 
-\item{statistic}{The statistic of the randomization test: \code{"difference"}, \code{"studentized"} or
-\code{"lin"}.}
+\item{statistic}{The statistic: \code{"difference"}, \code{"studentized"}, or to adjust for covariates,
+\code{"ancova"} or \code{"lin"}.}
 
 \item{draws}{How many acceptable assignments that test draws, unless all can be listed.}
 
 \item{level}{The confidence level.}
 
-\item{null}{The effect under the null hypothesis.}
+\item{null}{The effect under the null hypothesis. For a ratio it is a ratio. Without it, no
+effect is tested.}
 
 \item{alternative}{The alternative to it: \code{"two-sided"}, \code{"greater"} or \code{"less"}.}
 
 \item{missing_outcomes}{Whether units with no outcome are an \code{"error"}, or to \code{"drop"} them.}
 
-\item{cluster_estimator}{How clusters within blocks are averaged: \code{"pooled"} or
-\code{"within-blocks"}.}
+\item{cluster_estimator}{Another name for \code{block_estimator}.}
 
 \item{compare}{With three or more arms, compare each with the \code{"control"}, or \code{"all"} pairs.}
 
@@ -247,6 +264,40 @@ Conditions may also be text, as in \code{c("age>=18", "site!=east")}.}
 
 \item{date_order}{Whether the day (\code{"dmy"}) or the month (\code{"mdy"}) comes first in text such as
 9/6/2018.}
+
+\item{analysis}{A TOML file of these arguments, in which each outcome can have its own.}
+
+\item{baseline}{Each outcome's own baseline, as in \code{c(income = "income_0")}. It implies the
+statistic \code{"ancova"}.}
+
+\item{measure}{How the arms are compared: \code{"difference"}, \code{"ratio"}, \code{"quantile"}, \code{"win-odds"},
+\code{"rmst"}, \code{"survival"} or \code{"hazard-ratio"}.}
+
+\item{per}{A column of denominators. Each arm's total outcome is divided by its total of these,
+as for a rate.}
+
+\item{quantile}{For the measure \code{"quantile"}, its probability. Without one, it is the median.}
+
+\item{order}{An ordinal outcome's labels, lowest first.}
+
+\item{status}{For times, the column with 1 for an event and 0 for censoring.}
+
+\item{horizon}{The time for the measure \code{"rmst"} or \code{"survival"}.}
+
+\item{index}{Outcomes made of others, as in \code{list(wellbeing = c("sleep", "mood", "-pain"))}. A
+minus reverses a part.}
+
+\item{bounds}{Whether to give Lee's bounds too, for dropout that treatment may have caused.}
+
+\item{units}{For a trial randomized elsewhere, the table that was randomized, if the rows of
+\code{data} are people who belong to its units. Both tables have the column \code{clusters}.}
+
+\item{average}{Whether the effect is averaged over the rows (\code{"units"}) or the \code{"clusters"}.}
+
+\item{sampling_weights}{A column of positive weights that treatment cannot change.}
+
+\item{block_estimator}{How blocks are put together: \code{"pooled"}, or \code{"within-blocks"} as in
+estimatr, which can have another estimand.}
 }
 \value{
 A \code{qfr_analysis}, whose \link[=qfr_result]{tidy()} table has a row for each estimate. Report

@@ -61,7 +61,9 @@ qfr_plan(
   quiet = NULL,
   numeric = NULL,
   blank_as_zero = NULL,
-  date_order = NULL
+  date_order = NULL,
+  statistic = NULL,
+  cluster_size = NULL
 )
 }
 \arguments{
@@ -196,6 +198,12 @@ Conditions may also be text, as in \code{c("age>=18", "site!=east")}.}
 
 \item{date_order}{Whether the day (\code{"dmy"}) or the month (\code{"mdy"}) comes first in text such as
 9/6/2018.}
+
+\item{statistic}{The analysis whose power to give: the \code{"difference"}, or \code{"ancova"}, which
+adjusts for the covariates.}
+
+\item{cluster_size}{For a table with one row for each cluster, the people in each: a number, or a
+column. It needs \code{icc}.}
 }
 \value{
 A \code{qfr_plan}, whose \link[=qfr_result]{tidy()} table has a row for each strictness and

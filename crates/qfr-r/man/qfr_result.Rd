@@ -31,8 +31,8 @@ reads. The others return \code{x}, invisibly.
 \description{
 \code{print()} shows the main figures, and \code{summary()} the full text that the command prints.
 \code{tidy()} gives the figures as a data frame, and \code{as.list()} gives the command's JSON as a list.
-\code{plot()} draws the balance of a design, the intervals of an analysis, the criteria of a
-comparison, or the effects that a plan can detect.
+\code{plot()} draws the balance of a design or an assignment, the intervals of an analysis, the
+criteria of a comparison, or the effects that a plan can detect.
 }
 \examples{
 units <- data.frame(id = 1:60, age = 20 + (1:60 * 7) \%\% 41, income = (1:60 * 37) \%\% 90)

@@ -11,7 +11,9 @@ qfr_save(design, folder, force = NULL)
 
 \item{folder}{The folder to write in, which is made if need be.}
 
-\item{force}{Whether to replace those files if they exist.}
+\item{force}{Whether to replace those files if they exist. An earlier record and assignment that
+differ are kept in the folder, under names such as \verb{design.replaced-1.json}, and a warning says
+so.}
 }
 \value{
 The design, invisibly.

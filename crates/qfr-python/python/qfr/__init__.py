@@ -1,8 +1,8 @@
 """Design and analyse rerandomized experiments.
 
 `compare` and `plan` help to choose a rule. `assign` draws the assignment, and `extend` adds a later wave.
-`infer` analyses the outcomes. `load` reopens a saved design, `verify` checks it, and `draws` gives more
-assignments that its rule accepts.
+`balance` describes the arms of any assignment, and `infer` analyses the outcomes. `load` reopens a saved design,
+`verify` checks it, and `draws` gives more assignments that its rule accepts.
 """
 
 from qfr._core import VERSION
@@ -16,13 +16,14 @@ from qfr._errors import (
     QfrWarning,
     UsageError,
 )
-from qfr._functions import assign, compare, draws, extend, infer, load, plan, verify
-from qfr._results import Analysis, Comparison, Design, Draws, Plan, Plot, Verification
+from qfr._functions import assign, balance, compare, draws, extend, infer, load, plan, verify
+from qfr._results import Analysis, Balance, Comparison, Design, Draws, Plan, Plot, Verification
 
 __version__: str = VERSION
 
 __all__ = [
     "Analysis",
+    "Balance",
     "Comparison",
     "DataError",
     "Design",
@@ -38,6 +39,7 @@ __all__ = [
     "UsageError",
     "Verification",
     "assign",
+    "balance",
     "compare",
     "draws",
     "extend",

@@ -14,8 +14,8 @@ from qfr import _core
 from qfr._errors import QfrNotice, QfrWarning, refusal
 from qfr._frames import Table
 
-TABLES = ("data", "assignment", "weights", "beta", "prior_covariance", "matrix", "pilot")
-PATHS = (*TABLES, "design", "out", "table", "report", "folder")
+TABLES = ("data", "assignment", "units", "weights", "beta", "prior_covariance", "matrix", "pilot")
+PATHS = (*TABLES, "design", "analysis", "out", "table", "report", "folder")
 USERS_FRAME = 5
 """How far up the stack the user's own line is, from where a warning is raised."""
 

@@ -142,7 +142,8 @@ def beside(kind: str, ids: Any, columns: dict[str, list[Any]]) -> Any:
         return {name: list(values) for name, values in (ids | columns).items()}
     more = build(kind, columns)
     if kind == "pandas":
-        return ids.assign(**{name: more[name].array for name in columns})
+        # Adding many columns one by one would fragment the frame, and pandas warns of that.
+        return nw.dependencies.get_pandas().concat([ids, more.set_axis(ids.index)], axis="columns")
     return nw.concat([nw.from_native(ids), nw.from_native(more)], how="horizontal").to_native()
 
 

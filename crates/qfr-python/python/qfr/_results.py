@@ -92,6 +92,10 @@ class Analysis(PlottedResult):
     """The result of `infer`. Its table has a row for each estimate; report those whose method is `recommended`."""
 
 
+class Balance(PlottedResult):
+    """The result of `balance`. Its table has a row for each covariate's column in each arm but the control."""
+
+
 class Verification(Result):
     """The result of `verify`, which is true if everything matches. Its table has a row for each difference."""
 
@@ -142,7 +146,10 @@ class Design(PlottedResult):
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write `assignment.csv`, `design.json` and `report.html` in `folder`, together or not at all.
 
-        `force=True` replaces those files if they exist. `design.json` holds the participants' covariates.
+        `force=True` replaces those files if they exist. An earlier record and assignment that differ are kept in the
+        folder, under names such as `design.replaced-1.json`, and a warning says so.
+
+        `design.json` holds the participants' covariates.
         """
         call("save", {"folder": folder, "force": force, "page": self._parts["report"]}, self._parts["record"])
 

@@ -25,7 +25,7 @@ test_that("a data frame gives the record and the numbers of the commands", {
 
 test_that("every flag is an argument, and no argument has a default of its own", {
   move_to_desk()
-  for (name in c("compare", "plan", "assign", "extend", "verify", "draws", "infer")) {
+  for (name in c("compare", "plan", "assign", "extend", "verify", "draws", "balance", "infer")) {
     help <- command(if (name == "infer") "qfr-infer --help" else paste("qfr-design", name, "--help"))
     flags <- sub("^ +(-., )?--([a-z-]+).*", "\\2", grep("^ {2,6}(-., )?--", help, value = TRUE))
     flags <- setdiff(flags, c("help", "version", "json", "completions", "data", "design"))
