@@ -104,3 +104,20 @@ fn a_giant_in_a_third_arm_is_warned_of_in_every_comparison() {
     let comparisons = &found["outcomes"][0]["comparisons"];
     assert!(has_note(&comparisons[0], "in another arm dwarfs") && has_note(&comparisons[1], "One unit dwarfs"));
 }
+
+#[test]
+fn a_baseline_that_only_one_arm_lacks_is_warned_of() {
+    let mut dice = Dice::new(7);
+    let row = |unit: usize| {
+        let x = dice.normal();
+        let seen = if unit.is_multiple_of(2) && x > 0.0 { "NA".to_owned() } else { x.to_string() };
+        format!("{},{x},{seen},{}\n", unit % 2, x + dice.normal())
+    };
+    let desk = Desk::new();
+    desk.write("d.csv", &format!("arm,x,seen,y\n{}", (0..200).map(row).collect::<String>()));
+    for (baseline, is_warned) in [("x", false), ("seen", true)] {
+        let found = desk
+            .json(&format!("qfr-infer d.csv --treatment arm --outcome y --accept 1 --draws 99 --baseline {baseline}"));
+        assert_eq!(has_note(&found["outcomes"][0], "'seen:missing' far beyond chance"), is_warned);
+    }
+}

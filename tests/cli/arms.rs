@@ -186,7 +186,7 @@ fn tennessee_star_matches_estimatr() {
     assert!(Command::new("Rscript").args(["-e", export]).current_dir(desk.path("")).status().unwrap().success());
     let line = "qfr-infer star.csv --treatment stark --arms regular,small,regular+aide --outcome readk --accept 1 --method asymptotic";
     let complete = desk.json(&format!("{line} --covariates gender,lunchk,born"));
-    let blocked = desk.json(&format!("{line} --blocks schoolidk"));
+    let blocked = desk.json(&format!("{line} --blocks schoolidk --block-estimator within-blocks"));
     let figures = [
         (&complete, 0, "neyman", 5.87120092379, 1.0443607916),
         (&complete, 1, "neyman", 0.73583497053, 0.983477199051),

@@ -117,6 +117,8 @@ fn an_index_is_the_mean_of_its_parts_in_the_controls_standard_deviations() {
     // Treatment raises a by two of the controls' standard deviations, and lowers b by one.
     let found = desk.json("qfr-infer d.csv --treatment arm --accept 1 --index both=a,-b");
     assert_near(&found["outcomes"][0]["estimate"], 1.5, 1e-12);
+    desk.write("d.csv", &(desk.read("d.csv") + "1,4,NA\n"));
+    desk.assert_says("qfr-infer d.csv --treatment arm --accept 1 --index both=a,-b", 0, "lacks 'b' for 1 unit");
 }
 
 #[test]
@@ -130,4 +132,38 @@ fn lees_bounds_trim_the_arm_that_kept_more() {
     // The treated keep 1 to 8, or 3 to 10, against the controls' 1 to 8.
     assert_near(&found["outcomes"][0]["bounds"]["lower"], 0.0, 1e-12);
     assert_near(&found["outcomes"][0]["bounds"]["upper"], 2.0, 1e-12);
+}
+
+#[test]
+fn follow_up_that_differs_by_block_is_warned_of() {
+    let mut dice = Dice::new(6);
+    let row = |unit: usize| {
+        let time = -3.0 * (1.0 - dice.uniform()).ln();
+        let [common, early] = [8.0, 1.5].map(|longest| longest * dice.uniform());
+        let by_block = if unit < 100 { early } else { common };
+        let [alike, unlike] = [common, by_block].map(|end| format!("{},{}", time.min(end), u8::from(time < end)));
+        format!("{},{},{alike},{unlike}\n", unit / 100, unit % 2)
+    };
+    let desk = Desk::new();
+    desk.write("d.csv", &format!("site,arm,alike,died,unlike,seen\n{}", (0..200).map(row).collect::<String>()));
+    let line = "qfr-infer d.csv --treatment arm --blocks site --accept 1 --draws 99 --measure survival --horizon 3";
+    desk.assert_says(&format!("{line} --outcome alike --status died"), 0, "being censored says nothing");
+    desk.assert_says(&format!("{line} --outcome unlike --status seen"), 0, "followed for less time");
+}
+
+#[test]
+fn a_factorials_ratio_says_that_it_is_a_geometric_mean() {
+    let cell = |(cell, mean): (usize, f64)| {
+        [-0.5, 0.0, 0.5].map(|gap| format!("{},{},{}\n", cell % 2, cell / 2, mean + gap)).concat()
+    };
+    let desk = Desk::new();
+    desk.write(
+        "d.csv",
+        &format!("a,b,y\n{}", [1.0, 4.0, 20.0, 20.0].into_iter().enumerate().map(cell).collect::<String>()),
+    );
+    let found = desk.json("qfr-infer d.csv --factors a,b --outcome y --measure ratio --accept 1 --draws 99");
+    let of_a = &found["outcomes"][0]["comparisons"][0];
+    // The ratios at the two levels of b are 4 and 1.
+    assert_near(&of_a["recommended"]["estimate"], 2.0, 1e-10);
+    assert!(of_a["estimand"]["words"].as_str().unwrap().contains("geometric mean"));
 }

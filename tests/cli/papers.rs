@@ -192,3 +192,15 @@ fn each_row_of_the_results_table_says_what_it_is() {
         assert!(table.contains(phrase), "{table}");
     }
 }
+
+#[test]
+fn the_control_mean_weighs_blocks_as_the_estimate_does() {
+    let desk = Desk::new();
+    desk.write(
+        "d.csv",
+        "site,arm,y\na,0,1\na,0,2\na,0,3\na,0,2\na,1,2\na,1,4\nb,0,9\nb,0,11\nb,1,10\nb,1,12\nb,1,9\nb,1,13\n",
+    );
+    desk.run("qfr-infer d.csv --treatment arm --blocks site --outcome y --accept 1 --table t.md");
+    // The sites are of one size, and their controls have the means 2 and 10.
+    assert!(desk.read("t.md").contains("| 6 | 6 | 6.000 |"), "{}", desk.read("t.md"));
+}

@@ -2,6 +2,10 @@
 
 use qfr_engine::wording::visible;
 
+/// A page holds about this many characters across. A wider table is set small, with its long names wrapped.
+const WIDEST_PLAIN: usize = 70;
+const LONGEST_UNWRAPPED: usize = 14;
+
 /// Rows of cells under a header.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
@@ -53,13 +57,22 @@ impl Table {
 
     /// A `tabular` environment with its notes under it, to be `\input` in a document that loads booktabs.
     pub fn latex(&self) -> String {
-        let mut lines: Vec<String> =
-            self.escaped(in_latex).map(|cells| format!("{} \\\\\n", cells.join(" & "))).collect();
+        let is_wide = self.characters_across() > WIDEST_PLAIN;
+        let line = |(row, mut cells): (usize, Vec<String>)| {
+            if is_wide {
+                self.wrap(row, &mut cells);
+            }
+            format!("{} \\\\\n", cells.join(" & "))
+        };
+        let mut lines: Vec<String> = self.escaped(in_latex).enumerate().map(line).collect();
         lines.insert(lines.len().min(1), "\\midrule\n".into());
         let alignment: String =
             (0..self.width()).map(|column| if self.holds_numbers(column) { 'r' } else { 'l' }).collect();
         let mut text =
             format!("\\begin{{tabular}}{{{alignment}}}\n\\toprule\n{}\\bottomrule\n\\end{{tabular}}\n", lines.concat());
+        if is_wide {
+            text = format!("{{\\noindent\\scriptsize\\setlength{{\\tabcolsep}}{{2.5pt}}%\n{text}}}\n");
+        }
         if !self.notes.is_empty() {
             text += &format!(
                 "\\par\\smallskip\n{{\\footnotesize\\raggedright {}\\par}}\n",
@@ -67,6 +80,24 @@ impl Table {
             );
         }
         text
+    }
+
+    fn characters_across(&self) -> usize {
+        let widest = |column: usize| self.rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max();
+        (0..self.width()).filter_map(widest).map(|characters| characters + 2).sum()
+    }
+
+    /// Breaks the LaTeX `cells` of one `row` over lines: the headings of numbers, and long names.
+    fn wrap(&self, row: usize, cells: &mut [String]) {
+        for (column, cell) in cells.iter_mut().enumerate() {
+            if !self.holds_numbers(column) && self.rows[row][column].chars().count() > LONGEST_UNWRAPPED {
+                *cell = format!("\\parbox[t]{{7em}}{{\\raggedright {cell}\\strut}}");
+            } else if let Some((above, below)) =
+                cell.rsplit_once(' ').filter(|_| row == 0 && self.holds_numbers(column))
+            {
+                *cell = format!("\\shortstack[r]{{{above}\\\\{{}}{below}}}");
+            }
+        }
     }
 
     fn width(&self) -> usize {

@@ -1,5 +1,6 @@
 //! The kinds of result beyond the effect itself. A new one is a file here, with its line in [`KINDS`].
 
+mod adjusters;
 pub(crate) mod attrition;
 pub(crate) mod bounds;
 pub(crate) mod complier;
@@ -20,5 +21,12 @@ pub(crate) type Kind = for<'a> fn(&mut Route<'a>, &Effect<'a>) -> Option<Finish<
 pub(crate) type Finish<'a> = Box<dyn FnOnce(&mut Tests, &mut Findings) + 'a>;
 
 /// In the order of their rows.
-pub(crate) const KINDS: &[Kind] =
-    &[ratios::begin, complier::begin, subgroups::begin, attrition::begin, bounds::begin, recruitment::begin];
+pub(crate) const KINDS: &[Kind] = &[
+    ratios::begin,
+    complier::begin,
+    subgroups::begin,
+    attrition::begin,
+    bounds::begin,
+    recruitment::begin,
+    adjusters::begin,
+];

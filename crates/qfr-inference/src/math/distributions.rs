@@ -90,7 +90,7 @@ pub(crate) fn hotelling_p_value(statistic: f64, contrasts: usize, freedom: f64) 
 }
 
 /// P(F > ratio), or 1 if that is undefined.
-fn f_tail(ratio: f64, first_freedom: f64, second_freedom: f64) -> f64 {
+pub(crate) fn f_tail(ratio: f64, first_freedom: f64, second_freedom: f64) -> f64 {
     match FisherSnedecor::new(first_freedom, second_freedom) {
         Ok(law) if ratio.is_finite() => law.sf(ratio),
         _ => 1.0,

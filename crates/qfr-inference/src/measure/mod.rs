@@ -7,6 +7,7 @@
 //!
 //! A measure also gives *scores*, which are computed with the arms pooled. A randomization test of those is exact.
 
+mod censoring;
 mod checks;
 pub(crate) mod exact_test;
 mod hazard_ratio;
@@ -198,6 +199,7 @@ pub(crate) fn pseudo_outcomes<'a>(
         doubt = doubt.or_else(|| formulas.doubt(&observations));
     }
     notes.extend(doubt);
+    notes.extend(censoring::note(target));
     Ok(Target { ignores_other_arms: true, ..target.mapped(|row, _| values[row]) })
 }
 

@@ -69,8 +69,10 @@ impl ArmSummary {
             Companion::Nothing if is_binary(&outcome.values) => Some(arm.count(1.0)),
             _ => None,
         };
-        let (value, curve) = if outcome.is_plain_mean() {
-            (weights.are_given().then(|| arm.mean()), Vec::new())
+        let (value, curve) = if outcome.is_plain_mean() || matches!(outcome.companion, Companion::PooledIndex(_)) {
+            // Blocks whose shares differ give weights too.
+            let is_even = arm.weights.iter().all(|weight| (weight - arm.weights[0]).abs() <= 1e-9 * weight);
+            ((weights.are_given() || !is_even).then(|| arm.mean()), Vec::new())
         } else {
             measure::describe(outcome, arm)
         };

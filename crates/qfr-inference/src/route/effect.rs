@@ -52,7 +52,14 @@ pub(crate) struct Pending<'a> {
 /// The statement of the effect on `target`, when it is adjusted for these `columns`.
 pub(crate) fn statement_of(target: &Target, phrases: &Phrases, columns: &[String]) -> Statement {
     let outcome = target.outcome;
-    phrases.state(EFFECT, outcome.measure.name(), &measure::subject(outcome, phrases), columns)
+    let mut statement = phrases.state(EFFECT, outcome.measure.name(), &measure::subject(outcome, phrases), columns);
+    if target.sides.pairs.len() > 1 && !outcome.is_plain_mean() {
+        let mean = if outcome.measure.is_ratio() { "geometric mean" } else { "mean" };
+        statement.words += &format!(
+            " It is measured at each combination of the other factors' levels, and this is the {mean} of those."
+        );
+    }
+    statement
 }
 
 impl Effect<'_> {

@@ -53,8 +53,13 @@ pub(super) fn variance(fit: &Fit) -> Option<Note> {
         return None;
     }
     let place = if sample.shift == 0.0 { "" } else { " within each arm" };
+    let cause = if fit.target.outcome.is_plain_mean() {
+        format!("The outcome is constant{place}")
+    } else {
+        "No one unit's outcome moves this measure".to_owned()
+    };
     let message = format!(
-        "The outcome is constant{place}, so there is no spread to measure uncertainty by. An interval of no width \
+        "{cause}, so there is no spread to measure uncertainty by. An interval of no width \
          here does not mean that the effect is known."
     );
     Some(Note::warning("constant-outcome", message))

@@ -158,7 +158,7 @@ impl Table {
         if let Some(event) = unused_events.into_iter().flatten().next() {
             let problem = format!(
                 "--event {} is not a value of any outcome that has two values; check its spelling, and name any \
-                 codes for missing in --na",
+                 codes for missing in --na. In an analysis file, give it under its own outcome",
                 quoted(event)
             );
             return Err(Error::file(&file, problem));

@@ -40,7 +40,7 @@ impl Plot {
 
     /// One row for each label, from the top down. Row `i` is at the height `-i`.
     pub fn rows<'a>(x: Axis, labels: impl IntoIterator<Item = &'a str>, width: f64) -> Self {
-        let tick = |(row, label)| (-(row as f64), names::fitted(label, 0.38 * width / FONT_SIZE));
+        let tick = |(row, label)| (-(row as f64), names::fitted(label, 0.47 * width / FONT_SIZE));
         let ticks: Vec<_> = labels.into_iter().enumerate().map(tick).collect();
         let rows = ticks.len() as f64;
         // Many rows are set closer, to fit on a sheet of paper.

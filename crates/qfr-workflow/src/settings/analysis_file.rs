@@ -294,6 +294,7 @@ impl<'a> File<'a> {
             }
             *own = given.or(own.take());
         }
+        let label = label.filter(|label| !label.trim().is_empty());
         Ok(Part { settings, label, family: family.unwrap_or_default() })
     }
 }

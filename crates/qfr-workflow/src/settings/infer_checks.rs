@@ -113,6 +113,11 @@ impl InferSettings {
                 );
             }
         }
+        if self.sampling_weights.is_some() && self.average == Some(qfr_inference::Average::Clusters) {
+            let message = "with both --average clusters and --sampling-weights, a cluster counts by the mean weight of \
+                           its rows; for each to count once, scale its weights to have the mean one";
+            job.notice("clusters-weighted", message);
+        }
         if !self.adjust.is_empty() && !self.is_adjusted() {
             let remedy = if self.statistic.is_some() { "change to" } else { "add" };
             let message = format!(

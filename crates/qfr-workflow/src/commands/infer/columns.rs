@@ -1,5 +1,7 @@
 //! The columns of an analysis beside its outcomes: covariates, subgroups, weights and the treatment received.
 
+use std::cmp::Ordering;
+
 use qfr_engine::wording::{counted, named};
 use qfr_engine::{BaseDesign, Covariates};
 use qfr_inference::{Analysis, Outcome};
@@ -277,11 +279,10 @@ impl Source<'_> {
     }
 
     fn sampling_weights(&self, name: &str) -> Result<Vec<f64>> {
+        self.check_is_baseline("--sampling-weights", name)?;
         let mut weights = outcomes::amounts(self.rows, "--sampling-weights", name)?;
-        let faults: [(&str, fn(f64) -> bool); 3] =
-            [("missing", f64::is_nan), ("zero", |weight| weight == 0.0), ("negative", |weight| weight < 0.0)];
-        for (fault, has_fault) in faults {
-            let ids = self.lacking(|row| has_fault(weights[row]));
+        for (fault, sign) in [("missing", None), ("zero", Some(Ordering::Equal)), ("negative", Some(Ordering::Less))] {
+            let ids = self.lacking(|row| weights[row].partial_cmp(&0.0) == sign);
             if !ids.is_empty() {
                 return Err(Error::Mismatch(format!(
                     "--sampling-weights {} is {fault} for ID {}, but every row with an outcome needs a weight above zero",

@@ -226,7 +226,13 @@ fn with_advice(error: InferenceError, trial: &Trial) -> Error {
                 ),
                 (None, None) => "Fill it in, or pass --missing-outcomes drop to analyse the observed units".into(),
             };
-            Error::Mismatch(format!("{error}: ID {}. {advice}", named(units.iter().map(|&unit| &columns.ids[unit]))))
+            let own = trial.columns.iter().flat_map(|part| &part.outcomes).find(|own| own.values.name() == outcome);
+            let needs = match own.map(|own| &own.columns[..]) {
+                Some([first, second]) if first == outcome => format!(" A unit needs {} too.", named([second])),
+                _ => String::new(),
+            };
+            let ids = named(units.iter().map(|&unit| &columns.ids[unit]));
+            Error::Mismatch(format!("{error}: ID {ids}.{needs} {advice}"))
         }
         InferenceError::UnobservedArm { outcome, arm, .. } => {
             let [outcome, arm] = [outcome, &trial.arm_labels[*arm]].map(|name| named([name]));

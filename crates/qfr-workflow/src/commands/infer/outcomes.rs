@@ -154,7 +154,7 @@ pub(super) fn read(rows: &Rows, settings: &InferSettings, job: &mut Job) -> Resu
         if outcomes.iter().any(|outcome| same_name(outcome.values.name(), index.name)) {
             return Err(usage(format!("--index {} has the name of another outcome", index.name)));
         }
-        outcomes.push(index.read(rows)?);
+        outcomes.push(index.read(rows, job)?);
     }
     Ok(outcomes)
 }
@@ -183,7 +183,7 @@ impl ReadOutcome {
 }
 
 impl Index<'_> {
-    fn read(&self, rows: &Rows) -> Result<ReadOutcome> {
+    fn read(&self, rows: &Rows, job: &mut Job) -> Result<ReadOutcome> {
         let mut parts = Vec::new();
         for &(part, sign) in &self.parts {
             let (place, name) = find(rows, part)?;
@@ -192,12 +192,30 @@ impl Index<'_> {
                 rows.lined_up(&rows.table.numbers()[place].1).iter().map(|value| sign * value).collect(),
             ));
         }
+        let is_observed: Vec<bool> =
+            (0..rows.ids.len()).map(|row| parts.iter().any(|part| !part.values()[row].is_nan())).collect();
+        let gap = |part: &Outcome| {
+            let lacking =
+                part.values().iter().zip(&is_observed).filter(|&(value, &has_any)| has_any && value.is_nan()).count();
+            (lacking > 0)
+                .then(|| format!("{} for {}", named([part.name()]), qfr_engine::wording::counted(lacking, "unit")))
+        };
+        let gaps: Vec<String> = parts.iter().filter_map(gap).collect();
+        if !gaps.is_empty() {
+            let message = format!(
+                "the index {} lacks {}. A unit's index is the mean of the parts that it has, so those parts count for \
+                 less, and the result is biased if treatment changes which are missing",
+                named([self.name]),
+                gaps.join(", ")
+            );
+            job.warn("index-parts-missing", message);
+        }
         Ok(ReadOutcome {
             event: None,
             label: None,
             levels: Vec::new(),
             columns: parts.iter().map(|part| part.name().to_owned()).collect(),
-            is_observed: (0..rows.ids.len()).map(|row| parts.iter().any(|part| !part.values()[row].is_nan())).collect(),
+            is_observed,
             is_ticked: false,
             values: Outcome::index(self.name, parts),
         })
