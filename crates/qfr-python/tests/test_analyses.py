@@ -136,6 +136,8 @@ def test_a_design_binds_its_analysis(people):
     assert qfr.infer(people, design, outcome="score", draws=199).to_dict()["is_prespecified"] is False
     with pytest.raises(qfr.UsageError, match="`measure` contradicts analysis.toml"):
         qfr.infer(people, design, analysis="analysis.toml", measure="difference")
+    with pytest.raises(qfr.UsageError, match="path of a TOML file"):
+        qfr.infer(people, design, analysis={"outcome": "score"})
 
 
 def test_a_plot_names_each_outcomes_measure(people):

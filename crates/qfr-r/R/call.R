@@ -39,6 +39,8 @@ form_of <- function(argument, value) {
     "table"
   } else if (argument == "design") {
     "record"
+  } else if (argument == "analysis") {
+    refuse("usage", "`analysis` must be the path of a TOML file", argument)
   } else {
     "setting"
   }

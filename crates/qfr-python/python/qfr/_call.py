@@ -39,6 +39,8 @@ def call(function: str, arguments: dict[str, Any], record: _core.Record | bytes 
             settings[name] = os.path.expanduser(value)
         elif name in TABLES:
             tables[name] = Table(name, value)
+        elif name == "analysis":
+            raise refusal("usage", "`analysis` must be the path of a TOML file", name)
         else:
             settings[name.removesuffix("_")] = _plain(name, value)
         if not _is_text(settings.get(name)):

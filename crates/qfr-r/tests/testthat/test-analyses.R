@@ -3,7 +3,7 @@
 clinics <- data.frame(clinic = 0:11, beds = 10 + (0:11 * 7) %% 13, arm = 0:11 %% 2)
 patients <- local({
   row <- 0:79
-  clinic <- (row^2 %/% 7) %% 12
+  clinic <- (row^2 %/% 7 + row %/% 9) %% 12
   data.frame(
     id = row, clinic = clinic, arm = clinic %% 2,
     sex = ifelse(row %% 3 == 0, "m", "f"), town = ifelse(row %% 7 < 3, "east", "west"),
@@ -39,7 +39,8 @@ as_of_frame <- function(json) {
 
 expect_table <- function(result, path) {
   ours <- tidy(result)
-  expect_equal(ours, read.csv(path, colClasses = vapply(ours, class, ""), na.strings = ""), tolerance = 1e-10)
+  theirs <- read.csv(path, colClasses = vapply(ours, class, ""), na.strings = "")
+  testthat::expect_equal(ours, theirs, tolerance = 1e-10)
 }
 
 test_that("an analysis gives the JSON and the table of the command", {
@@ -115,6 +116,7 @@ test_that("a design binds its analysis", {
   design <- assign_quietly(patients, "sleep", analysis = "analysis.toml")
   expect_identical(design$digest, command_json(paste("qfr-design assign patients.csv", flags))$digest)
   expect_true(as.list(suppressWarnings(qfr_infer(patients, design, analysis = "analysis.toml")))$is_prespecified)
+  expect_error(qfr_infer(patients, design, analysis = list(outcome = "score")), "TOML", class = "qfr_usage_error")
 })
 
 test_that("balance is that of the command", {

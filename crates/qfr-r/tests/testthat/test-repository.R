@@ -14,7 +14,8 @@ test_that("a data frame gives the record and the numbers of the commands", {
     command(paste("qfr-design assign units.csv --id id --covariates age,educ,re75 --seed 7 --force --out theirs",
                   flags))
     common <- list(units, id = "id", covariates = c("age", "educ", "re75"), seed = 7, quiet = TRUE)
-    qfr_save(suppressWarnings(do.call(qfr_assign, c(common, designs[[flags]]))), "ours", force = TRUE)
+    unlink("ours", recursive = TRUE)
+    qfr_save(suppressWarnings(do.call(qfr_assign, c(common, designs[[flags]]))), "ours")
     expect_identical(readLines("ours/design.json"), readLines("theirs/design.json"))
 
     theirs <- command_json("qfr-infer units.csv --design ours/design.json --outcome re78 --draws 199")

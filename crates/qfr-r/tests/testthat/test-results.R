@@ -50,6 +50,13 @@ test_that("every result prints, plots and survives saveRDS", {
   }
 })
 
+test_that("saving over another design keeps that one, and warns", {
+  qfr_save(design, folder <- tempfile())
+  other <- assign_quietly(people, c("age", "income"), seed = 2)
+  expect_warning(qfr_save(other, folder, force = TRUE), "design.replaced-1.json", class = "qfr_warning")
+  expect_identical(qfr_load(file.path(folder, "design.replaced-1.json"))$digest, design$digest)
+})
+
 test_that("a later wave keeps the earlier arms", {
   first <- assign_quietly(people[1:20, ], c("age", "income"))
   both <- qfr_extend(first, people[21:40, ], seed = 2, quiet = TRUE)
