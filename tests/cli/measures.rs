@@ -118,7 +118,11 @@ fn an_index_is_the_mean_of_its_parts_in_the_controls_standard_deviations() {
     let found = desk.json("qfr-infer d.csv --treatment arm --accept 1 --index both=a,-b");
     assert_near(&found["outcomes"][0]["estimate"], 1.5, 1e-12);
     desk.write("d.csv", &(desk.read("d.csv") + "1,4,NA\n"));
-    desk.assert_says("qfr-infer d.csv --treatment arm --accept 1 --index both=a,-b", 0, "lacks 'b' for 1 unit");
+    desk.assert_says(
+        "qfr-infer d.csv --treatment arm --accept 1 --index both=a,-b --missing-outcomes drop",
+        0,
+        "lacks 'b' for 1 unit",
+    );
 }
 
 #[test]

@@ -56,7 +56,12 @@ pub fn assert_fits_schema(record: &Value) {
                         .iter()
                         .all(|name| fields.contains_key(name.as_str().unwrap()))
                 );
-                fields.iter().for_each(|(name, field)| check(field, schema["properties"].get(name).expect(name), all));
+                // The entries of an analysis have the flags' names, which the schema does not repeat.
+                if *schema != all["properties"]["analysis"]["items"] {
+                    fields
+                        .iter()
+                        .for_each(|(name, field)| check(field, schema["properties"].get(name).expect(name), all));
+                }
             }
             Value::Array(items) => items.iter().for_each(|item| check(item, &schema["items"], all)),
             _ => assert!(schema.is_object()),

@@ -55,6 +55,14 @@ refuse <- function(kind, message, arguments) {
   stop(errorCondition(message, arguments = arguments, class = classes))
 }
 
+# An argument after the dots is matched only by its full name, so `block =` goes on meaning `blocks`.
+refuse_unknown <- function(...) {
+  if (...length() > 0) {
+    unknown <- names(match.call())[-1]
+    refuse("usage", sprintf("there is no such argument: %s", toString(unknown)), as.character(unknown))
+  }
+}
+
 record_of <- function(design) {
   if (!inherits(design, "qfr_design")) {
     refuse("usage", "`design` must be a qfr design, or the path of a design.json", "design")

@@ -40,6 +40,7 @@ qfr_compare <- function(data, id = NULL, covariates = NULL, categorical = NULL, 
 #'   adjusts for the covariates.
 #' @param cluster_size For a table with one row for each cluster, the people in each: a number, or a
 #'   column. It needs `icc`.
+#' @param ... Must be empty. The arguments after it cannot be abbreviated.
 #' @inheritParams qfr_compare
 #' @inheritParams qfr_assign
 #' @return A `qfr_plan`, whose [tidy()][qfr_result] table has a row for each strictness and
@@ -62,8 +63,9 @@ qfr_plan <- function(data, id = NULL, covariates = NULL, categorical = NULL, mis
                      r_squared = NULL, outcome_sd = NULL, icc = NULL, seed = NULL, sampler = NULL,
                      chain_steps = NULL, na = NULL, skip_rows = NULL, where = NULL, sheet = NULL,
                      delimiter = NULL, decimal = NULL, encoding = NULL, threads = NULL,
-                     max_candidates = NULL, quiet = NULL, numeric = NULL, blank_as_zero = NULL,
+                     max_candidates = NULL, quiet = NULL, ..., numeric = NULL, blank_as_zero = NULL,
                      date_order = NULL, statistic = NULL, cluster_size = NULL) {
+  refuse_unknown(...)
   reply <- call_qfr("plan", as.list(environment()))
   new_result(reply, "qfr_plan", data)
 }

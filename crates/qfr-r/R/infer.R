@@ -51,6 +51,7 @@
 #' @param block_estimator How blocks are put together: `"pooled"`, or `"within-blocks"` as in
 #'   estimatr, which can have another estimand.
 #' @param force Whether to replace those files if they exist.
+#' @param ... Must be empty. The arguments after it cannot be abbreviated.
 #' @inheritParams qfr_assign
 #' @return A `qfr_analysis`, whose [tidy()][qfr_result] table has a row for each estimate. Report
 #'   those whose method is `recommended`; [confint()][confint.qfr_analysis] gives their intervals.
@@ -79,11 +80,12 @@ qfr_infer <- function(data, design = NULL, outcome = NULL, treatment = NULL, con
                       tier_threshold = NULL, caliper = NULL, min_p = NULL, best_of = NULL,
                       sampler = NULL, chain_steps = NULL, na = NULL, skip_rows = NULL, where = NULL,
                       sheet = NULL, delimiter = NULL, decimal = NULL, encoding = NULL,
-                      threads = NULL, max_candidates = NULL, quiet = NULL, numeric = NULL,
+                      threads = NULL, max_candidates = NULL, quiet = NULL, ..., numeric = NULL,
                       blank_as_zero = NULL, date_order = NULL, analysis = NULL, baseline = NULL,
                       measure = NULL, per = NULL, quantile = NULL, order = NULL, status = NULL,
                       horizon = NULL, index = NULL, bounds = NULL, units = NULL, average = NULL,
                       sampling_weights = NULL, block_estimator = NULL) {
+  refuse_unknown(...)
   index <- as_indices(index)
   reply <- call_qfr("infer", as.list(environment()))
   new_result(reply, "qfr_analysis", data)

@@ -92,8 +92,7 @@ impl Table {
         for (column, cell) in cells.iter_mut().enumerate() {
             if !self.holds_numbers(column) && self.rows[row][column].chars().count() > LONGEST_UNWRAPPED {
                 *cell = format!("\\parbox[t]{{7em}}{{\\raggedright {cell}\\strut}}");
-            } else if let Some((above, below)) =
-                cell.rsplit_once(' ').filter(|_| row == 0 && self.holds_numbers(column))
+            } else if let Some((above, below)) = cell.split_once(' ').filter(|_| row == 0 && self.holds_numbers(column))
             {
                 *cell = format!("\\shortstack[r]{{{above}\\\\{{}}{below}}}");
             }

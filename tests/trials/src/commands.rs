@@ -156,7 +156,12 @@ fn stray_null<'a>(name: &'a str, value: &'a Value) -> Option<&'a str> {
         Value::Array(items) => items.iter().find_map(|item| stray_null(name, item)),
         Value::Object(fields) => {
             // Only a ratio or a complier effect may lack its estimate.
-            let may_lack = |field: &str| field == "estimate" && (name.ends_with("_ratio") || name == "complier");
+            let may_lack_estimate = name.ends_with("_ratio") || name == "complier";
+            // A recommended result has a standard error if it makes any claim for large samples.
+            let may_lack_error =
+                fields.get("basis").and_then(Value::as_str).is_some_and(|basis| !basis.contains("large samples"));
+            let may_lack =
+                |field: &str| (field == "estimate" && may_lack_estimate) || (field == "std_error" && may_lack_error);
             // A row of results has only the figures of its kind, and the other fields repeat them.
             fields
                 .iter()

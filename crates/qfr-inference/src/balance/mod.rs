@@ -155,15 +155,15 @@ impl CovariateBalance {
     }
 
     /// Whether the means of a trial with this `base` design are weighted, since its blocks differ in their arms'
-    /// shares by more than rounding.
+    /// shares. Rounding counts, since the rule and the estimate allow for it too.
     #[doc(hidden)]
     pub fn is_weighted(base: &BaseDesign) -> bool {
-        let shares: Vec<f64> = base.arm_sizes().iter().map(|&size| size as f64 / base.clusters() as f64).collect();
+        let totals = base.arm_sizes();
         base.block_sizes().iter().enumerate().any(|(block, &size)| {
             base.block_counts(block)
                 .iter()
-                .zip(&shares)
-                .any(|(&count, share)| (count as f64 - share * size as f64).abs() >= 1.0)
+                .zip(totals.iter())
+                .any(|(count, total)| count * base.clusters() != total * size)
         })
     }
 }

@@ -96,7 +96,10 @@ impl PendingDifference {
             }
             _ => format!("Whether the effect is the same in every subgroup{of_column}"),
         };
-        let statement = whole.phrases.state("subgroup difference", measure.name(), &subject, &whole.fit.columns);
+        let mut statement = whole.phrases.state("subgroup difference", measure.name(), &subject, &whole.fit.columns);
+        if whole.question.alternative != crate::Alternative::TwoSided {
+            statement.words += " Its test and its interval are two-sided.";
+        }
         Self { column: division.column.clone(), difference, statement, note }
     }
 

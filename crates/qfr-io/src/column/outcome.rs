@@ -248,7 +248,7 @@ fn numbers_or(mut column: Mixed, origin: Origin<'_>, other_remedies: fn(usize) -
         let Some(answer) = answers[word as usize] else {
             let problem = if is_all_labels {
                 "is not a finite number, and nor is the rest of its column. If it is an outcome on an ordinal scale, \
-                 give qfr-infer its labels in --order, lowest first"
+                 give qfr-infer its labels in --order, lowest first; name any that means missing in --na"
                     .to_owned()
             } else {
                 format!("is not a finite number; correct it{}", other_remedies(index))

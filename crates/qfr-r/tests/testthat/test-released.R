@@ -27,3 +27,9 @@ test_that("every released method keeps its arguments", {
     expect_keeps(method, row[-(1:2)], paste(row[1:2], collapse = "."))
   }
 })
+
+test_that("a new argument does not take an old one's abbreviation", {
+  expect_named(match.call(qfr_infer, quote(f(stat = 1, block = 2)))[-1], c("statistic", "blocks"), ignore.order = TRUE)
+  expect_named(match.call(qfr_plan, quote(f(cluster = 1)))[-1], "clusters")
+  expect_error(qfr_plan(data.frame(x = 1:4), typo = 1), "no such argument: typo")
+})

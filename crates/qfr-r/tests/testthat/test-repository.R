@@ -31,7 +31,7 @@ test_that("every flag is an argument, and no argument has a default of its own",
     flags <- sub("^ +(-., )?--([a-z-]+).*", "\\2", grep("^ {2,6}(-., )?--", help, value = TRUE))
     flags <- setdiff(flags, c("help", "version", "json", "completions", "data", "design"))
     defaults <- formals(paste0("qfr_", name))
-    expect_setequal(setdiff(names(defaults), c("data", "design")), chartr("-", "_", flags))
+    expect_setequal(setdiff(names(defaults), c("data", "design", "...")), chartr("-", "_", flags))
     expect_true(all(vapply(defaults, deparse, "") %in% c("", "NULL")))
   }
 })

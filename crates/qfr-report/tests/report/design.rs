@@ -4,7 +4,7 @@ use qfr_report::{DesignReport, words};
 use crate::support::*;
 
 fn number(cell: &str) -> f64 {
-    cell.trim_end_matches('%').parse().unwrap()
+    cell.split([' ', '%']).next().unwrap().parse().unwrap()
 }
 
 fn bare_page(design: &Design) -> String {
@@ -37,11 +37,23 @@ fn the_table_agrees_with_the_data() {
     let (draw, values) = (design.assign(42, &Run::default()).unwrap(), noise(1, 60));
     let total =
         |arm| values.iter().zip(draw.assignment()).filter(|unit| *unit.1 == arm).map(|unit| unit.0).sum::<f64>();
-    let (treated, control, mean) = (total(true) / 20.0, total(false) / 40.0, (total(true) + total(false)) / 60.0);
-    let deviation = (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / 59.0).sqrt();
+    let (treated, control) = (total(true) / 20.0, total(false) / 40.0);
+    let squares = |arm, mean: f64| {
+        values
+            .iter()
+            .zip(draw.assignment())
+            .filter(|unit| *unit.1 == arm)
+            .map(|unit| (unit.0 - mean).powi(2))
+            .sum::<f64>()
+    };
+    let deviation = (0.5 * (squares(true, treated) / 19.0 + squares(false, control) / 39.0)).sqrt();
     let cells = row(&bare_page(&design), "x2");
     for (cell, expected) in cells.iter().zip([treated, control, (treated - control) / deviation]) {
-        assert!((number(cell) - expected).abs() <= 5e-4, "{cell} is not {expected}");
+        let decimals = cell.split(' ').next().unwrap().split_once('.').unwrap().1.len();
+        assert!(
+            decimals >= 2 && format!("{expected:.decimals$}").parse() == Ok(number(cell)),
+            "{cell} is not {expected}"
+        );
     }
     assert!((number(&cells[3]) - 100.0 * design.prediction().variance_ratios()[1]).abs() <= 0.05);
 }
@@ -73,7 +85,7 @@ fn blocks_are_weighted_by_size() {
     let columns = [("x", noise(0, 30)), ("site", (0..30).map(|unit| block(unit) as f64).collect())];
     let base = BaseDesign::builder(30).blocks((0..30).map(block)).build(1).unwrap();
     let page = design_page(&design(Covariates::from_columns(columns).unwrap(), base, |rule| rule.accept(0.1)));
-    assert_eq!(row(&page, "site"), ["0.767", "0.767", "0.000", "fixed"]);
+    assert_eq!(row(&page, "site"), ["11 (76.7%)", "12 (76.7%)", "0.000", "fixed"]);
     assert_says(&page, &["within 2 blocks", "in proportion to their size", "depending on its block"]);
 }
 
@@ -120,14 +132,14 @@ fn a_design_needs_no_covariates() {
 fn a_constant_covariate_is_fixed() {
     let constant = Covariates::from_columns([("wave", vec![3.0; 30])]).unwrap();
     let page = design_page(&design(constant, halves(30), |rule| rule.accept(1.0)));
-    assert_eq!(row(&page, "wave"), ["3.000", "3.000", "0.000"]);
+    assert_eq!(row(&page, "wave"), ["3.000 (0)", "3.000 (0)", "0.000"]);
 }
 
 #[test]
 fn a_threshold_of_zero_shows_exact_balance() {
     let sex = Covariates::from_columns([("female", (0..16).map(|unit| f64::from(unit < 6)).collect())]).unwrap();
     let page = design_page(&design(sex, halves(16), |rule| rule.threshold(0.0)));
-    assert_eq!(row(&page, "female"), ["0.375", "0.375", "0.000", "&lt;0.1%"]);
+    assert_eq!(row(&page, "female"), ["3 (37.5%)", "3 (37.5%)", "0.000", "&lt;0.1%"]);
     // 6 choose 3 times 10 choose 5, of 16 choose 8.
     assert_says(&page, &["Threshold = 0<", "This assignment, Q = 0<", "5,040 of the 12,870 possible"]);
 }

@@ -20,6 +20,9 @@ struct TwoSides<'a> {
     label: Option<&'a str>,
     event: Option<&'a str>,
     estimand: &'a Statement,
+    /// An analysis file can give each outcome its own.
+    alternative: &'static str,
+    null: f64,
     estimate: f64,
     observed: Counts,
     missing: Counts,
@@ -195,6 +198,8 @@ impl<'a> TwoSides<'a> {
         };
         Self {
             name: &findings.name,
+            alternative: findings.alternative.name(),
+            null: findings.null,
             label: None,
             sides: None,
             event,

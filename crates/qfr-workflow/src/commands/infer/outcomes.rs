@@ -154,7 +154,7 @@ pub(super) fn read(rows: &Rows, settings: &InferSettings, job: &mut Job) -> Resu
         if outcomes.iter().any(|outcome| same_name(outcome.values.name(), index.name)) {
             return Err(usage(format!("--index {} has the name of another outcome", index.name)));
         }
-        outcomes.push(index.read(rows, job)?);
+        outcomes.push(index.read(rows, settings, job)?);
     }
     Ok(outcomes)
 }
@@ -183,7 +183,7 @@ impl ReadOutcome {
 }
 
 impl Index<'_> {
-    fn read(&self, rows: &Rows, job: &mut Job) -> Result<ReadOutcome> {
+    fn read(&self, rows: &Rows, settings: &InferSettings, job: &mut Job) -> Result<ReadOutcome> {
         let mut parts = Vec::new();
         for &(part, sign) in &self.parts {
             let (place, name) = find(rows, part)?;
@@ -201,7 +201,8 @@ impl Index<'_> {
                 .then(|| format!("{} for {}", named([part.name()]), qfr_engine::wording::counted(lacking, "unit")))
         };
         let gaps: Vec<String> = parts.iter().filter_map(gap).collect();
-        if !gaps.is_empty() {
+        // Unless missing outcomes are dropped, the analysis refuses them.
+        if !gaps.is_empty() && settings.missing_outcomes == qfr_inference::MissingOutcomes::Drop {
             let message = format!(
                 "the index {} lacks {}. A unit's index is the mean of the parts that it has, so those parts count for \
                  less, and the result is biased if treatment changes which are missing",
