@@ -1,167 +1,130 @@
-//! `cargo xtask coverage`: hunts for settings in which the recommended 95% interval misses the average effect.
+//! `cargo xtask coverage`: hunts for settings in which an interval misses the truth, or a test rejects it, too often.
 
-mod population;
 mod power;
-mod rule;
-mod setting;
+mod report;
 mod study;
 
 use std::path::PathBuf;
+use std::sync::Mutex;
 
-use anyhow::Result;
-use serde::Serialize;
+use anyhow::{Result, ensure};
+use qfr_validity::{Setting, Verdict};
 
-use setting::Setting;
-use study::{Summary, holds, study};
+use report::Table;
+use study::{Part, Study};
 
-const WORST_RERUN: usize = 20;
-/// A warning excuses a shortfall if it fires this often, and is a false alarm if it fires this often needlessly.
-const RELIABLE_WARNING: f64 = 0.9;
-const FALSE_ALARM: f64 = 0.1;
-const WIDEST: f64 = 1.1;
+/// A name in `--with` or `--without` must occur among this many settings.
+const SETTINGS_WITH_EVERY_FEATURE: u64 = 5000;
 
 #[derive(Debug, clap::Args)]
 pub struct Options {
     /// The number of settings to draw at random
-    #[arg(long, default_value_t = 300)]
-    settings: u64,
-    /// The number of further ones with three or four arms, or two factors
-    #[arg(long, default_value_t = 100)]
-    arm_settings: u64,
-    /// The number of further ones with tiers, calipers, a least p-value, the best of N or waves
-    #[arg(long, default_value_t = 60)]
-    rule_settings: u64,
-    /// The number of further ones for a subgroup, a complier effect or a ratio
-    #[arg(long, default_value_t = 100)]
-    target_settings: u64,
-    /// The number of the first of each
+    #[arg(long, default_value_t = 600)]
+    settings: usize,
+    /// The number of the first
     #[arg(long, default_value_t = 0)]
     first: u64,
-    /// Repeats of each of those
-    #[arg(long, default_value_t = 400, value_parser = clap::value_parser!(u64).range(1..))]
-    search_repeats: u64,
-    /// Repeats of the fixed grid, the twenty worst settings and the check on power
+    /// Take only settings that have all of these features, as the CSV file names them
+    #[arg(long, value_delimiter = ',')]
+    with: Vec<String>,
+    /// Pass over settings that have any of these
+    #[arg(long, value_delimiter = ',')]
+    without: Vec<String>,
+    /// How many of the worst settings to run again, beside any others that fail
+    #[arg(long, default_value_t = 20)]
+    worst: usize,
+    /// Repeats of those, of a setting that is run alone, and of the check on power
     #[arg(long, default_value_t = 2000, value_parser = clap::value_parser!(u64).range(1..))]
     repeats: u64,
+    /// Run only the settings with these numbers, and print every check and note
+    #[arg(long, value_delimiter = ',', conflicts_with_all = ["settings", "first", "with", "without", "worst", "only"])]
+    setting: Vec<u64>,
     /// Only this part
     #[arg(long)]
-    only: Option<Part>,
-    /// The CSV file for every row
+    only: Option<Only>,
+    /// The number of threads, which changes no result; all by default
+    #[arg(long)]
+    threads: Option<std::num::NonZeroUsize>,
+    /// The CSV file, with a row for each check of each setting
     #[arg(long, default_value = "target/coverage.csv")]
     out: PathBuf,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-enum Part {
-    /// The fixed settings
-    Grid,
-    /// The random settings
+#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Only {
+    /// The random settings, without running the worst again
     Search,
-    /// The worst of those again, with new random numbers
-    #[value(skip)]
-    Rerun,
+    /// The random settings, and the worst again
+    Validity,
     /// The power that plan promises
     Power,
-    /// The random settings with more than two arms
-    Arms,
-    /// The random settings with the other rules
-    Rules,
-    /// The random settings for subgroups, complier effects and ratios
-    Targets,
 }
-
-#[derive(Debug, Clone, Copy, Serialize)]
-struct Label {
-    part: Part,
-    number: u64,
-}
-
-type Row = (Label, Setting, Summary);
 
 pub fn run(options: &Options) -> Result<()> {
-    let runs = |part| options.only.is_none_or(|only| only == part);
-    let mut file = csv::Writer::from_path(&options.out)?;
-    let mut measure = |part: Part, number: u64, setting: Setting, repeats: u64| -> Result<Row> {
-        let row = (Label { part, number }, setting, study(&setting, repeats, 8 * number + part as u64)?);
-        file.serialize(&row)?;
-        file.flush()?;
-        Ok(row)
-    };
-    for part in [Part::Search, Part::Arms, Part::Rules, Part::Targets].into_iter().filter(|&part| runs(part)) {
-        let (count, setting): (u64, fn(u64) -> Setting) = match part {
-            Part::Arms => (options.arm_settings, Setting::random_with_more_arms),
-            Part::Rules => (options.rule_settings, Setting::random_with_other_rule),
-            Part::Targets => (options.target_settings, Setting::random_with_other_target),
-            _ => (options.settings, Setting::random),
-        };
-        let numbers = options.first..options.first + count;
-        let search = numbers.map(|number| measure(part, number, setting(number), options.search_repeats));
-        let mut rows = search.collect::<Result<Vec<Row>>>()?;
-        // The rerun replaces the first figure, which was chosen for being low.
-        rows.sort_by(|a, b| a.2.recommended.total_cmp(&b.2.recommended));
-        let worst = WORST_RERUN.min(rows.len());
-        for row in &mut rows[..worst] {
-            *row = measure(Part::Rerun, row.0.number, row.1, options.repeats)?;
-        }
-        print_verdict(&rows);
-        rows[..worst].sort_by(|a, b| a.2.recommended.total_cmp(&b.2.recommended));
-        print_table(&rows[..worst]);
+    if !options.setting.is_empty() {
+        let alone = |number| Study::rerun(number, options.repeats);
+        return in_parallel(options, options.setting.clone(), alone, report::print_in_full).map(drop);
     }
-    if runs(Part::Grid) {
-        let grid =
-            (0..).zip(Setting::grid()).map(|(number, setting)| measure(Part::Grid, number, setting, options.repeats));
-        print_table(&grid.collect::<Result<Vec<Row>>>()?);
+    if options.only != Some(Only::Power) {
+        search(options)?;
     }
-    if runs(Part::Power) {
+    if matches!(options.only, None | Some(Only::Power)) {
         power::run(options.repeats)?;
     }
     Ok(())
 }
 
-fn print_verdict(rows: &[Row]) {
-    let count = |test: &dyn Fn(&Summary) -> bool| rows.iter().filter(|row| test(&row.2)).count();
-    let is_sound = |summary: &Summary| holds(summary.recommended, summary.repeats);
-    let is_wide = |summary: &Summary| summary.warned_of_few_events < 0.5 && summary.width_ratio > Some(WIDEST);
-    let verdicts = [
-        ("The recommended interval holds", count(&is_sound)),
-        (
-            "It falls short, and a warning fires in nine repeats of ten",
-            count(&|row| !is_sound(row) && row.warned >= RELIABLE_WARNING),
-        ),
-        (
-            "It falls short, and a warning fires less often",
-            count(&|row| !is_sound(row) && row.warned < RELIABLE_WARNING),
-        ),
-        (
-            "It holds, but a warning fires in over one repeat of ten",
-            count(&|row| is_sound(row) && row.warned_otherwise > FALSE_ALARM),
-        ),
-        ("It is over 10% wider than it need be", count(&is_wide)),
-        (
-            "The plain randomization interval falls short",
-            count(&|row| !row.plain_randomization.is_nan() && !holds(row.plain_randomization, row.repeats)),
-        ),
-    ];
-    println!("\n| of {} settings | |\n|---|--:|", rows.len());
-    verdicts.iter().for_each(|(verdict, count)| println!("| {verdict} | {count} |"));
+fn search(options: &Options) -> Result<()> {
+    let mut table = Table::create(&options.out)?;
+    let mut studies = in_parallel(options, numbers(options)?, Study::search, |study| table.add(study))?;
+    if options.only != Some(Only::Search) {
+        studies.sort_by(|one, other| other.unwarned_excess().total_cmp(&one.unwarned_excess()));
+        let failing = studies.iter().filter(|study| study.tally.verdict() == Verdict::Fails).count();
+        // The rerun replaces the first figures, which were chosen for being bad.
+        let worst = studies.drain(..failing.max(options.worst).min(studies.len())).map(|study| study.number).collect();
+        let rerun = |number| Study::rerun(number, options.repeats);
+        studies.extend(in_parallel(options, worst, rerun, |study| table.add(study))?);
+    }
+    studies.sort_by_key(|study| (study.part == Part::Search, study.number));
+    report::print_summary(&studies);
+    Ok(())
 }
 
-fn print_table(rows: &[Row]) {
-    println!("\n| design | rule | outcome | recommended | plain | warned |\n|---|---|---|--:|--:|---|");
-    for (_, setting, summary) in rows {
-        let percent = |coverage: f64| match holds(coverage, summary.repeats) {
-            _ if coverage.is_nan() => "–".into(),
-            true => format!("{:.1}", 100.0 * coverage),
-            false => format!("**{:.1}**", 100.0 * coverage),
-        };
-        let warning = if summary.warned >= 0.005 { summary.usual_warning } else { "" };
-        println!(
-            "| {} | {} | {} | {:.0}% {warning} |",
-            setting.in_words().join(" | "),
-            percent(summary.recommended),
-            percent(summary.plain_randomization),
-            100.0 * summary.warned
-        );
+/// The numbers of the settings that have the features asked for.
+fn numbers(options: &Options) -> Result<Vec<u64>> {
+    let has = |number: u64, name: &String| Setting::numbered(number).features().contains(name);
+    for name in options.with.iter().chain(&options.without) {
+        ensure!((0..SETTINGS_WITH_EVERY_FEATURE).any(|number| has(number, name)), "no setting has the feature {name}");
     }
+    let suits = |&number: &u64| {
+        let features = Setting::numbered(number).features();
+        options.with.iter().all(|name| features.contains(name))
+            && !options.without.iter().any(|name| features.contains(name))
+    };
+    let candidates = (options.first..).take(SETTINGS_WITH_EVERY_FEATURE as usize * options.settings);
+    let numbers: Vec<u64> = candidates.filter(suits).take(options.settings).collect();
+    ensure!(numbers.len() == options.settings, "too few settings have all of those features");
+    Ok(numbers)
+}
+
+/// Studies each of `numbers`, and passes it to `record` as soon as it is done.
+///
+/// The workflow makes a pool of threads for each call, so these threads are plain ones, outside any pool.
+fn in_parallel(
+    options: &Options,
+    numbers: Vec<u64>,
+    study: impl Fn(u64) -> Study + Sync,
+    mut record: impl FnMut(&Study) -> Result<()>,
+) -> Result<Vec<Study>> {
+    let threads = options.threads.map_or_else(std::thread::available_parallelism, Ok)?;
+    let waiting = Mutex::new(numbers.into_iter());
+    let next = || waiting.lock().expect("taking a number cannot panic").next();
+    let (sender, receiver) = std::sync::mpsc::channel();
+    std::thread::scope(|scope| {
+        for sender in vec![sender; threads.get()] {
+            let (next, study) = (&next, &study);
+            scope.spawn(move || std::iter::from_fn(next).try_for_each(|number| sender.send(study(number)).ok()));
+        }
+        receiver.into_iter().map(|study| record(&study).map(|()| study)).collect()
+    })
 }
