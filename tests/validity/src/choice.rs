@@ -2,6 +2,7 @@
 
 use qfr_trials::Dice;
 
+use crate::known::KNOWN;
 use crate::setting::{
     Adjust, Clusters, Compliance, Contrasts, Dropout, Layout, Measure, Rows, Rule, Sampler, Setting, Shape, Side,
     Signal, Statistic, Subgroups, Tie,
@@ -13,12 +14,17 @@ const USUAL_COST: f64 = 8.0;
 const GREATEST_COST: f64 = 40.0;
 
 impl Setting {
-    /// The setting of this number.
+    /// The setting of this number. All but the first few are drawn at random.
     pub fn numbered(number: u64) -> Self {
+        if number < KNOWN.len() as u64 {
+            return KNOWN[number as usize];
+        }
         let dice = &mut Dice::new(number);
         loop {
             let setting = Self::any(dice);
-            if setting.cost() <= GREATEST_COST && dice.chance(USUAL_COST / setting.cost()) {
+            // Waves are never cheap, and would otherwise be too rare.
+            let usual_cost = if setting.has_waves() { 2.0 * USUAL_COST } else { USUAL_COST };
+            if setting.cost() <= GREATEST_COST && dice.chance(usual_cost / setting.cost()) {
                 return setting;
             }
         }
@@ -232,7 +238,7 @@ impl Setting {
                 (10, None),
                 (2 * u32::from(is_tested && self.has_equal_arms()), Some(Difference)),
                 (2 * u32::from(is_tested), Some(Studentized)),
-                (6 * u32::from(is_tested && can_fit_each_arm && self.measure.is_none()), Some(Lin)),
+                (9 * u32::from(is_tested && can_fit_each_arm && self.measure.is_none()), Some(Lin)),
                 (5, Some(Ancova)),
             ],
         );

@@ -11,6 +11,7 @@ mod assignment;
 mod checks;
 mod choice;
 mod cost;
+mod known;
 mod outcome;
 mod population;
 pub mod setting;

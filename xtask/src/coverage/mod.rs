@@ -18,8 +18,8 @@ const SETTINGS_WITH_EVERY_FEATURE: u64 = 5000;
 
 #[derive(Debug, clap::Args)]
 pub struct Options {
-    /// The number of settings to draw at random
-    #[arg(long, default_value_t = 600)]
+    /// The number of settings. The first twelve are fixed, and the rest are drawn at random
+    #[arg(long, default_value_t = 612)]
     settings: usize,
     /// The number of the first
     #[arg(long, default_value_t = 0)]
@@ -39,6 +39,9 @@ pub struct Options {
     /// Run only the settings with these numbers, and print every check and note
     #[arg(long, value_delimiter = ',', conflicts_with_all = ["settings", "first", "with", "without", "worst", "only"])]
     setting: Vec<u64>,
+    /// Print the settings' features, and run nothing
+    #[arg(long, conflicts_with_all = ["setting", "only"])]
+    list: bool,
     /// Only this part
     #[arg(long)]
     only: Option<Only>,
@@ -61,6 +64,11 @@ enum Only {
 }
 
 pub fn run(options: &Options) -> Result<()> {
+    if options.list {
+        let print = |number| println!("{number}: {}", Setting::numbered(number).features().join(" "));
+        numbers(options)?.into_iter().for_each(print);
+        return Ok(());
+    }
     if !options.setting.is_empty() {
         let alone = |number| Study::rerun(number, options.repeats);
         return in_parallel(options, options.setting.clone(), alone, report::print_in_full).map(drop);
