@@ -260,7 +260,14 @@ impl Setting {
         let has_groups = self.clusters.is_some() || self.has_blocks();
         self.signal = weighted(
             dice,
-            &[(8, Linear), (1, Quadratic), (2, Steps), (2 * u32::from(has_groups), GroupMeans), (1, Unbalanced)],
+            &[
+                (8, Linear),
+                (1, Quadratic),
+                (1, Steps),
+                (1, Concave),
+                (2 * u32::from(has_groups), GroupMeans),
+                (1, Unbalanced),
+            ],
         );
         // A constant effect leaves a variance estimate no room to spare.
         if dice.chance(0.2) {

@@ -64,7 +64,7 @@ pub const KNOWN: [Setting; 12] = [
         rule: Some(Rule::Mahalanobis),
         accept: 1e-6,
         sampler: Some(Sampler::Chain),
-        signal: Signal::Quadratic,
+        signal: Signal::Concave,
         correlations: [0.9, 0.9],
         ..PLAIN
     },

@@ -95,9 +95,10 @@ impl Outcome {
     pub fn index(parts: &[Self], controls: &Target) -> Self {
         let mut potential = vec![vec![0.0; parts[0].potential[0].len()]; parts[0].potential.len()];
         for (position, part) in parts.iter().enumerate() {
-            let mean = controls.mean(|row| part.potential[0][row]);
+            let values = || controls.members.iter().map(|member| part.potential[0][member.row]);
             let count = controls.members.len() as f64;
-            let variance = controls.mean(|row| (part.potential[0][row] - mean).powi(2)) * count / (count - 1.0);
+            let mean = values().sum::<f64>() / count;
+            let variance = values().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0);
             let factor = if position == 1 { -1.0 } else { 1.0 } / variance.sqrt() / parts.len() as f64;
             for (sum, value) in potential.iter_mut().flatten().zip(part.potential.iter().flatten()) {
                 *sum += factor * value;
@@ -194,6 +195,7 @@ fn signal(setting: &Setting, population: &Population, dice: &mut Dice) -> Vec<f6
         for (sum, value) in sums.iter_mut().zip(column) {
             *sum += match setting.signal {
                 Signal::Quadratic => slope * value + 0.5 * slope.abs() * value * value,
+                Signal::Concave => slope.abs() * libm::log(0.1 + value.abs()),
                 Signal::Steps => slope.abs() * f64::from(*value > centre),
                 Signal::Linear | Signal::GroupMeans | Signal::Unbalanced => slope * value,
             };
@@ -237,7 +239,7 @@ fn scores(setting: &Setting, population: &Population, signal: &[f64], noise: &[f
                 let size = if person.cluster == giant { 0.5 * clusters as f64 } else { 1.0 };
                 size * libm::exp(0.3 * normal) * if is_treated { 1.3 * spread.sqrt() } else { 1.0 }
             }
-            Shape::RareResponders => normal + 4.0 * f64::from(arm > 0 && responds[person.cluster]),
+            Shape::RareResponders => normal + 8.0 * f64::from(arm > 0 && responds[person.cluster]),
             // A hidden score is often raised to a power, so its spread differs less.
             _ => spread.cbrt() * normal,
         };

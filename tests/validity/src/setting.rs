@@ -94,7 +94,7 @@ features! {
         HeavyTailed,
         /// One unit or cluster has about a third of the total, and the effect is proportional.
         Dominant,
-        /// A tenth of the units or clusters gain four standard deviations more than the rest.
+        /// A tenth of the units or clusters gain eight standard deviations more than the rest.
         RareResponders,
         /// 0 or 1, with a risk of 30%.
         Binary,
@@ -118,6 +118,8 @@ features! {
         Linear,
         Quadratic,
         Steps,
+        /// Through the logarithms of their sizes.
+        Concave,
         /// Through their means in the unit's cluster or block.
         GroupMeans,
         /// Half of it through a covariate that the rule did not balance.

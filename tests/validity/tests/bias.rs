@@ -2,7 +2,9 @@
 //!
 //! Each trial ties the effect to one nuisance, so an estimator that weighs people wrongly misses by a tenth or more.
 
-use qfr_validity::setting::{Clusters, Compliance, Contrasts, Dropout, Layout, Shape, Statistic, Subgroups, Tie};
+use qfr_validity::setting::{
+    Clusters, Compliance, Contrasts, Dropout, Layout, Measure, Rows, Shape, Statistic, Subgroups, Tie,
+};
 use qfr_validity::{Setting, Trial};
 use qfr_workflow::Control;
 
@@ -16,6 +18,8 @@ const WIDEST: f64 = 0.15;
 const PEOPLE: Setting = Setting { randomized: 40_000, noise: 0.2, ..Setting::PLAIN };
 /// Their mean size is six.
 const CLUSTERS: Setting = Setting { randomized: 6_700, clusters: Some(Clusters::UnequalClusters), ..PEOPLE };
+const OPPOSITE_SHARES: Setting =
+    Setting { layout: Layout::SharesBySite, shares: &[3, 1], tie: Some(Tie::BlockShares), ..PEOPLE };
 
 /// Each estimate must be within its interval's whole width of the truth, which is about four standard errors.
 fn assert_unbiased(setting: Setting) {
@@ -69,14 +73,7 @@ fn three_arms_whose_shares_differ_by_site() {
 
 #[test]
 fn ratios_of_risks_where_two_arms_have_opposite_shares() {
-    assert_unbiased(Setting {
-        layout: Layout::SharesBySite,
-        shares: &[3, 1],
-        shape: Shape::Binary,
-        noise: 1.0,
-        tie: Some(Tie::BlockShares),
-        ..PEOPLE
-    });
+    assert_unbiased(Setting { shape: Shape::Binary, noise: 1.0, ..OPPOSITE_SHARES });
 }
 
 #[test]
@@ -117,4 +114,58 @@ fn waves_whose_effects_differ() {
         tie: Some(Tie::Wave),
         ..PEOPLE
     });
+}
+
+#[test]
+fn the_average_over_clusters_of_people_who_were_recruited_later() {
+    assert_unbiased(Setting {
+        layout: Layout::SmallBlocks,
+        rows: Some(Rows::Recruited),
+        average_clusters: true,
+        subgroups: Some(Subgroups::ByLocalShare),
+        tie: Some(Tie::ClusterSize),
+        ..CLUSTERS
+    });
+}
+
+#[test]
+fn ancova_in_pairs_whose_effect_follows_the_sampling_weight() {
+    assert_unbiased(Setting {
+        layout: Layout::MatchedSets,
+        statistic: Some(Statistic::Ancova),
+        sampling_weights: true,
+        compliance: Some(Compliance::NeverTakers),
+        tie: Some(Tie::Weight),
+        ..PEOPLE
+    });
+}
+
+#[test]
+fn ancova_where_two_arms_have_opposite_shares() {
+    assert_unbiased(Setting { statistic: Some(Statistic::Ancova), ..OPPOSITE_SHARES });
+}
+
+#[test]
+fn a_ratio_of_rates_where_two_arms_have_opposite_shares() {
+    assert_unbiased(Setting { measure: Some(Measure::Ratio), shape: Shape::Counts, per: true, ..OPPOSITE_SHARES });
+}
+
+#[test]
+fn a_median_and_win_odds_where_two_arms_have_opposite_shares() {
+    assert_unbiased(Setting { measure: Some(Measure::Median), noise: 1.0, ..OPPOSITE_SHARES });
+    assert_unbiased(Setting { measure: Some(Measure::WinOdds), shape: Shape::Ordinal, ..OPPOSITE_SHARES });
+}
+
+#[test]
+fn censored_times_whose_effect_follows_the_sampling_weight() {
+    for measure in [Measure::Rmst, Measure::Survival, Measure::HazardRatio] {
+        assert_unbiased(Setting {
+            measure: Some(measure),
+            shape: Shape::Times,
+            heavy_censoring: true,
+            sampling_weights: true,
+            tie: Some(Tie::Weight),
+            ..PEOPLE
+        });
+    }
 }
