@@ -205,6 +205,8 @@ impl Setting {
         let has_one = self.shape.is_censored() || self.subgroups == Some(ManySubgroups);
         self.outcomes = if has_one { 1 } else { dice.pick(&[1, 2, 3, 4]).min(8 / self.arms()) };
         self.index = is_plain_mean && self.outcomes > 1 && !self.bounds && dice.chance(0.1);
+        // qfr gives an index no complier effect.
+        self.compliance = self.compliance.filter(|_| !self.index);
         if is_plain_mean && self.shape.is_additive() && self.arms() == 2 && !self.index && dice.chance(0.1) {
             self.null = 0.5;
         }

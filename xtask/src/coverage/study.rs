@@ -10,10 +10,12 @@ use serde::Serialize;
 use serde_json::Value;
 
 /// The search stops after any of these numbers of repeats if no check looks bad.
-const STAGES: [u64; 4] = [60, 120, 240, 480];
+const STAGES: [u64; 4] = [60, 120, 240, 360];
 /// A check looks bad if its errors are this many standard errors above 5%. Far enough above, it needs no more repeats.
 const SUSPECT: f64 = 1.0;
 const CERTAIN: f64 = 6.0;
+/// A check with a reliable warning passes either way, so it gets fewer repeats.
+const ENOUGH_IF_WARNED: u64 = 240;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -39,13 +41,12 @@ impl Study {
         let mut study = Self::new(number, Part::Search);
         for repeats in STAGES {
             study.repeat_until(repeats);
-            let scores = || study.tally.scores.values();
-            let is_certain = scores().any(|score| !score.is_warned() && score.excess_over(0.05) > CERTAIN);
-            let is_suspect = scores().any(|score| {
-                let excess = score.excess_over(0.05);
-                excess > SUSPECT && !(score.is_warned() && excess > CERTAIN)
-            });
-            if is_certain || !is_suspect {
+            let excess = |is_warned: bool| {
+                let scores = study.tally.scores.values().filter(|score| score.is_warned() == is_warned);
+                scores.map(|score| score.excess_over(0.05)).fold(f64::NEG_INFINITY, f64::max)
+            };
+            let is_suspect = excess(false) > SUSPECT || (excess(true) > SUSPECT && repeats < ENOUGH_IF_WARNED);
+            if !is_suspect || excess(false) > CERTAIN {
                 break;
             }
         }
