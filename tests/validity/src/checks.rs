@@ -15,9 +15,8 @@ const ROUNDING: f64 = 1e-9;
 /// An outcome that moves in steps cannot always be given exactly the null. Further off than this, no test is judged.
 const NEAR_NULL: f64 = 0.02;
 /// The warnings that say a result may be wrong. No other excuses an error.
-const WARNINGS: [&str; 10] = [
+const WARNINGS: [&str; 9] = [
     "constant-outcome",
-    "dominant-unit",
     "dominant-value",
     "few-clusters",
     "few-events",

@@ -65,7 +65,8 @@ pub const KNOWN: [Setting; 12] = [
         accept: 1e-6,
         sampler: Some(Sampler::Chain),
         signal: Signal::Concave,
-        correlations: [0.9, 0.9],
+        correlations: [0.0, 0.9],
+        spread: 3.0,
         ..PLAIN
     },
     // A small arm often has too few of those who respond strongly.
