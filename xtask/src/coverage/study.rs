@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 use std::time::Instant;
 
 use qfr::workflow::Control;
-use qfr_validity::setting::{Sampler, Statistic};
+use qfr_validity::setting::Sampler;
 use qfr_validity::{Setting, Tally, Trial};
 use serde::Serialize;
 use serde_json::Value;
 
+/// With the trial's own assignment these make 120, so a test can have a level of exactly 5%, or a half or third of it.
+const DRAWS: u64 = 119;
 /// The search stops after any of these numbers of repeats if no check looks bad.
 const STAGES: [u64; 4] = [60, 120, 240, 360];
 /// A check looks bad if its errors are this many standard errors above 5%. Far enough above, it needs no more repeats.
@@ -72,8 +74,6 @@ impl Study {
 
     fn repeat_until(&mut self, repeats: u64) {
         let start = Instant::now();
-        // 5% of one more than either number is whole, so the test's level is exactly 5%.
-        let draws = if self.setting.statistic == Some(Statistic::Lin) { 99 } else { 199 };
         // Pools and strict rules take long to design.
         let is_slow = self.setting.sampler == Some(Sampler::Pool) || self.setting.accept < 1e-3;
         let per_population = if is_slow { 60 } else { 30 };
@@ -81,7 +81,7 @@ impl Study {
             let first_seed = (self.number << 32) + ((self.part as u64) << 31) + self.tally.repeats;
             let trial = Trial::new(&self.setting, first_seed, &Control::default().threads(1));
             for seed in first_seed..first_seed + (repeats - self.tally.repeats).min(per_population) {
-                match trial.as_ref().map(|trial| trial.repeat(seed, draws)) {
+                match trial.as_ref().map(|trial| trial.repeat(seed, DRAWS)) {
                     Ok(Ok(repeat)) => {
                         self.count_notes(&repeat.result);
                         self.tally.add(repeat.findings);
