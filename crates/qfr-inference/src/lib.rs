@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod adjustment;
+mod balance;
 mod error;
 mod estimand;
 mod interval;
@@ -14,6 +15,7 @@ mod results;
 mod route;
 mod terms;
 
+pub use balance::{ArmBalance, BalanceTest, CovariateBalance};
 pub use error::Error;
 pub use estimand::contrast::Estimand;
 pub use estimand::statement::{Statement, SubgroupName};
@@ -25,6 +27,8 @@ pub use kinds::subgroup_difference::SubgroupDifference;
 pub use kinds::subgroups::{Grouping, Subgroup};
 pub use measure::Measure;
 pub use planning::outlook::Outlook;
+#[doc(hidden)]
+pub use planning::people::PeopleOutlook;
 pub use planning::power::Power;
 pub use qfr_engine as engine;
 pub use randomization::ReferenceDraws;

@@ -4,14 +4,15 @@ pub use ndarray;
 pub use qfr_engine::{
     Acceptance, Assignment, BaseDesign, BaseDesignBuilder, ClusterSums, Components, Constraint, Covariates, Criterion,
     Design, DesignBuilder, Diagnostics, Draw, Draws, Effects, Error as DesignError, Experiment, LinkedPair, Note,
-    Pilot, Pool, PoolRecipe, Precision, Prediction, Progress, Run, SAMPLER_VERSION, Sampling, Severity, Stage,
+    Pilot, Pool, PoolRecipe, Precision, Prediction, Progress, Run, SAMPLER_VERSION, SameArm, Sampling, Severity, Stage,
     ThresholdMethod, Walk,
 };
 pub use qfr_inference::{
-    Alternative, Analysis, ArmFindings, ArmSummary, Asymptotic, Attrition, Average, Bounds, ClusterEstimator,
-    ClusterSummary, Comparison, Complier, DrawSource, Error as InferenceError, Estimand, Estimate, ExactTest, Findings,
-    Grouping, Joint, Measure, Method, MissingOutcomes, Outcome, Outlook, Power, Randomization, Ratio, Recommended,
-    ReferenceDraws, ResultRow, RowMethod, Statement, Statistic, Subgroup, SubgroupDifference, SubgroupName,
+    Alternative, Analysis, ArmBalance, ArmFindings, ArmSummary, Asymptotic, Attrition, Average, BalanceTest, Bounds,
+    ClusterEstimator, ClusterSummary, Comparison, Complier, CovariateBalance, DrawSource, Error as InferenceError,
+    Estimand, Estimate, ExactTest, Findings, Grouping, Joint, Measure, Method, MissingOutcomes, Outcome, Outlook,
+    Power, Randomization, Ratio, Recommended, ReferenceDraws, ResultRow, RowMethod, Statement, Statistic, Subgroup,
+    SubgroupDifference, SubgroupName,
 };
 #[cfg(feature = "csv")]
 pub use qfr_io as io;

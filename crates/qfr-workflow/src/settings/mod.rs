@@ -1,8 +1,11 @@
 //! What each command is asked to do. A field has the name of its flag, and `None` takes the default.
 
+pub(crate) mod analysis_file;
+pub mod arguments;
 mod infer;
 mod infer_checks;
 mod loosening;
+pub(crate) mod meaning;
 pub(crate) mod ranges;
 mod rule_checks;
 pub(crate) mod sampler;
@@ -11,10 +14,11 @@ mod table;
 use std::path::PathBuf;
 
 use qfr_engine::{Components, Sampling, ThresholdMethod};
+use qfr_inference::Statistic;
 use qfr_io::MissingCovariates;
 use serde::{Deserialize, Serialize};
 
-pub use self::infer::{InferSettings, MeasureName};
+pub use self::infer::{BalanceSettings, InferSettings, MeasureName};
 pub use self::table::TableSettings;
 use crate::Data;
 
@@ -209,6 +213,10 @@ pub struct PlanSettings {
     pub compare: Option<Comparisons>,
     /// The effect whose power to give.
     pub effect: Option<f64>,
+    /// The statistic whose power to give: the difference, by default, or ANCOVA.
+    pub statistic: Option<Statistic>,
+    /// For a table with one row for each cluster, the number of people in each, or the column that has it.
+    pub cluster_size: Option<String>,
     /// The seed that rounds blocks which do not divide evenly.
     pub seed: u64,
 }
@@ -224,6 +232,8 @@ pub struct AssignSettings {
     pub sampler: SamplerSettings,
     /// The seed. The default is one from the system, which is recorded.
     pub seed: Option<u64>,
+    /// An analysis file, whose meaning is bound into the record.
+    pub analysis: Option<PathBuf>,
     /// The folder for `assignment.csv`, `design.json` and `report.html`. Without one, nothing is written.
     pub out: Option<PathBuf>,
     /// The table of balance to write, as `.csv`, `.md` or `.tex`. It is the flag `--table`.
@@ -271,6 +281,8 @@ pub struct VerifySettings {
 pub struct DrawsSettings {
     /// How many acceptable assignments to draw, 10,000 by default, or the whole of a pool.
     pub count: Option<u64>,
+    /// Whether to list every acceptable assignment once, in place of drawing.
+    pub all: bool,
     /// The sampler.
     pub sampler: SamplerSettings,
     /// The seed of the draws. The default is the record's, on a stream of their own.
