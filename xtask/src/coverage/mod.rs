@@ -30,6 +30,9 @@ pub struct Options {
     /// Pass over settings that have any of these
     #[arg(long, value_delimiter = ',')]
     without: Vec<String>,
+    /// The repeats of each, before any more are added because a check looks bad
+    #[arg(long, default_value_t = 60, value_parser = clap::value_parser!(u64).range(1..))]
+    search_repeats: u64,
     /// How many of the worst settings to run again, beside any others that fail
     #[arg(long, default_value_t = 20)]
     worst: usize,
@@ -37,7 +40,7 @@ pub struct Options {
     #[arg(long, default_value_t = 2000, value_parser = clap::value_parser!(u64).range(1..))]
     repeats: u64,
     /// Run only the settings with these numbers, and print every check and note
-    #[arg(long, value_delimiter = ',', conflicts_with_all = ["settings", "first", "with", "without", "worst", "only"])]
+    #[arg(long, value_delimiter = ',', conflicts_with_all = ["settings", "first", "with", "without", "search_repeats", "worst", "only"])]
     setting: Vec<u64>,
     /// Print the settings' features, and run nothing
     #[arg(long, conflicts_with_all = ["setting", "only"])]
@@ -84,7 +87,8 @@ pub fn run(options: &Options) -> Result<()> {
 
 fn search(options: &Options) -> Result<()> {
     let mut table = Table::create(&options.out)?;
-    let mut studies = in_parallel(options, numbers(options)?, Study::search, |study| table.add(study))?;
+    let search = |number| Study::search(number, options.search_repeats);
+    let mut studies = in_parallel(options, numbers(options)?, search, |study| table.add(study))?;
     if options.only != Some(Only::Search) {
         studies.sort_by(|one, other| other.unwarned_excess().total_cmp(&one.unwarned_excess()));
         let failing = studies.iter().filter(|study| study.tally.verdict() == Verdict::Fails).count();

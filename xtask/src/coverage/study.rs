@@ -11,8 +11,8 @@ use serde_json::Value;
 
 /// With the trial's own assignment these make 120, so a test can have a level of exactly 5%, or a half or third of it.
 const DRAWS: u64 = 119;
-/// The search stops after any of these numbers of repeats if no check looks bad.
-const STAGES: [u64; 4] = [60, 120, 240, 360];
+/// The search doubles a setting's repeats while some check looks bad, up to this many.
+const MOST_REPEATS: u64 = 360;
 /// A check looks bad if its errors are this many standard errors above 5%. Far enough above, it needs no more repeats.
 const SUSPECT: f64 = 1.0;
 const CERTAIN: f64 = 6.0;
@@ -39,9 +39,10 @@ pub struct Study {
 
 impl Study {
     /// Repeats the setting in stages, for as long as some check looks bad.
-    pub fn search(number: u64) -> Self {
+    pub fn search(number: u64, first_repeats: u64) -> Self {
         let mut study = Self::new(number, Part::Search);
-        for repeats in STAGES {
+        let doubled = |&repeats: &u64| (repeats < MOST_REPEATS).then(|| MOST_REPEATS.min(2 * repeats));
+        for repeats in std::iter::successors(Some(first_repeats), doubled) {
             study.repeat_until(repeats);
             let excess = |is_warned: bool| {
                 let scores = study.tally.scores.values().filter(|score| score.is_warned() == is_warned);
