@@ -121,3 +121,21 @@ fn a_baseline_that_only_one_arm_lacks_is_warned_of() {
         assert_eq!(has_note(&found["outcomes"][0], "'seen:missing' far beyond chance"), is_warned);
     }
 }
+
+#[test]
+fn lin_does_not_fit_the_sites_effects_to_a_category_that_one_arm_lacks() {
+    let mut dice = Dice::new(8);
+    // The effects at the three sites are −3, 0 and 3. Only controls are rare, and most of them are at the last site.
+    let row = |unit: usize| {
+        let (site, arm, x) = (unit / 40, unit % 2, dice.normal());
+        let is_rare = u8::from([0, 2, 40, 42, 80, 82, 84].contains(&unit));
+        let y = x + 0.1 * dice.normal() + 3.0 * (site as f64 - 1.0) * arm as f64;
+        format!("{site},{arm},{x},{is_rare},{y}\n")
+    };
+    let desk = Desk::new();
+    desk.write("d.csv", &format!("site,arm,x,rare,y\n{}", (0..120).map(row).collect::<String>()));
+    let line = "qfr-infer d.csv --treatment arm --blocks site --outcome y --accept 1 --adjust x,rare --statistic lin --draws 99";
+    let found = desk.json(line)["outcomes"][0].take();
+    assert!(has_note(&found, "leaves out 'rare'"));
+    assert_near(&found["recommended"]["estimate"], 0.0, 0.2);
+}

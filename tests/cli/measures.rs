@@ -8,7 +8,7 @@ use crate::adjusting::width;
 use crate::support::*;
 
 /// The figures are from R: `coxph` with `robust = TRUE` and `survfit` in survival 3.5-3, a Poisson `glm` with a sandwich
-/// variance, `wilcox.test` with DeLong's variance, `quantile` of type 2, and `lm` with HC2.
+/// variance, `wilcox.test` with DeLong's variance, `quantile`, and `lm` with HC2.
 #[test]
 #[ignore = "needs R with the survival package, which holds the data"]
 fn real_trials_match_r() {

@@ -59,6 +59,7 @@ qfr_plan(
   threads = NULL,
   max_candidates = NULL,
   quiet = NULL,
+  ...,
   numeric = NULL,
   blank_as_zero = NULL,
   date_order = NULL,
@@ -191,6 +192,8 @@ Conditions may also be text, as in \code{c("age>=18", "site!=east")}.}
 \item{max_candidates}{Give up after this many candidate assignments.}
 
 \item{quiet}{Whether to leave out notices and progress. Warnings are still given.}
+
+\item{...}{Must be empty. The arguments after it cannot be abbreviated.}
 
 \item{numeric}{Columns to read as numbers, whatever their labels.}
 

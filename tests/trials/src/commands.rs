@@ -12,7 +12,7 @@ const IMPOSSIBLE: [&str; 3] = ["all that this design allows", "there is nothing 
 
 /// Fields that may hold `null`: an unbounded end, or something that does not apply. JSON has no
 /// NaN, so a `null` anywhere else is one.
-const NULLABLE: [&str; 14] = [
+const NULLABLE: [&str; 15] = [
     "is_prespecified",
     "components",
     "components_rule",
@@ -24,6 +24,7 @@ const NULLABLE: [&str; 14] = [
     "interval",
     "interval_error",
     "sd",
+    "subgroup_difference",
     "threshold",
     "threshold_method",
     "treatment_chance",

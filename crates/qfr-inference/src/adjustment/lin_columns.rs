@@ -39,6 +39,14 @@ pub(crate) fn split_columns(covariates: ArrayView2<f64>, arm_rows: &ByArm<Vec<us
     ColumnSplit { kept, left_out }
 }
 
+/// Whether some column is constant in one arm and varies in the other.
+pub(crate) fn is_any_constant_in_one_arm(covariates: ArrayView2<f64>, arm_rows: &ByArm<Vec<usize>>) -> bool {
+    covariates.columns().into_iter().any(|column| {
+        let is_constant = arm_rows.map(|rows| rows.iter().all(|&row| column[row] == column[rows[0]]));
+        is_constant.control != is_constant.treated
+    })
+}
+
 /// The columns' correlations, with zeros for a constant column.
 fn correlations(mut values: Array2<f64>) -> Array2<f64> {
     let moments = Moments::of(values.view());

@@ -5,7 +5,7 @@ use qfr_engine::Note;
 use qfr_engine::wording::named;
 
 use super::lin::{Lin, LinFit};
-use super::lin_columns::{ColumnSplit, split_columns};
+use super::lin_columns::{ColumnSplit, is_any_constant_in_one_arm, split_columns};
 use super::{Adjustment, Fit};
 use crate::Estimate;
 use crate::estimand::target::Target;
@@ -16,6 +16,11 @@ use crate::terms::neyman::{Neyman, student_estimate};
 use crate::terms::sample::{LEAST_TAKE_UP, Sample};
 use crate::terms::series::Series;
 use crate::terms::standardization::without_rounding;
+
+/// A column that is constant in one arm still varies there once it is centred in blocks, but only between them. Its
+/// slope would then be fitted to the blocks' effects, and be wild. That holds in blocks of at least this mean size; in
+/// smaller ones, the centred column is a real contrast with a unit's partners.
+const ROOMY_BLOCK: usize = 4;
 
 /// Lin's regression on the observed arms.
 pub(crate) struct FittedLin {
@@ -63,7 +68,11 @@ impl FittedLin {
         };
         let neyman = plain.neyman?;
         let most_columns = if must_serve { smaller_arm.saturating_sub(1) / 2 } else { usize::MAX };
-        let fitted = Self::identified(regression, sample, neyman, covariates.names().to_vec())
+        let has_roomy_blocks = sample.observed.has_real_blocks()
+            && sample.base.clusters() >= ROOMY_BLOCK * sample.base.block_sizes().len();
+        let fitted = Some(regression)
+            .filter(|_| !(has_roomy_blocks && is_any_constant_in_one_arm(covariates.values(), &arm_rows)))
+            .and_then(|regression| Self::identified(regression, sample, neyman, covariates.names().to_vec()))
             .or_else(|| Self::reduced(plain, neyman, &arm_rows, most_columns, notes));
         match &fitted {
             None => notes.push(absent("an arm has too few units for the covariates, or lacks a category altogether")),
