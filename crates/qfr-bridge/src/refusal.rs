@@ -29,7 +29,7 @@ impl From<Error> for Refusal {
             Error::Io(IoError::Read { .. } | IoError::Write { .. } | IoError::Exists { .. }) => "file",
             Error::Io(IoError::Memory { .. }) => "system",
             Error::Io(_) | Error::Mismatch(_) => "data",
-            Error::Design(_) | Error::TooStrict(_) => "design",
+            Error::Design(_) => "design",
             Error::Inference(_) => "inference",
             _ => "system",
         };

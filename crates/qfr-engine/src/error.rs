@@ -42,7 +42,12 @@ pub enum Error {
         "no assignment this well balanced could be found by swapping; the least imbalance reached was Q = {least:.6e}"
     )]
     #[non_exhaustive]
-    OutOfReach { least: f64 },
+    OutOfReach {
+        least: f64,
+        /// Words in the caller's own terms, which the workflow shows in place of this message.
+        #[doc(hidden)]
+        rewording: Option<String>,
+    },
     /// A cluster has units in two blocks.
     #[error("cluster {} spans two blocks, {} and {}", named([cluster]), named([first]), named([second]))]
     #[non_exhaustive]
@@ -94,14 +99,28 @@ pub enum Error {
     /// Listing every assignment found none acceptable.
     #[error("no assignment meets the threshold {threshold}: the least imbalance of all {assignments} is {least:.6}")]
     #[non_exhaustive]
-    NoneAcceptable { threshold: f64, assignments: u64, least: f64 },
+    NoneAcceptable {
+        threshold: f64,
+        assignments: u64,
+        least: f64,
+        /// Words in the caller's own terms, which the workflow shows in place of this message.
+        #[doc(hidden)]
+        rewording: Option<String>,
+    },
     /// A search found no acceptable assignment.
     #[error(
         "no assignment met the threshold {threshold} in {candidates} candidates; the least imbalance in a \
          further sample was {least:.6}"
     )]
     #[non_exhaustive]
-    NoneFound { threshold: f64, candidates: u64, least: f64 },
+    NoneFound {
+        threshold: f64,
+        candidates: u64,
+        least: f64,
+        /// Words in the caller's own terms, which the workflow shows in place of this message.
+        #[doc(hidden)]
+        rewording: Option<String>,
+    },
     /// A search found some acceptable assignments, but too few.
     #[error("only {found} of {wanted} acceptable assignments turned up in the {limit} candidates allowed")]
     #[non_exhaustive]

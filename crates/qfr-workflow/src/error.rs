@@ -17,7 +17,7 @@ pub enum Error {
     #[error(transparent)]
     Io(qfr_io::Error),
     /// The design cannot be declared or drawn from.
-    #[error("{0}{hint}", hint = hint(.0))]
+    #[error("{}", worded(.0))]
     Design(DesignError),
     /// The outcomes cannot be analysed as asked.
     #[error(transparent)]
@@ -28,9 +28,6 @@ pub enum Error {
     /// The run was cancelled, and wrote nothing.
     #[error("the run was cancelled")]
     Cancelled,
-    /// No assignment was found that meets the rule. A rule with a plain `--threshold` gives [`Error::Design`] instead.
-    #[error("{0}")]
-    TooStrict(String),
 }
 
 impl From<DesignError> for Error {
@@ -82,6 +79,15 @@ pub(crate) fn check_needs((setting, is_given): (&str, bool), (needed, has_needed
         Err(usage(format!("{setting} would have no effect; it needs {needed}")))
     } else {
         Ok(())
+    }
+}
+
+fn worded(error: &DesignError) -> String {
+    match error {
+        DesignError::NoneAcceptable { rewording: Some(words), .. }
+        | DesignError::NoneFound { rewording: Some(words), .. }
+        | DesignError::OutOfReach { rewording: Some(words), .. } => words.clone(),
+        _ => format!("{error}{}", hint(error)),
     }
 }
 

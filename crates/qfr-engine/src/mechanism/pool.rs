@@ -45,7 +45,7 @@ impl PoolRecipe {
     /// Finds a start, and sizes the pool.
     pub(crate) fn find(sampler: &Sampler, limit: f64, steps: Option<u64>, run: &Run) -> Result<Self, Error> {
         let descent = sampler.descend(limit, DESCENT_SECONDS, run)?;
-        let start = descent.start.ok_or(Error::OutOfReach { least: descent.least })?;
+        let start = descent.start.ok_or(Error::OutOfReach { least: descent.least, rewording: None })?;
         let steps = steps.unwrap_or(descent.steps);
         let affordable = GROWING_SECONDS / (steps as f64 * Chain::seconds_per_step(sampler));
         let draws_per_ray = affordable.clamp(LEAST_SIZE, USUAL_SIZE) as usize / RAYS;

@@ -135,9 +135,9 @@ impl Sampler {
         };
         match self.listable {
             Some(assignments) if least > self.with_ties(threshold) => {
-                Error::NoneAcceptable { threshold, assignments, least }
+                Error::NoneAcceptable { threshold, assignments, least, rewording: None }
             }
-            _ => Error::NoneFound { threshold, candidates, least },
+            _ => Error::NoneFound { threshold, candidates, least, rewording: None },
         }
     }
 

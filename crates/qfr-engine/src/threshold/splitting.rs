@@ -76,7 +76,7 @@ pub(crate) fn calibrate(sampler: &Sampler, accept: f64, run: &Run) -> Result<(f6
     report(1000);
     if islands.iter().any(|island| island.log_share() > log_accept) {
         let least = islands.iter().map(|island| island.least(&chain)).fold(f64::INFINITY, f64::min);
-        return Err(Error::OutOfReach { least });
+        return Err(Error::OutOfReach { least, rewording: None });
     }
     Ok(solve(&islands, log_accept))
 }

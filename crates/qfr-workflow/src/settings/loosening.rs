@@ -31,16 +31,16 @@ impl RuleSettings {
 
     /// Rewords an error that says no assignment was found. The engine's own words name a threshold, which with several
     /// limits is 1 and means nothing to the user.
-    pub(crate) fn explain_failed_search(&self, error: Error) -> Error {
+    pub(crate) fn explain_failed_search(&self, mut error: Error) -> Error {
         let has_calipers = !self.caliper.is_empty();
-        let (finding, least) = match &error {
+        let (finding, least, rewording) = match &mut error {
             _ if self.threshold.is_some() && !has_calipers => return error,
-            Error::Design(DesignError::NoneAcceptable { assignments, least, .. }) => {
-                (format!("none of the {} assignments meets", count(*assignments)), least)
+            Error::Design(DesignError::NoneAcceptable { assignments, least, rewording, .. }) => {
+                (format!("none of the {} assignments meets", count(*assignments)), *least, rewording)
             }
-            Error::Design(DesignError::NoneFound { least, .. } | DesignError::OutOfReach { least, .. }) => {
-                ("no assignment was found that meets".to_owned(), least)
-            }
+            Error::Design(
+                DesignError::NoneFound { least, rewording, .. } | DesignError::OutOfReach { least, rewording, .. },
+            ) => ("no assignment was found that meets".to_owned(), *least, rewording),
             _ => return error,
         };
         let advice = self.loosening().map_or(String::new(), |way| format!(". Use {way}"));
@@ -53,10 +53,11 @@ impl RuleSettings {
             ));
         }
         let has_several_limits = self.tier.len() > 1 || self.effect_accept.len() + self.effect_threshold.len() > 0;
-        Error::TooStrict(if has_several_limits {
+        *rewording = Some(if has_several_limits {
             format!("{finding} all the rule's limits at once{advice}")
         } else {
             format!("{finding} the rule; the least imbalance found was {least:.6}{advice}")
-        })
+        });
+        error
     }
 }
